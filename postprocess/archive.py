@@ -1,0 +1,84 @@
+"""Pairs forecasts with the observations that verify them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..domain.readings import Readings
+from ..domain.times import TIME_TYPE
+
+CASE = ("station", "init_time", "lead_hours")
+
+
+def to_archive(
+    readings: Readings,
+    *,
+    stations: pd.DataFrame | None = None,
+    leads: Sequence[int] | None = None,
+    match_minutes: int = 30,
+) -> xr.Dataset:
+    """Arranges readings as `forecast` by case and member, and `obs` by case.
+
+    A case is verified by the latest report at its valid time or up to `match_minutes` before it.
+    A later report is never taken: a run that starts at that time could not have known it.
+    Only totals over the variable's own period are used, so different periods never meet.
+    The text columns of `stations` become coordinates, for pooling by group.
+    """
+    hours = readings.variable.hours
+    keys = readings.forecasts.index.to_frame(index=False)
+    values = readings.forecasts[in_natural_order(readings.forecasts.columns)]
+    kept = (keys["hours"] == hours).to_numpy() & values.notna().any(axis=1).to_numpy()
+    if leads is not None:
+        kept &= keys["lead_hours"].isin(leads).to_numpy()
+    places, axes = zip(*(pd.factorize(keys[name][kept], sort=True) for name in CASE), strict=True)
+    forecast = np.full([*map(len, axes), values.shape[1]], np.nan)
+    forecast[places] = values.to_numpy(float)[kept]
+    archive = xr.Dataset(
+        {"forecast": ((*CASE, "member"), forecast)},
+        coords={
+            "station": np.asarray(axes[0], object),
+            "init_time": np.asarray(axes[1], TIME_TYPE),
+            "lead_hours": np.asarray(axes[2], np.int64),
+            "member": np.asarray(values.columns, object),
+        },
+    )
+    reports = readings.observations.loc[readings.observations["hours"] == hours]
+    archive["obs"] = observed_at(archive, reports, match_minutes)
+    if stations is None:
+        return archive
+    labels = stations.select_dtypes(exclude="number").reindex(axes[0], fill_value="")
+    free = [name for name in labels.columns if name not in archive.variables]
+    return archive.assign_coords(
+        {name: ("station", labels[name].to_numpy(object)) for name in free}
+    )
+
+
+def observed_at(cases: xr.Dataset, reports: pd.DataFrame, match_minutes: int) -> xr.DataArray:
+    """The report that verifies each station, run and lead of `cases`, or NaN."""
+    valid = cases["init_time"] + cases["lead_hours"] * np.timedelta64(1, "h")
+    stations = cases.indexes["station"]
+    wanted = _timeline(np.arange(len(stations))[:, None, None], valid.to_numpy())
+    reported = _timeline(stations.get_indexer(reports["station"]), reports["time"].to_numpy())
+    series = pd.Series(reports["value"].to_numpy(float), reported).sort_index()
+    known = series[reports["station"].isin(stations).to_numpy()[np.argsort(reported)]]
+    found = known.reindex(wanted.ravel(), method="ffill", tolerance=match_minutes * 60)
+    return xr.DataArray(
+        found.to_numpy().reshape(wanted.shape), {name: cases[name].data for name in CASE}, CASE
+    )
+
+
+def in_natural_order(members: Iterable[str]) -> list[str]:
+    """Sorts `m2` before `m10`. A fixed order keeps results free of the order of columns."""
+
+    def key(name: str) -> tuple[str, str]:
+        return re.sub(r"\d+", lambda number: number[0].zfill(12), name), name
+
+    return sorted(members, key=key)
+
+
+def _timeline(station_numbers: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Seconds, with the stations laid end to end and ages apart, so that one search serves all."""
+    return station_numbers.astype(np.int64) * 2**40 + times.astype(TIME_TYPE).astype(np.int64)

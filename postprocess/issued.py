@@ -1,0 +1,19 @@
+"""What scores, pages and exports are made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import xarray as xr
+
+from ..domain.events import Event
+from ..domain.variables import Variable
+
+
+@dataclass(frozen=True)
+class Issued:
+    """One variable's calibrated forecasts by method, on the coordinates of their archive."""
+
+    variable: Variable
+    archive: xr.Dataset
+    forecasts: Mapping[str, xr.Dataset]
+    events: tuple[Event, ...]
