@@ -1,0 +1,201 @@
+"""SIMULATED ensembles and observations, for the demo, the tests and the benchmarks.
+
+Each variable is a function of one standard normal anomaly. The stations observe it; the model
+sees it with an error that grows with lead, spreads its members too little, and adds biases by
+zone, station and member. Every value depends only on the seed, its place and its time, so more
+days or other stations can be simulated later and still agree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+
+from ..domain.arrays import Floats, Integers
+from ..domain.readings import FORECAST_KEY, KEY_TYPES, Readings
+from ..domain.times import TIME_TYPE, Days
+from ..domain.variables import Variable, variable_named
+
+RUN_HOUR = 12
+WRF_SCHEMES = ("acm2", "boulac", "mrf", "myj", "mynn2", "mynn3", "qnse", "ysu")
+WAVES = 64
+KM_PER_DEGREE = 100
+LOCAL_KM = 5
+MISSING_REPORTS = 2.1  # In standard deviations: about one report in 55.
+FAILED_MEMBERS = 2.9  # About one member in 500.
+
+# Wind is the typical speed; `dry` is the anomaly that it takes to rain in spring or autumn.
+ZONES = pd.DataFrame.from_dict(
+    {
+        "cold": (3.8, 0.6, 13.0, 0.18, -1.2),
+        "semi-arid": (3.6, 0.85, 12.5, 0.22, -0.7),
+        "hot-dry": (4.0, 1.45, 12.0, 0.12, 0.6),
+        "hot-humid": (4.4, 1.3, 8.0, 0.38, 1.1),
+        "moderate-rainy": (2.6, 0.2, 9.5, 0.28, -0.5),
+    },
+    orient="index",
+    columns=["wind", "dry", "annual_swing", "wind_bias", "temperature_bias"],
+)
+
+
+def demo_stations() -> pd.DataFrame:
+    """Iran's 31 provincial capitals. Positions are approximate, and the zones are our own."""
+    path = Path(__file__).parent / "assets" / "iran_capitals.csv"
+    stations = pd.read_csv(path, dtype={"station": "str", "elevation": "float64"})
+    return stations.set_index("station")
+
+
+def simulated_stations(count: int, seed: int = 0) -> pd.DataFrame:
+    """Invented stations, scattered over the demo's region and its zones."""
+    place = np.random.default_rng(seed).random((count, 4))
+    ids = pd.Index([f"S{number:05d}" for number in range(1, count + 1)], name="station")
+    columns = {
+        "name": "Simulated " + ids,
+        "lat": (26 + 13 * place[:, 0]).round(3),
+        "lon": (45 + 17 * place[:, 1]).round(3),
+        "elevation": (2000 * place[:, 2]).round(),
+        "icao": "",
+        "zone": ZONES.index[(len(ZONES) * place[:, 3]).astype(int)],
+    }
+    return pd.DataFrame(columns, ids)
+
+
+def simulate(
+    variable: str | Variable,
+    stations: pd.DataFrame,
+    days: Days,
+    *,
+    members: int = 8,
+    leads: Sequence[int] | None = None,
+    seed: int = 0,
+) -> Readings:
+    """A 12 UTC run on each of `days`, and the observations at all of their valid times.
+
+    By default leads are 24, 48 and 72 h; for rain, the gauge days that end at 42, 66 and 90 h.
+    Calls with one seed share their weather: stormy days are windy, wet and cool.
+    """
+    variable = variable_named(variable) if isinstance(variable, str) else variable
+    usual = (42, 66, 90) if variable.hours else (24, 48, 72)
+    lead_hours = np.unique(usual if leads is None else leads)
+    runs = np.array(days.each(), "datetime64[h]").astype(np.int64) + RUN_HOUR
+    world = _World(variable, _sites(stations), seed)
+
+    forecasts = np.stack([world.forecast(runs, lead, members) for lead in lead_hours], axis=2)
+    keys = [stations.index, _as_times(runs), lead_hours, [variable.hours]]
+    table = pd.DataFrame(
+        forecasts.reshape(-1, members),
+        pd.MultiIndex.from_product(keys, names=FORECAST_KEY),
+        _member_names(members),
+    )
+    valid = np.unique(runs[:, None] + lead_hours)
+    keys = [stations.index, _as_times(valid), [variable.hours]]
+    reports = pd.MultiIndex.from_product(keys, names=["station", "time", "hours"]).to_frame(False)
+    reports = reports.astype({name: KEY_TYPES[name] for name in reports.columns})
+    reports["value"] = world.observe(valid).ravel()
+    return Readings(variable, table.dropna(how="all"), reports.dropna(ignore_index=True))
+
+
+@dataclass(frozen=True)
+class _World:
+    """One variable's weather. Times are hours since 1970; arrays are (station, time, member)."""
+
+    variable: Variable
+    sites: pd.DataFrame
+    seed: int
+
+    def observe(self, valid: Integers) -> Floats:
+        anomaly = self._anomaly(valid) + 0.25 * self._own("site", valid, km=LOCAL_KM)
+        values = self._value(anomaly, valid, bias=0, weight=0)
+        values = values.round(0 if self.variable.name == "wind_speed" else 1) + 0.0
+        return np.where(self._own("gap", valid, km=LOCAL_KM) > MISSING_REPORTS, np.nan, values)
+
+    def forecast(self, runs: Integers, lead: int, members: int) -> Floats:
+        valid, once = runs + lead, np.zeros(1, np.int64)
+        # Some days are harder than others, and the members' spread shows it.
+        doubt = (0.32 + lead / 210) * np.exp(0.25 * self._own("doubt", valid, km=600))
+        # Successive leads of a run share part of their error.
+        error = 0.6 * self._own("run", runs, km=400) + 0.8 * self._own(f"{lead}", runs, km=300)
+        scatter = self._own(f"members {lead}", runs, km=300, draws=members)
+        anomaly = (self._anomaly(valid) + doubt * (error + 0.45 * scatter)) / np.hypot(1, doubt)
+        bias = self._own("bias", once, km=LOCAL_KM)
+        if members == len(WRF_SCHEMES):
+            bias = bias + 0.4 * self._own("scheme", once, km=1000, draws=members)
+        values = self._value(anomaly, valid, bias=bias, weight=1).round(2) + 0.0
+        failed = self._own("failure", runs, km=np.inf, draws=members) > FAILED_MEMBERS
+        return np.where(failed, np.nan, values)
+
+    def _anomaly(self, valid: Integers) -> Floats:
+        noon = (valid - self.variable.hours // 2) // 24 * 24
+        storm = self._field("storm", noon, km=600, memory=0.55)
+        share = {"wind_speed": 0.55, "precipitation": 0.85, "temperature": -0.45}
+        link = share[self.variable.name]
+        return link * storm + np.sqrt(1 - link**2) * self._own("weather", noon, km=300, memory=0.6)
+
+    def _value(
+        self, anomaly: Floats, valid: Integers, *, bias: Floats | float, weight: float
+    ) -> Floats:
+        """The variable in its unit. `weight` is 1 for the model, which has its zone's bias."""
+        site = {name: column.to_numpy()[:, None, None] for name, column in self.sites.items()}
+        summer = -np.cos(2 * np.pi * (valid[:, None] / 24 - 20) / 365.25)
+        afternoon = np.cos(2 * np.pi * (valid[:, None] - RUN_HOUR) / 24)
+        if self.variable.name == "wind_speed":
+            typical = site["wind"] * (0.85 + 0.15 * afternoon)
+            factor = np.exp(weight * site["wind_bias"] + 0.13 * bias)
+            return factor * typical * np.maximum(1 + 0.46 * anomaly, 0) ** 1.3
+        if self.variable.name == "precipitation":
+            # Models drizzle too often, and miss the heaviest falls.
+            dry = site["dry"] + 0.45 * summer - 0.45 * weight
+            return (9 - weight) * np.exp(0.3 * bias) * np.maximum(anomaly - dry, 0) ** 1.5
+        normal = 31 - 0.85 * (site["lat"] - 28) - 0.003 * site["elevation"] + 5 * (afternoon - 1)
+        shift = weight * site["temperature_bias"] + 1.0 * bias
+        return normal + site["annual_swing"] * summer + 2.8 * anomaly + shift
+
+    def _own(
+        self, name: str, hours: Integers, *, km: float, memory: float = 0, draws: int = 1
+    ) -> Floats:
+        return self._field(f"{self.variable.name} {name}", hours, km=km, memory=memory, draws=draws)
+
+    def _field(
+        self, name: str, hours: Integers, *, km: float, memory: float = 0, draws: int = 1
+    ) -> Floats:
+        """Standard normal fields: sums of random plane waves, correlated over about `km`.
+
+        `memory` is the correlation from one day to the next.
+        """
+        stream = [self.seed, crc32(name.encode())]
+        wavenumbers = np.random.default_rng(stream).normal(size=(2, WAVES)) * KM_PER_DEGREE / km
+        phases = self.sites[["lat", "lon"]].to_numpy() @ wavenumbers
+        waves = np.hstack([np.cos(phases), np.sin(phases)]) / np.sqrt(WAVES)
+
+        lags = np.arange(8 if memory else 1)
+        weights = memory**lags / np.linalg.norm(memory**lags)
+        distinct, places = np.unique(hours[:, None] - 24 * lags, return_inverse=True)
+        generators = [np.random.default_rng([*stream, 1, hour % 2**32]) for hour in distinct]
+        shocks = np.stack([each.normal(size=(draws, 2 * WAVES)) for each in generators])
+        amplitudes = np.einsum("tlmw,l->tmw", shocks[places], weights)
+        return np.tensordot(waves, amplitudes, axes=(1, 2))
+
+
+def _sites(stations: pd.DataFrame) -> pd.DataFrame:
+    """Each station's climate and position, made up from its id where the list gives none."""
+    known = stations.reindex(columns=["lat", "lon", "elevation", "zone"])
+    zones = known["zone"].where(known["zone"].isin(ZONES.index), "semi-arid")
+    code = pd.Series([crc32(station.encode()) for station in stations.index], stations.index)
+    return pd.DataFrame(ZONES.loc[zones].to_numpy(), stations.index, ZONES.columns).assign(
+        lat=known["lat"].fillna(26 + code % 1300 / 100),
+        lon=known["lon"].fillna(45 + code // 1300 % 1700 / 100),
+        elevation=known["elevation"].fillna(1000),
+    )
+
+
+def _member_names(members: int) -> list[str]:
+    if members == len(WRF_SCHEMES):
+        return list(WRF_SCHEMES)
+    return ["ctrl", *(f"p{number:02d}" for number in range(1, members))]
+
+
+def _as_times(hours: Integers) -> np.ndarray:
+    return hours.astype("datetime64[h]").astype(TIME_TYPE)

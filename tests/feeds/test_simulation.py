@@ -1,0 +1,97 @@
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from aftercast.domain.times import Days
+from aftercast.domain.variables import VARIABLES
+from aftercast.feeds.simulation import demo_stations, simulate, simulated_stations
+from aftercast.postprocess.archive import to_archive
+
+YEAR = Days(date(2023, 1, 1), date(2023, 12, 31))
+WEEK = Days(date(2023, 3, 1), date(2023, 3, 7))
+TEHRAN, KARAJ, ZAHEDAN = "40754", "40752", "40856"
+
+
+@cache
+def year_of(variable):
+    return to_archive(simulate(variable, demo_stations(), YEAR), stations=demo_stations())
+
+
+def correlation(first, second):
+    return pd.Series(np.ravel(first)).corr(pd.Series(np.ravel(second)))
+
+
+def test_the_demo_has_the_wind_studys_stations_and_zones():
+    stations = demo_stations()
+    assert stations.index.nunique() == 31
+    assert set(stations["zone"]) == {"cold", "semi-arid", "hot-dry", "hot-humid", "moderate-rainy"}
+    assert stations.loc[TEHRAN, ["name", "name_fa"]].tolist() == ["Tehran", "تهران"]
+    assert stations["lat"].between(25, 40).all() and stations["lon"].between(44, 64).all()
+
+
+@pytest.mark.parametrize("variable", VARIABLES)
+def test_values_are_possible_and_a_few_are_missing(variable):
+    archive = year_of(variable)
+    low, high = VARIABLES[variable].limits
+    for values in (archive["obs"], archive["forecast"]):
+        assert low <= values.min() and values.max() <= high
+        assert 0 < values.isnull().mean() < 0.04
+
+
+@pytest.mark.parametrize("variable", VARIABLES)
+def test_the_ensemble_spreads_too_little_and_loses_skill_with_lead(variable):
+    archive, cases = year_of(variable), ["station", "init_time"]
+    error = (archive["forecast"].mean("member") - archive["obs"]).var("init_time").mean("station")
+    assert (archive["forecast"].var("member").mean(cases) < 0.5 * error).all()
+    assert error[0] < error[-1]
+
+
+@pytest.mark.parametrize("variable", VARIABLES)
+def test_a_part_simulated_alone_agrees_with_the_whole(variable):
+    part = to_archive(simulate(variable, demo_stations().iloc[4:9], WEEK))
+    whole = year_of(variable).sel(station=part["station"], init_time=part["init_time"])
+    np.testing.assert_array_equal(part["forecast"], whole["forecast"])
+    np.testing.assert_array_equal(part["obs"], whole["obs"])
+
+
+def test_another_seed_gives_other_weather():
+    first, second = (simulate("temperature", demo_stations(), WEEK, seed=n) for n in (0, 1))
+    assert (first.forecasts - second.forecasts).abs().mean(axis=None) > 1
+
+
+def test_winds_are_whole_numbers_with_calms():
+    wind = year_of("wind_speed")["obs"]
+    assert (wind % 1).max() == 0
+    assert 0.02 < (wind == 0).mean() < 0.2
+
+
+def test_dry_zones_have_spells_longer_than_a_window():
+    rain = year_of("precipitation")["obs"].sel(lead_hours=42)
+    assert (rain.sel(station=ZAHEDAN).fillna(0).rolling(init_time=87).sum() == 0).any()
+    wet_days = (rain > 0).groupby("zone").mean(...)
+    assert wet_days.sel(zone="moderate-rainy") > 3 * wet_days.sel(zone="hot-dry")
+
+
+def test_weather_is_correlated_in_space_time_and_between_variables():
+    wind = year_of("wind_speed")["obs"].sel(lead_hours=24)
+    rain = year_of("precipitation")["obs"].sel(lead_hours=42)
+    near, far = (correlation(wind.loc[TEHRAN], wind.loc[other]) for other in (KARAJ, ZAHEDAN))
+    assert near > 0.7 > 0.3 > far
+    assert correlation(wind[:, 1:], wind[:, :-1]) > 0.3
+    assert correlation(wind, rain) > 0.1
+
+
+def test_large_ensembles_have_a_control_and_any_leads():
+    readings = simulate("wind_speed", simulated_stations(3), WEEK, members=21, leads=[6, 12])
+    assert readings.forecasts.columns[[0, 1, -1]].tolist() == ["ctrl", "p01", "p20"]
+    assert set(readings.observations["time"].dt.hour) == {18, 0}
+
+
+def test_stations_with_no_position_or_zone_get_weather_of_their_own():
+    stations = demo_stations().iloc[:2].drop(columns="zone").assign(lat=np.nan, lon=np.nan)
+    values = to_archive(simulate("temperature", stations, WEEK))["forecast"].mean("member")
+    assert values.notnull().all()
+    assert (values[0] != values[1]).all()
