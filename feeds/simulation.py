@@ -30,11 +30,11 @@ FAILED_MEMBERS = 2.9  # About one member in 500.
 # Wind is the typical speed; `dry` is the anomaly that it takes to rain in spring or autumn.
 ZONES = pd.DataFrame.from_dict(
     {
-        "cold": (3.8, 0.6, 13.0, 0.18, -1.2),
-        "semi-arid": (3.6, 0.85, 12.5, 0.22, -0.7),
-        "hot-dry": (4.0, 1.45, 12.0, 0.12, 0.6),
-        "hot-humid": (4.4, 1.3, 8.0, 0.38, 1.1),
-        "moderate-rainy": (2.6, 0.2, 9.5, 0.28, -0.5),
+        "cold": (3.8, 0.85, 13.0, 0.18, -1.2),
+        "semi-arid": (3.6, 1.15, 12.5, 0.22, -0.7),
+        "hot-dry": (4.0, 1.8, 12.0, 0.12, 0.6),
+        "hot-humid": (4.4, 1.65, 8.0, 0.38, 1.1),
+        "moderate-rainy": (2.6, 0.45, 9.5, 0.28, -0.5),
     },
     orient="index",
     columns=["wind", "dry", "annual_swing", "wind_bias", "temperature_bias"],
@@ -147,7 +147,7 @@ class _World:
             return factor * typical * np.maximum(1 + 0.46 * anomaly, 0) ** 1.3
         if self.variable.name == "precipitation":
             # Models drizzle too often, and miss the heaviest falls.
-            dry = site["dry"] + 0.45 * summer - 0.45 * weight
+            dry = site["dry"] + 0.8 * summer - 0.45 * weight
             return (9 - weight) * np.exp(0.3 * bias) * np.maximum(anomaly - dry, 0) ** 1.5
         normal = 31 - 0.85 * (site["lat"] - 28) - 0.003 * site["elevation"] + 5 * (afternoon - 1)
         shift = weight * site["temperature_bias"] + 1.0 * bias
