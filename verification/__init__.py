@@ -1,0 +1,51 @@
+"""Scores, and the numbers behind diagrams, on xarray objects.
+
+Every score takes the forecast first and the observations second, and leaves out cases where
+either is missing. It reduces over all dimensions, unless `reduce_dims` names those to reduce or
+`preserve_dims` those to keep; `preserve_dims="all"` gives the score of each case. An undefined
+score is NaN.
+"""
+
+from .contingency import contingency_scores, outcome
+from .continuous import bias, correlation, gain, mae, rmse, skill_score
+from .dispersion import interval_scores, pit_histogram, spread_error
+from .ensembles import crps_ensemble, ensemble_probability, rank_histogram
+from .multivariate import energy_score, variogram_score
+from .probabilities import (
+    brier_decomposition,
+    brier_score,
+    economic_value,
+    reliability,
+    roc_area,
+    roc_curve,
+    rps,
+)
+from .significance import gain_interval, wilcoxon
+
+__all__ = [
+    "bias",
+    "brier_decomposition",
+    "brier_score",
+    "contingency_scores",
+    "correlation",
+    "crps_ensemble",
+    "economic_value",
+    "energy_score",
+    "ensemble_probability",
+    "gain",
+    "gain_interval",
+    "interval_scores",
+    "mae",
+    "outcome",
+    "pit_histogram",
+    "rank_histogram",
+    "reliability",
+    "rmse",
+    "roc_area",
+    "roc_curve",
+    "rps",
+    "skill_score",
+    "spread_error",
+    "variogram_score",
+    "wilcoxon",
+]

@@ -1,0 +1,93 @@
+"""Scores of joint scenarios. `margin_dims` names the dimensions that form one vector.
+
+A case needs every margin observed. A member that lacks a margin is left out of its case.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..domain.arrays import Floats
+from ..domain.errors import InputError
+from .reduction import Dims, average, in_rows
+
+
+def energy_score(
+    forecast: xr.DataArray,
+    obs: xr.DataArray,
+    *,
+    margin_dims: str | Sequence[str],
+    member_dim: str = "member",
+    reduce_dims: Dims = None,
+    preserve_dims: Dims = None,
+) -> xr.DataArray:
+    """ES = Σ‖fᵢ − y‖ / K − ΣΣ‖fᵢ − fⱼ‖ / 2K², over K members. Gneiting et al. (2008)."""
+
+    def summed_length(vectors: Floats) -> Floats:
+        return np.nansum(np.sqrt(np.einsum("...i,...i", vectors, vectors)), axis=-1)
+
+    def score(members: Floats, observed: Floats, size: Floats) -> Floats:
+        # One diagonal of the K by K distances at a time, so memory does not grow with K².
+        apart = sum(
+            summed_length(members[..., step:, :] - members[..., :-step, :])
+            for step in range(1, members.shape[-2])
+        )
+        return summed_length(members - observed[..., None, :]) / size - apart / size**2
+
+    by_case = _by_case(score, forecast, obs, margin_dims, member_dim)
+    return average(by_case, reduce_dims, preserve_dims)
+
+
+def variogram_score(
+    forecast: xr.DataArray,
+    obs: xr.DataArray,
+    *,
+    margin_dims: str | Sequence[str],
+    order: float = 0.5,
+    weights: Floats | None = None,
+    member_dim: str = "member",
+    reduce_dims: Dims = None,
+    preserve_dims: Dims = None,
+) -> xr.DataArray:
+    """VS = ΣΣ wᵢⱼ (|yᵢ − yⱼ|ᵖ − mean |fᵢ − fⱼ|ᵖ)², over margins. Scheuerer and Hamill (2015).
+
+    `order` is p. `weights` is a square matrix over the margins, all ones by default.
+    """
+
+    def score(members: Floats, observed: Floats, size: Floats) -> Floats:
+        margins = observed.shape[-1]
+        w = np.ones((margins, margins)) if weights is None else np.asarray(weights)
+        if w.shape != (margins, margins):
+            raise InputError(f"The weights have shape {w.shape}. Give {margins} by {margins}.")
+        total = np.zeros_like(size)
+        for i in range(margins - 1):
+            seen = abs(observed[..., i + 1 :] - observed[..., i, None]) ** order
+            each = abs(members[..., i + 1 :] - members[..., i, None]) ** order
+            expected = np.nansum(each, axis=-2) / size[..., None]
+            total = total + (seen - expected) ** 2 @ (w + w.T)[i, i + 1 :]
+        return total
+
+    by_case = _by_case(score, forecast, obs, margin_dims, member_dim)
+    return average(by_case, reduce_dims, preserve_dims)
+
+
+def _by_case(
+    score: Callable[[Floats, Floats, Floats], Floats],
+    forecast: xr.DataArray,
+    obs: xr.DataArray,
+    margin_dims: str | Sequence[str],
+    member_dim: str,
+) -> xr.DataArray:
+    margins = [margin_dims] if isinstance(margin_dims, str) else list(margin_dims)
+
+    def on_vectors(members: Floats, observed: Floats) -> Floats:
+        members, observed = in_rows(members, len(margins)), in_rows(observed, len(margins))
+        whole = ~np.isnan(members).any(axis=-1)
+        size = whole.sum(axis=-1).astype(float)
+        values = score(np.where(whole[..., None], members, np.nan), observed, size)
+        return np.where((size > 0) & ~np.isnan(observed).any(axis=-1), values, np.nan)
+
+    return xr.apply_ufunc(
+        on_vectors, forecast, obs, input_core_dims=[[member_dim, *margins], margins], join="inner"
+    )

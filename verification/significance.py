@@ -1,0 +1,123 @@
+"""Whether a difference between two forecasts is beyond chance."""
+
+import numpy as np
+import xarray as xr
+
+from ..domain.arrays import Floats
+from .continuous import gain
+from .reduction import Dims, dims_to_reduce, in_rows, paired
+
+FEWEST_DAYS = 10
+RESAMPLES = 1000
+
+
+def gain_interval(
+    score: xr.DataArray,
+    reference: xr.DataArray,
+    *,
+    root: bool = False,
+    level: float = 0.95,
+    block_days: int | None = None,
+    seed: int = 0,
+    time_dim: str = "init_time",
+    reduce_dims: Dims = None,
+    preserve_dims: Dims = None,
+) -> xr.Dataset:
+    """The per cent `gain` of mean scores, its `lower` and `upper` limits, `cases` and `days`.
+
+    Takes scores by case; with `root`, squared errors, for the gain in RMSE. Whole days are drawn,
+    all stations together, in circular blocks (Politis and Romano 1992) of n^⅓ days, at least 3,
+    because errors are alike in space and time. Percentiles are widened for the few blocks of a
+    month (Hesterberg 2015). With fewer than 10 days the limits are undefined.
+    """
+    score, reference = paired(score, reference)
+    dims = dims_to_reduce(score, reduce_dims, preserve_dims)
+    others = [dim for dim in dims if dim != time_dim]
+    sums = xr.Dataset({"score": score, "reference": reference, "cases": score.notnull()})
+    daily = sums.sum(others).transpose(..., time_dim)
+    day, number = np.unique(daily[time_dim].to_numpy().astype("datetime64[D]"), return_inverse=True)
+    on_day = xr.DataArray(np.eye(len(day))[number], dims=(time_dim, "day"))
+    block = block_days or max(3, round(len(day) ** (1 / 3)))
+    power = 0.5 if root else 1.0
+
+    days = (daily["cases"].dot(on_day) > 0).sum("day")
+    draws = _times_drawn(len(day), block, seed)[:, number].T
+    total = daily.sum(time_dim)
+
+    def resampled(name: str) -> xr.DataArray:
+        values = xr.apply_ufunc(
+            lambda by_run: by_run @ draws,
+            daily[name],
+            input_core_dims=[[time_dim]],
+            output_core_dims=[["resample"]],
+        )
+        return values**power
+
+    gains = gain(resampled("score"), resampled("reference"))
+    tail = days.copy(data=_widened_tail(level, days.to_numpy() / block))
+    enough = (days >= FEWEST_DAYS) & (days >= 2 * block)
+    limits = {
+        name: xr.apply_ufunc(_percentile, gains, share, input_core_dims=[["resample"], []])
+        for name, share in (("lower", tail), ("upper", 1 - tail))
+    }
+    return xr.Dataset(
+        {
+            "gain": gain(total["score"] ** power, total["reference"] ** power),
+            **{name: limit.where(enough) for name, limit in limits.items()},
+            "cases": total["cases"],
+            "days": days,
+        }
+    )
+
+
+def wilcoxon(
+    score: xr.DataArray,
+    reference: xr.DataArray,
+    *,
+    reduce_dims: Dims = None,
+    preserve_dims: Dims = None,
+) -> xr.DataArray:
+    """The two-sided p-value of the signed-rank test on scores by case. Wilcoxon (1945).
+
+    Equal pairs are dropped; with no other pair it is undefined. Cases are taken as independent.
+    """
+    from scipy import stats
+
+    def p_value(differences: Floats) -> float:
+        unequal = differences[abs(differences) > 0]
+        # SciPy's default for a few tied pairs is a permutation test that takes seconds.
+        tied = len(np.unique(abs(unequal))) < unequal.size
+        if not unequal.size:
+            return np.nan
+        result = stats.wilcoxon(unequal, method="asymptotic" if tied else "auto")
+        return result.pvalue  # pyright: ignore[reportAttributeAccessIssue]
+
+    difference = score - reference
+    dims = dims_to_reduce(difference, reduce_dims, preserve_dims)
+    test = np.vectorize(p_value, [float], signature="(n)->()")
+    return xr.apply_ufunc(
+        lambda array: test(in_rows(array, len(dims))), difference, input_core_dims=[dims]
+    )
+
+
+def _times_drawn(days: int, block: int, seed: int) -> Floats:
+    """How often each resample (row) holds each day (column)."""
+    starts = np.random.default_rng(seed).integers(max(days, 1), size=(RESAMPLES, -(-days // block)))
+    drawn = (starts[..., None] + np.arange(block)).reshape(RESAMPLES, -1)[:, :days] % max(days, 1)
+    places = drawn + days * np.arange(RESAMPLES)[:, None]
+    counts = np.bincount(places.ravel(), minlength=RESAMPLES * days)
+    return counts.reshape(RESAMPLES, days).astype(float)
+
+
+def _widened_tail(level: float, blocks: Floats) -> Floats:
+    from scipy.special import ndtr, stdtrit
+
+    blocks = np.maximum(blocks, 2)
+    return ndtr(np.sqrt(blocks / (blocks - 1)) * stdtrit(blocks - 1, (1 - level) / 2))
+
+
+def _percentile(values: Floats, share: Floats) -> Floats:
+    """As `nanquantile`, but with a share for each row, and fast over thousands of rows."""
+    last = np.maximum(np.sum(~np.isnan(values), axis=-1) - 1, 0)
+    place = np.rint(share * last).astype(int)
+    return np.take_along_axis(np.sort(values), place[..., None], axis=-1)[..., 0]
