@@ -1,0 +1,164 @@
+"""Gathers fields, in any order, into one variable's forecasts at stations."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...domain.arrays import Floats
+from ...domain.errors import InputError
+from ...domain.readings import FORECAST_KEY, KEY_TYPES, Readings
+from ...domain.units import convert, is_unit
+from ...domain.variables import Variable
+from .field import QUANTITIES, Field, Quantity
+from .sampling import Sampler, some
+
+log = logging.getLogger(__name__)
+
+# Packing can take a total of nothing this many millimetres below zero.
+PACKING_NOISE = 0.1
+
+
+class Slot(NamedTuple):
+    init_time: datetime
+    lead_hours: int
+    hours: int
+    member: str
+
+
+@dataclass(frozen=True)
+class _Sample:
+    values: Floats
+    grid: Hashable
+
+
+class Extraction:
+    """Keeps only the station values of each field, so that memory does not grow with the grids."""
+
+    def __init__(
+        self,
+        variable: Variable,
+        stations: pd.DataFrame,
+        *,
+        interpolation: Literal["bilinear", "nearest"] = "bilinear",
+        lapse_rate: float | None = None,
+    ) -> None:
+        self._variable = variable
+        self._stations = stations
+        self._sampler = Sampler(stations, interpolation)
+        self._lapse_rate = lapse_rate if variable.name == "temperature" else None
+        self._samples: dict[tuple[int, Slot], dict[Quantity, _Sample]] = defaultdict(dict)
+        self._heights: dict[Hashable, Floats] = {}
+        self._contradicted: list[str] = []
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """Those worth decoding."""
+        own = QUANTITIES[self._variable.name]
+        return (*own, "orography") if self._lapse_rate else own
+
+    def add(self, field: Field) -> None:
+        if field.quantity == "orography":
+            self._heights[field.grid.key] = self._sampler.sample(field.grid, field.values)
+            return
+        if not is_unit(field.unit, self._variable):
+            raise ValueError(f"{field.unit!r} is not a known unit of {self._variable.name}")
+        values = convert(self._sampler.sample(field.grid, field.values), field.unit, self._variable)
+        slot = Slot(field.init_time, field.lead_hours, field.hours, field.member)
+        samples = self._samples[field.nest, slot]
+        if earlier := samples.get(field.quantity):
+            if (np.abs(values - earlier.values) > 0.01).any():
+                self._contradicted.append(field.member)
+            values = np.where(np.isnan(values), earlier.values, values)
+        samples[field.quantity] = _Sample(values, field.grid.key)
+
+    def slots(self) -> set[Slot]:
+        """Those for which every needed field has come."""
+        return {slot for (_, slot), samples in self._samples.items() if _is_complete(samples)}
+
+    def readings(self, source: str) -> Readings:
+        """The forecasts so far. Messages name `source`."""
+        self._check_components(source)
+        series: dict[Slot, Floats] = {}
+        for nest, slot in sorted(self._samples):
+            if _is_complete(samples := self._samples[nest, slot]):
+                values = self._combined(samples, source)
+                series[slot] = np.where(np.isnan(values), series.get(slot, np.nan), values)
+        if not series:
+            return Readings(self._variable)
+        self._warn(source)
+        return Readings(self._variable, self._possible(self._table(series), source))
+
+    def _combined(self, samples: dict[Quantity, _Sample], source: str) -> Floats:
+        if "u" in samples and "v" in samples:
+            return np.hypot(samples["u"].values, samples["v"].values)
+        sample = samples[self._variable.name]
+        if not self._lapse_rate:
+            return sample.values
+        if sample.grid not in self._heights:
+            raise InputError(
+                f"{source}: the lapse rate needs the model's orography, and none is given on the "
+                "temperature's grid. Add that field, or leave out lapse_rate."
+            )
+        above_station = self._heights[sample.grid] - self._stations["elevation"].to_numpy(float)
+        return sample.values + self._lapse_rate * np.nan_to_num(above_station) / 1000
+
+    def _table(self, series: dict[Slot, Floats]) -> pd.DataFrame:
+        members = {name: n for n, name in enumerate(sorted({slot.member for slot in series}))}
+        steps = {step: n for n, step in enumerate(sorted({slot[:3] for slot in series}))}
+        values = np.full((len(self._stations), len(steps), len(members)), np.nan)
+        for slot, at_stations in series.items():
+            values[:, steps[slot[:3]], members[slot.member]] = at_stations
+        keys = pd.DataFrame({"station": self._stations.index}).merge(
+            pd.DataFrame(list(steps), columns=FORECAST_KEY[1:]), how="cross"
+        )
+        index = pd.MultiIndex.from_frame(keys.astype({name: KEY_TYPES[name] for name in keys}))
+        return pd.DataFrame(values.reshape(len(keys), len(members)), index, list(members))
+
+    def _possible(self, table: pd.DataFrame, source: str) -> pd.DataFrame:
+        """Leaves out what cannot be, such as a fill value that the file did not declare."""
+        low, high = self._variable.limits
+        impossible = (table < low - PACKING_NOISE) | (table > high)
+        if count := int(impossible.to_numpy().sum()):
+            example = table.to_numpy()[impossible.to_numpy()][0]
+            fault = (
+                f"{source}: {count} values of {self._variable.name}, such as {example:g}, are "
+                f"outside the limits of {low:g} to {high:g} {self._variable.unit}"
+            )
+            if count == table.notna().to_numpy().sum():
+                raise InputError(f"{fault}, and there are no others. Check the field's unit.")
+            log.warning("%s, and were left out.", fault)
+        return table.mask(impossible).clip(lower=low).dropna(how="all")
+
+    def _check_components(self, source: str) -> None:
+        lone = [next(iter(held)) for held in self._samples.values() if not _is_complete(held)]
+        if lone and len(lone) == len(self._samples):
+            raise InputError(
+                f"{source} holds the wind's {lone[0]} component without the other. "
+                "Read the files of u and v together, or join them into one."
+            )
+        if lone:
+            log.warning("%s: left out %d wind components that lack the other.", source, len(lone))
+
+    def _warn(self, source: str) -> None:
+        self._sampler.warn_of_stations_outside(source)
+        if self._contradicted:
+            log.warning(
+                "%s: %d fields of %s came twice with different values, and the later were kept. "
+                "If they are different members, give each a folder such as mem01.",
+                source,
+                len(self._contradicted),
+                some(sorted(set(self._contradicted))),
+            )
+        unknown = list(self._stations.index[self._stations["elevation"].isna()])
+        if self._lapse_rate and unknown:
+            log.warning("%s: no lapse rate for want of an elevation at %s.", source, some(unknown))
+
+
+def _is_complete(samples: dict[Quantity, _Sample]) -> bool:
+    return samples.keys() not in ({"u"}, {"v"})

@@ -1,0 +1,163 @@
+"""Finds the grid points around each station, and their bilinear weights."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...domain.arrays import Floats, Integers
+
+# Coordinates are stored rounded, so a station on the edge may seem this many cells outside.
+SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """For each station, four places in a flat field and their weights, which are NaN outside."""
+
+    points: Integers
+    weights: Floats
+    nearest: Integers
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where a field's values lie. Grids with equal keys are equal, so `locate` runs once.
+
+    The grid of a file that is already at stations has their ids in `sites`.
+    """
+
+    key: Hashable
+    locate: Callable[[pd.DataFrame], Stencil] = field(compare=False)
+    sites: tuple[str, ...] = field(default=(), compare=False)
+
+
+def places_of(stations: pd.DataFrame) -> tuple[Floats, Floats]:
+    return stations["lat"].to_numpy(float), stations["lon"].to_numpy(float)
+
+
+def along(axis: Floats, positions: Floats) -> Floats:
+    """The fractional index of each position on a rising or falling axis; NaN beyond its ends."""
+    if len(axis) == 1:
+        return np.where(np.abs(positions - axis[0]) < SLACK, 0.0, np.nan)
+    sign = np.sign(axis[-1] - axis[0])
+    ends = axis[[0, -1]] + SLACK * (axis[[0, -1]] - axis[[1, -2]])
+    padded = np.concatenate([ends[:1], axis, ends[1:]])
+    index = np.clip(np.arange(-1, len(axis) + 1), 0, len(axis) - 1)
+    return np.interp(sign * positions, sign * padded, index, left=np.nan, right=np.nan)
+
+
+def around(longitudes: Floats, lon: Floats) -> Floats:
+    """`along` for longitudes in any convention. A closed circle has a cell after its last point."""
+    axis = np.unwrap(longitudes, period=360)
+    sign = -1 if axis[-1] < axis[0] else 1
+    axis, lon = sign * (axis - axis[0]), sign * (lon - axis[0])
+    step = axis[-1] / (len(axis) - 1) if len(axis) > 1 else 1.0
+    if len(axis) > 1 and 0.5 * step < 360 - axis[-1] < 1.5 * step:
+        axis = np.append(axis, 360)
+    return along(axis, (lon + SLACK * step) % 360 - SLACK * step)
+
+
+def in_cells(row: Floats, column: Floats, shape: tuple[int, int]) -> Stencil:
+    """The stencil at fractional indices of a field stored row by row."""
+    rows, up = _neighbours(row, shape[0])
+    columns, across = _neighbours(column, shape[1])
+    points = (rows[:, :, None] * shape[1] + columns[:, None, :]).reshape(-1, 4)
+    weights = (up[:, :, None] * across[:, None, :]).reshape(-1, 4)
+    return Stencil(points, weights, points[np.arange(len(points)), weights.argmax(axis=1)])
+
+
+def on_axes(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> Stencil:
+    """For a grid with a row for each latitude and a column for each longitude."""
+    shape = len(latitudes), len(longitudes)
+    return in_cells(along(latitudes, lat), around(longitudes, lon), shape)
+
+
+def on_rows(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> Stencil:
+    """For a reduced grid, whose rows differ in length: along two rows, then between them."""
+    starts = np.flatnonzero(np.diff(latitudes, prepend=np.inf))
+    ends = np.append(starts[1:], len(latitudes))
+    rows, up = _neighbours(along(latitudes[starts], lat), len(starts))
+    points, across = np.zeros((len(lat), 2, 2), np.int64), np.zeros((len(lat), 2, 2))
+    for row in np.unique(rows):
+        station, side = np.nonzero(rows == row)
+        circle = longitudes[starts[row] : ends[row]]
+        columns, across[station, side] = _neighbours(around(circle, lon[station]), len(circle))
+        points[station, side] = starts[row] + columns
+    across[up == 0] = 0
+    points, weights = points.reshape(-1, 4), (up[:, :, None] * across).reshape(-1, 4)
+    corners = _on_sphere(latitudes[points], longitudes[points])
+    closest = np.einsum("spk,sk->sp", corners, _on_sphere(lat, lon)).argmax(axis=1)
+    return Stencil(points, weights, points[np.arange(len(points)), closest])
+
+
+def on_mesh(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> Stencil:
+    """For any smooth grid, given each point's place, so that no projection need be trusted.
+
+    Newton's method walks from the nearest point to the indices at which the interpolated place
+    lies on the line from the Earth's centre to the station.
+    """
+    from scipy.spatial import KDTree
+
+    height, width = latitudes.shape
+    mesh = _on_sphere(latitudes, longitudes)
+    placed = np.isfinite(lat + lon)
+    target = _on_sphere(np.where(placed, lat, 0), np.where(placed, lon, 0))
+    _, start = KDTree(mesh.reshape(-1, 3), balanced_tree=False).query(target)
+    index = np.stack(np.divmod(start, width), axis=1).astype(float)
+    last = np.array([height - 1, width - 1])
+    for _ in range(8):
+        cell = np.clip(np.floor(index), 0, last - 1).astype(int)
+        (j, i), (v, u) = cell.T, (index - cell).T[:, :, None]
+        a, b, c, d = mesh[j, i], mesh[j, i + 1], mesh[j + 1, i], mesh[j + 1, i + 1]
+        twist = a - b - c + d
+        place = a + u * (b - a) + v * (c - a) + u * v * twist
+        slopes = np.stack([c - a + u * twist, b - a + v * twist, target], axis=2)
+        move = (np.linalg.pinv(slopes) @ (target - place)[:, :, None])[:, :2, 0]
+        index = np.clip(index + move, -1, last + 1)
+    nearby = np.linalg.norm(place - target, axis=1) < np.linalg.norm(d - a, axis=1)
+    found = placed & nearby & (np.abs(move) < SLACK).all(axis=1)
+    row, column = np.where(found, index.T, np.nan)
+    rows, columns = np.arange(height, dtype=float), np.arange(width, dtype=float)
+    return in_cells(along(rows, row), along(columns, column), (height, width))
+
+
+def mesh_grid(latitudes: Floats, longitudes: Floats) -> Grid:
+    """The grid of a file that gives the place of every point."""
+    if min(latitudes.shape) < 2 or not np.isfinite(latitudes + longitudes).all():
+        raise ValueError("its grid has points without a place, or is less than 2 by 2")
+    key = latitudes.shape, hash(latitudes.tobytes()), hash(longitudes.tobytes())
+    return Grid(key, lambda stations: on_mesh(latitudes, longitudes, *places_of(stations)))
+
+
+def site_grid(sites: tuple[str, ...]) -> Grid:
+    """The grid of a file that holds one value for each of some stations."""
+    if len(set(sites)) < len(sites):
+        raise ValueError("it names a station twice")
+
+    def locate(stations: pd.DataFrame) -> Stencil:
+        column = pd.Index(sites).get_indexer(stations.index)
+        return in_cells(np.where(column < 0, np.nan, 0), column.astype(float), (1, len(sites)))
+
+    return Grid(sites, locate, sites)
+
+
+def to_rotated(lat: Floats, lon: Floats, south_pole: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes on a sphere whose south pole has been moved."""
+    x, y, z = _on_sphere(lat, lon - south_pole[1]).T
+    tilt = np.radians(90 + south_pole[0])
+    x, z = x * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - x * np.sin(tilt)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def _neighbours(index: Floats, size: int) -> tuple[Integers, Floats]:
+    """The two whole indices about each fractional one, and their weights."""
+    below = np.floor(np.nan_to_num(index)).astype(np.int64)
+    share = index - below
+    return np.stack([below, below + 1], axis=1) % size, np.stack([1 - share, share], axis=1)
+
+
+def _on_sphere(lat: Floats, lon: Floats) -> Floats:
+    lat, lon = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)

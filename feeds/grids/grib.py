@@ -1,0 +1,124 @@
+"""Finds the forecasts in GRIB 1 and 2: which quantity, member and period each message holds."""
+
+from collections.abc import Collection, Iterator
+from datetime import datetime
+from typing import IO
+
+from .field import GRAVITY, OFF_THE_HOUR, SEASONAL, Contents, Field, Quantity
+from .grib_grids import grid_of
+from .members import numbered, of_centre
+from .message import Message, messages
+
+# From this run on, ECMWF's deterministic forecast is the control of its ensemble.
+CYCLE_50R1 = datetime(2026, 5, 12, 6)
+
+_BY_NAME: dict[str, Quantity] = {
+    "10u": "u",
+    "10v": "v",
+    "10si": "wind_speed",
+    "2t": "temperature",
+    "tp": "precipitation",
+    "orog": "orography",
+}
+_BY_HEIGHT: dict[tuple[str, int], Quantity] = {
+    ("u", 10): "u",
+    ("v", 10): "v",
+    ("ws", 10): "wind_speed",
+    ("t", 2): "temperature",
+    ("t", 1): "temperature",  # The Met Office's 1.5 m, cut to a whole number.
+}
+_TOTAL_PRECIPITATION = {(0, 1, 8), (0, 1, 52)}
+_SUMMARY_TEMPLATES = {2, 3, 4, 5, 6, 9, 10, 12, 13, 14}
+_SUMMARY_TYPES = {"em", "es", "ep", "cm", "cs", "efi", "sot", "pb", "taem", "taes"}
+_MINUTES = {"s": 1 / 60, "m": 1, "15m": 15, "30m": 30, "h": 60, "3h": 180, "6h": 360}
+_MINUTES |= {"12h": 720, "D": 1440}
+_NEGATIVELY_PERTURBED = 2
+
+
+def grib_fields(
+    stream: IO[bytes], wanted: Collection[Quantity], contents: Contents
+) -> Iterator[Field]:
+    """Decodes only the wanted messages. Each field must be used before the next is taken."""
+    for message in messages(stream):
+        quantity = quantity_of(message)
+        if quantity is None or quantity not in wanted:
+            contents.note([message.get("shortName", "unknown")])
+        elif quantity == "orography":
+            contents.note(["orography"])
+            metres = message.values() / (GRAVITY if message.get("shortName", "") == "z" else 1)
+            yield Field(quantity, "", message.start(), 0, 0, "m", grid_of(message), metres)
+        elif reason := _unusable(message, quantity):
+            contents.unusable[reason] += 1
+        else:
+            start, end = map(int, _period(message, quantity))
+            if quantity == "precipitation" and start == end:
+                contents.note(["its empty total at step 0"])
+                continue
+            member, unit = member_of(message), _unit(message, quantity)
+            grid, values = grid_of(message), message.values()
+            yield Field(quantity, member, message.start(), end, end - start, unit, grid, values)
+
+
+def quantity_of(message: Message) -> Quantity | None:
+    name = message.get("shortName", "")
+    if name in _BY_NAME:
+        return _BY_NAME[name]
+    level = message.get("typeOfLevel", "")
+    if level == "heightAboveGround":
+        return _BY_HEIGHT.get((name, message.get("level", 0)))
+    if level == "surface" and name in ("z", "gh"):
+        return "orography"
+    return "precipitation" if level == "surface" and _is_coded_as_total(message) else None
+
+
+def member_of(message: Message) -> str:
+    centre = "aifs" if message.get("marsClass", "") == "ai" else message.get("centre", "")
+    kind = message.get("marsType", "") or message.get("dataType", "")
+    if kind == "cf":
+        return numbered(0, centre)
+    number = message.get("perturbationNumber", message.get("number", -1))
+    if number > 0 and message.get("typeOfEnsembleForecast", 0) == _NEGATIVELY_PERTURBED:
+        return of_centre(f"n{number:02d}", centre)
+    in_ensemble = message.has("typeOfEnsembleForecast") or kind == "pf"
+    if number > 0 or (number == 0 and in_ensemble):
+        return numbered(number, centre)
+    is_control = centre == "ecmf" and kind == "fc" and message.start() >= CYCLE_50R1
+    return "ctrl" if is_control else of_centre("det", centre)
+
+
+def _unusable(message: Message, quantity: Quantity) -> str | None:
+    kind = message.get("marsType", "") or message.get("dataType", "")
+    if kind == "fcmean" or message.has("verifyingMonth"):
+        return SEASONAL
+    template = message.get("productDefinitionTemplateNumber", 0)
+    if kind in _SUMMARY_TYPES or template in _SUMMARY_TEMPLATES:
+        return "the ensemble's mean, spread or probabilities, not its members"
+    step_type = message.get("stepType", "")
+    if step_type != "instant" and (step_type, quantity) != ("accum", "precipitation"):
+        return f"means or extremes over a period ({step_type}), not values at a time"
+    start, end = _period(message, quantity)
+    return OFF_THE_HOUR if start % 1 or end % 1 or not 0 <= start <= end else None
+
+
+def _period(message: Message, quantity: Quantity) -> tuple[float, float]:
+    """In hours from the start of the run."""
+    start, end = message.get("startStep", 0), message.get("endStep", 0)
+    if quantity == "precipitation" and message.get("stepType", "") == "instant":
+        start = 0  # ECMWF's edition 1 gives a running total only its end.
+    unit = message.get("stepUnits", "h")
+    if unit not in _MINUTES:
+        raise ValueError(f"its steps are counted in {unit!r}, not in minutes, hours or days")
+    return round(start * _MINUTES[unit] / 60, 6), round(end * _MINUTES[unit] / 60, 6)
+
+
+def _unit(message: Message, quantity: Quantity) -> str:
+    """By the message's own `units`, since `tp` names both metres and millimetres."""
+    is_nameless_total = quantity == "precipitation" and message.get("shortName", "") != "tp"
+    return "mm" if is_nameless_total else message.get("units", "")
+
+
+def _is_coded_as_total(message: Message) -> bool:
+    """ecCodes names an accumulated rate `tprate`, or nothing, for centres that it does not know."""
+    keys = "discipline", "parameterCategory", "parameterNumber"
+    code = tuple(message.get(key, -1) for key in keys)
+    return code in _TOTAL_PRECIPITATION and message.get("stepType", "") == "accum"

@@ -1,0 +1,37 @@
+"""Names members alike in files and feeds, from day to day, and whatever else is read with them."""
+
+import re
+from pathlib import Path
+
+_CLOCK = r"[-_.T ]?[0-2]\d([\W_]?\d\d){0,2}z?"
+_DATE = rf"(?<!\d)(19|20)\d\d[-_.]?[01]\d([-_.]?[0-3]\d({_CLOCK})?)?(?!\d)"
+_FOLDER_DATE = r"/(19|20)\d\d/[01]\d/[0-3]\d(/(00|06|12|18))?(?=/)"
+_COMMON_WORD = r"wrf(out)?|out(put)?|runs?|forecasts?|surface|sfc|d\d\d|\d\dz|f\d{3}|nc4?|cdf|gz"
+_MEMBER = r"(?<![a-z])((member|mem|mbr|ens|gep|[mep])[-_]?\d+|ctrl|control)(?![a-z\d])"
+
+
+def numbered(number: int, centre: str = "ecmf") -> str:
+    """`ctrl` for 0, then `p01`, `p02` and so on."""
+    return of_centre(f"p{number:02d}" if number else "ctrl", centre)
+
+
+def of_centre(member: str, centre: str) -> str:
+    """ECMWF's members go by their bare names. Others add their centre, as in `p01_kwbc`."""
+    return member if centre == "ecmf" else f"{member}_{centre}"
+
+
+def from_path(path: Path) -> str:
+    """The member that a file stands for, when its content names none.
+
+    That is a word such as `mem03` in its name or its two nearest folders. Failing that, it is the
+    nearest name of which something is left without dates, domains and words such as `wrfout`.
+    """
+    undated = re.sub(_FOLDER_DATE, "", path.absolute().as_posix())
+    remains = [_telling_words(name) for name in reversed(undated.split("/"))]
+    marked = [name for name in remains[:3] if re.search(_MEMBER, name, re.I)]
+    return next(filter(None, [*marked, *remains]), "det")
+
+
+def _telling_words(name: str) -> str:
+    words = re.findall(r"[^\W_]+", re.sub(_DATE, "_", name, flags=re.I))
+    return "_".join(word for word in words if not re.fullmatch(_COMMON_WORD, word, re.I))

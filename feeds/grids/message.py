@@ -1,0 +1,72 @@
+"""One GRIB message: its keys and its values."""
+
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from typing import IO, Any, TypeVar
+
+import eccodes
+import numpy as np
+
+from ...domain.arrays import Floats
+from .frames import frames
+
+POINT_LIMIT = 100_000_000
+_MISSING = float(np.finfo(np.float32).max)
+_Value = TypeVar("_Value", int, float, str)
+
+# ecCodes prints each fault as well as raising it. It keeps this file, so we must too.
+_SILENCE = open(os.devnull, "w")  # noqa: PTH123, SIM115
+eccodes.codes_context_set_logging(_SILENCE)
+
+
+class Message:
+    """Valid only until the next message is taken from `messages`."""
+
+    def __init__(self, handle: Any) -> None:
+        self._handle = handle
+
+    def has(self, key: str) -> bool:
+        return bool(eccodes.codes_is_defined(self._handle, key))
+
+    def get(self, key: str, default: _Value) -> _Value:
+        """The key's value, as the type of `default`, which stands in if there is no such key."""
+        return self._ask(eccodes.codes_get, key, type(default)) if self.has(key) else default
+
+    def array(self, key: str) -> Floats:
+        return self._ask(eccodes.codes_get_double_array, key)
+
+    def values(self) -> Floats:
+        """As stored, with NaN for missing points."""
+        if max(self.get("numberOfDataPoints", 0), self.get("numberOfValues", 0)) > POINT_LIMIT:
+            raise ValueError(f"a field has more than the limit of {POINT_LIMIT:,} points")
+        if not (self.get("bitmapPresent", 0) or self.get("missingValueManagementUsed", 0)):
+            return self.array("values")
+        # The default mark, 9999, could be a true value.
+        self._ask(eccodes.codes_set, "missingValue", _MISSING)
+        values = self.array("values")
+        values[values == _MISSING] = np.nan
+        return values
+
+    def start(self) -> datetime:
+        stamp = f"{self.get('dataDate', 0):08d}{self.get('dataTime', 0):04d}"
+        return datetime.strptime(stamp, "%Y%m%d%H%M")
+
+    def _ask(self, function: Any, key: str, *arguments: Any) -> Any:
+        try:
+            return function(self._handle, key, *arguments)
+        except eccodes.CodesInternalError as error:
+            raise ValueError(f"a GRIB message's {key} cannot be read: {error}") from None
+
+
+def messages(stream: IO[bytes]) -> Iterator[Message]:
+    """One at a time. Everything here raises ValueError for a damaged message."""
+    for frame in frames(stream):
+        try:
+            handle = eccodes.codes_new_from_message(frame)
+        except eccodes.CodesInternalError as error:
+            raise ValueError(f"a GRIB message is damaged: {error}") from None
+        try:
+            yield Message(handle)
+        finally:
+            eccodes.codes_release(handle)

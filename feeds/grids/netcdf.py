@@ -1,0 +1,83 @@
+"""Opens NetCDF files, and refuses one that is cut short."""
+
+import warnings
+from collections.abc import Generator
+from contextlib import contextmanager
+from pathlib import Path
+from threading import RLock
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from ...domain.arrays import Floats
+
+POINT_LIMIT = 100_000_000
+# The NetCDF library is not safe in threads, and a flow reads its variables side by side.
+_LIBRARY = RLock()
+
+
+@contextmanager
+def opened(path: Path) -> Generator[netCDF4.Dataset]:
+    """Raises ValueError for a damaged file, also where that shows only inside the block."""
+    try:
+        with _LIBRARY, netCDF4.Dataset(path) as file:
+            # The library reads the missing part of a classic file as zeros.
+            if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
+                raise ValueError("it is cut short")
+            yield file
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ValueError(f"it is cut short or damaged ({cause})") from None
+
+
+def attribute(holder: Any, name: str, default: Any = "") -> Any:
+    return holder.getncattr(name) if name in holder.ncattrs() else default
+
+
+def numbers(variable: Any, where: Any = ...) -> Floats:
+    """Part of a variable, unpacked, with NaN for missing values."""
+    indices = [slice(None)] * variable.ndim if where is ... else np.index_exp[where]
+    whole = [size for n, size in enumerate(variable.shape) if not _is_picked(indices, n)]
+    if np.prod(whole, dtype=float) > POINT_LIMIT:
+        raise ValueError(f"{variable.name} has more than the limit of {POINT_LIMIT:,} points")
+    with warnings.catch_warnings(action="ignore"):
+        return np.ma.filled(np.ma.asarray(variable[where], float), np.nan)
+
+
+def texts(variable: Any) -> list[str]:
+    """Strings, rows of characters or whole numbers, as text."""
+    values = np.ma.getdata(variable[...])
+    if values.dtype == "S1":
+        values = netCDF4.chartostring(values)
+    if values.dtype.kind == "f" and (values % 1 == 0).all():
+        values = values.astype(int)
+    return [str(value).strip() for value in values.ravel()]
+
+
+def _is_picked(indices: Any, axis: int) -> bool:
+    return axis < len(indices) and not isinstance(indices[axis], slice)
+
+
+def _least_size(file: netCDF4.Dataset) -> int:
+    """The size of a classic file's header and data, short only of some padding."""
+
+    def padded(size: int) -> int:
+        return size + -size % 4
+
+    def named(name: str) -> int:
+        return 4 + padded(len(name))
+
+    def attributes(holder: Any) -> int:
+        values = {name: holder.getncattr(name) for name in holder.ncattrs()}
+        return 8 + sum(
+            named(name) + 8 + padded(len(value) if isinstance(value, str | bytes) else value.nbytes)
+            for name, value in values.items()
+        )
+
+    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
+    size = 24 + attributes(file) + sum(named(name) + 4 for name in file.dimensions)
+    for name, variable in file.variables.items():
+        size += named(name) + 4 * variable.ndim + attributes(variable) + 12 + offset
+        size += int(variable.size) * np.dtype(variable.dtype).itemsize
+    return size

@@ -1,0 +1,98 @@
+"""Reads any mix of model files as one forecast."""
+
+from collections.abc import Collection, Generator, Iterable
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...domain.errors import InputError
+from ...domain.reading_options import ReadOptions
+from ...domain.readings import Readings
+from ...domain.variables import Variable, variable_named
+from .extraction import Extraction
+from .field import QUANTITIES, Contents, Field, Quantity
+from .geometry import places_of
+from .members import from_path
+from .opening import model_file
+
+
+def read_grids(
+    paths: Iterable[Path | str],
+    variable: Variable | str,
+    stations: pd.DataFrame | None,
+    options: ReadOptions | None = None,
+) -> Readings:
+    """Reads files and folders together, so u, v and orography may each have a file of their own.
+
+    Totals keep their own periods. Only files that are already at stations need no `stations`.
+    """
+    variable = variable_named(variable) if isinstance(variable, str) else variable
+    options = options or ReadOptions()
+    files = [file for path in map(Path, paths) for file in _files_in(path)]
+    if not files:
+        raise InputError("There are no model files to read. Give a file, or a folder with some.")
+    source = f"{files[0]}" + (f" (with {len(files) - 1} more)" if len(files) > 1 else "")
+    stations = _stations_in(files, variable) if stations is None else stations
+    placed = np.isfinite(np.add(*places_of(stations))).any()
+    extraction = Extraction(
+        variable, stations, interpolation=options.interpolation, lapse_rate=options.lapse_rate
+    )
+    contents, found = Contents(), False
+    for path in files:
+        with _fields_in(path, extraction.quantities, contents) as fields:
+            for field in fields:
+                if not (placed or field.grid.sites):
+                    raise _unplaced(path)
+                extraction.add(field)
+                found |= field.quantity != "orography"
+    if not found:
+        raise contents.refusal(source, variable)
+    contents.warn(source)
+    return extraction.readings(source)
+
+
+@contextmanager
+def _fields_in(
+    path: Path, wanted: Collection[Quantity], contents: Contents
+) -> Generator[Iterable[Field]]:
+    with model_file(path) as content:
+        if not isinstance(content, Path):
+            from .grib import grib_fields
+
+            yield grib_fields(content, wanted, contents)
+            return
+        from .cf import cf_fields
+        from .netcdf import opened
+        from .wrf import is_wrf, wrf_fields
+
+        with opened(content) as file:
+            read = wrf_fields if is_wrf(file) else cf_fields
+            yield read(file, from_path(path), wanted, contents)
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.rglob("[!.]*") if file.is_file())
+
+
+def _stations_in(files: list[Path], variable: Variable) -> pd.DataFrame:
+    """The stations that the files name, for want of a list."""
+    ids: dict[str, None] = {}
+    for path in files:
+        with _fields_in(path, QUANTITIES[variable.name], Contents()) as fields:
+            first = next(iter(fields), None)
+        if first and not first.grid.sites:
+            raise _unplaced(path)
+        ids.update(dict.fromkeys(first.grid.sites if first else ()))
+    index = pd.Index(list(ids), dtype="str", name="station")
+    return pd.DataFrame(np.nan, index, ["lat", "lon", "elevation"])
+
+
+def _unplaced(path: Path) -> InputError:
+    return InputError(
+        f"{path} is on a grid, so it needs the stations' places. "
+        "Give a station list with lat and lon (--stations)."
+    )

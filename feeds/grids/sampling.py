@@ -1,0 +1,64 @@
+"""Brings fields to stations, working out the weights once for each grid."""
+
+import logging
+from collections.abc import Hashable, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ...domain.arrays import Floats
+from .geometry import Grid, Stencil
+
+log = logging.getLogger(__name__)
+
+
+class Sampler:
+    """Gives each station's value in a field. A station outside the grid gets NaN."""
+
+    def __init__(
+        self, stations: pd.DataFrame, interpolation: Literal["bilinear", "nearest"] = "bilinear"
+    ) -> None:
+        self.stations = stations
+        self._interpolation = interpolation
+        self._stencils: dict[Hashable, Stencil] = {}
+
+    def sample(self, grid: Grid, values: Floats) -> Floats:
+        """Beside a gap in the field the other points serve, if they have half of the weight."""
+        if grid.key not in self._stencils:
+            self._stencils[grid.key] = grid.locate(self.stations)
+        stencil = self._stencils[grid.key]
+        if self._interpolation == "nearest":
+            return np.where(_outside(stencil), np.nan, values[stencil.nearest].astype(float))
+        corners = values[stencil.points]
+        known = np.isfinite(corners)
+        weight = (stencil.weights * known).sum(axis=1)
+        total = (stencil.weights * np.where(known, corners, 0)).sum(axis=1)
+        return total / np.where(weight >= 0.5, weight, np.nan)
+
+    def warn_of_stations_outside(self, source: str) -> None:
+        """Names those that no grid held, and those that a moving grid held only for a time."""
+        if not self._stencils:
+            return
+        outside = np.array([_outside(stencil) for stencil in self._stencils.values()])
+        never = outside.all(axis=0)
+        unplaced = self.stations[["lat", "lon"]].isna().any(axis=1).to_numpy()
+        for chosen, reason in (
+            (never & unplaced, "without lat and lon get no value"),
+            (never & ~unplaced, "outside the domain get no value"),
+            (outside.any(axis=0) & ~never, "outside some of the grids get no value from those"),
+        ):
+            if chosen.any():
+                log.warning(
+                    "%s: stations %s: %s.", source, reason, some(list(self.stations.index[chosen]))
+                )
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    """Lists the first few names, and counts the rest."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def _outside(stencil: Stencil) -> np.ndarray:
+    return np.isnan(stencil.weights).any(axis=1)

@@ -1,0 +1,1 @@
+"""Feeds that download: ECMWF open data, GEFS, TIGGE, Ogimet and IEM."""

@@ -1,0 +1,72 @@
+"""The IFS ensemble from ECMWF's open data: one file for each step, with all members in it."""
+
+import json
+from collections.abc import Iterator
+from datetime import datetime
+from functools import partial
+
+from ...domain.sources import EcmwfSource
+from ..feed import Delivery, Feed, Parcel, Request
+from ..grids.field import Quantity
+from ..grids.grib import CYCLE_50R1
+from ..grids.members import numbered
+from .connection import Span
+from .indexed import Index, IndexedRun, Wanted
+from .runs import run_deliveries, steps_for
+
+PARAMETERS: dict[Quantity, str] = {
+    "u": "10u",
+    "v": "10v",
+    "temperature": "2t",
+    "precipitation": "tp",
+    "orography": "z",
+}
+FINE_GRID_SINCE = datetime(2024, 2, 1)
+MODEL_FOLDER_SINCE = datetime(2024, 2, 29)
+
+
+def ecmwf_feed(source: EcmwfSource) -> Feed:
+    def deliveries(request: Request) -> Iterator[Delivery]:
+        rule = "ECMWF gives every third hour to 144, then every sixth to 360"
+        steps = steps_for(request, _is_published, rule)
+        return run_deliveries(source.feed, source, request, partial(_read, source, request, steps))
+
+    return deliveries
+
+
+def read_index(content: bytes) -> Index:
+    """The surface fields by parameter and member; the control has no number."""
+    try:
+        lines = [json.loads(line) for line in content.splitlines() if line.strip()]
+        return {
+            (line["param"], int(line.get("number", 0))): Span(
+                line["_offset"], line["_offset"] + line["_length"] - 1
+            )
+            for line in lines
+            if line["levtype"] == "sfc" and line["type"] in ("cf", "pf", "fc")
+        }
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise ValueError("the index is cut short or damaged") from None
+
+
+def _read(source: EcmwfSource, request: Request, steps: list[int], run: datetime) -> Parcel:
+    def field(step: int, number: int, quantity: Quantity) -> Wanted:
+        deterministic = quantity == "orography" or (number == 0 and run >= CYCLE_50R1)
+        stem = _stem(source, run, step, deterministic)
+        entry = PARAMETERS[quantity], number
+        return Wanted(numbered(number), step, quantity, f"{stem}.grib2", f"{stem}.index", entry)
+
+    return IndexedRun("ECMWF open data", source, request, run, read_index).fetch(steps, field)
+
+
+def _stem(source: EcmwfSource, run: datetime, step: int, deterministic: bool) -> str:
+    stream, kind = "enfo", "ef"
+    if deterministic:
+        stream, kind = "scda" if run.hour % 12 and run < CYCLE_50R1 else "oper", "fc"
+    model = "ifs/" if run >= MODEL_FOLDER_SINCE else ""
+    grid = source.resolution if run >= FINE_GRID_SINCE else "0p4-beta"
+    return f"{run:%Y%m%d/%H}z/{model}{grid}/{stream}/{run:%Y%m%d%H}0000-{step}h-{stream}-{kind}"
+
+
+def _is_published(step: int) -> bool:
+    return step <= 360 and not step % (3 if step <= 144 else 6)
