@@ -1,0 +1,167 @@
+"""Corrects daily model series, such as a reanalysis, in windows that move through the year.
+
+A series is a Dataset with `model` and `obs` by `station` and `date`; NaN is missing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...domain.arrays import Floats, Integers
+from ...domain.correction import WINDOW_DAYS
+from ...domain.errors import InputError
+from ...domain.variables import Variable, variable_named
+from .methods import check_methods
+from .transfers import Transfers
+
+YEAR = 365
+# More than one year of the usual window, whose weather would pass for the model's bias.
+LEAST_DAYS = 40
+
+
+@dataclass(frozen=True)
+class DailyCorrection:
+    """One method's transfer functions, by station and day of the year.
+
+    `fits` holds all that `apply` needs, so `fits.to_netcdf(path)` stores the correction and
+    `DailyCorrection(xr.load_dataset(path))` brings it back. A whole-year fit has only `day` 0.
+    """
+
+    fits: xr.Dataset
+
+    @classmethod
+    def fit(
+        cls, series: xr.Dataset, variable: str, method: str, *, window_days: int = WINDOW_DAYS
+    ) -> Self:
+        """Learns from every date that has both values. `window_days=0` fits the year at once."""
+        quantity = variable_named(variable)
+        check_methods(quantity, [method])
+        if not 0 <= window_days <= YEAR:
+            raise InputError(
+                f"A window of {window_days} days does not fit in a year. "
+                f"Give 1 to {YEAR} days, or 0 for one fit to the whole year."
+            )
+        model, obs = (_by_station(series[name]) for name in ("model", "obs"))
+        days = day_of_year(series["date"].to_numpy())
+        stations = [
+            _fit_station(quantity, method, *values, days, window_days)
+            for values in zip(model, obs, strict=True)
+        ]
+        keys = {"station": series["station"].to_numpy(), "day": _fitted_days(window_days)}
+        fits = Transfers.joined(stations).to_dataset(keys)
+        return cls(fits.assign_attrs(variable=variable, method=method, window_days=window_days))
+
+    def apply(self, model: xr.DataArray) -> xr.Dataset:
+        """`corrected` and `status` for a model series, of any dates."""
+        variable = variable_named(self.fits.attrs["variable"])
+        fitted_days = _fitted_days(self.fits.attrs["window_days"])
+        keys = {"station": model["station"].to_numpy(), "day": fitted_days}
+        transfers = Transfers.from_dataset(self.fits, keys)
+        values = _by_station(model)
+        row = day_of_year(model["date"].to_numpy()) % len(fitted_days)
+        column = pd.Series(row).groupby(row).cumcount().to_numpy()
+        by_day = np.full((len(values), len(fitted_days), column.max(initial=0) + 1), np.nan)
+        by_day[:, row, column] = values
+        corrected = transfers.apply(variable, by_day.reshape(-1, by_day.shape[2]))
+        status = transfers.status.reshape(len(values), -1)[:, row]
+        arrays = {
+            "corrected": corrected.reshape(by_day.shape)[:, row, column],
+            "status": np.where(np.isnan(values), "", status),
+        }
+        return xr.Dataset({k: (("station", "date"), v) for k, v in arrays.items()}, model.coords)
+
+
+def correct_series(
+    series: xr.Dataset,
+    variable: str,
+    methods: Sequence[str],
+    *,
+    train_until: date | str,
+    window_days: int = WINDOW_DAYS,
+) -> xr.Dataset:
+    """The series with `corrected` and `status` by method, and `unseen` for the later dates."""
+    check_methods(variable_named(variable), methods)
+    training = training_part(series, train_until)
+    corrections = (
+        DailyCorrection.fit(training, variable, method, window_days=window_days)
+        for method in methods
+    )
+    results = [correction.apply(series["model"]) for correction in corrections]
+    return (
+        series.merge(
+            xr.concat(results, pd.Index(methods, name="method", dtype=object)), compat="override"
+        )
+        .assign_coords(unseen=series["date"] > np.datetime64(train_until, "D"))
+        .assign_attrs(variable=variable, window_days=window_days, train_until=str(train_until))
+    )
+
+
+def training_part(series: xr.Dataset, train_until: date | str) -> xr.Dataset:
+    """The dates up to `train_until`; refuses a split that leaves nothing to learn from."""
+    paired = (series["model"].notnull() & series["obs"].notnull()).any("station").to_numpy()
+    dates = series["date"].to_numpy().astype("datetime64[D]")
+    early = dates <= np.datetime64(train_until, "D")
+    if not paired.any():
+        raise InputError("No day has both a model value and an observation. Add observations.")
+    if not paired[early].any():
+        raise InputError(
+            f"Training until {train_until} leaves nothing to train on: model values and "
+            f"observations run from {dates[paired].min()} to {dates[paired].max()}. "
+            "Choose a date between them."
+        )
+    return series.isel(date=early)
+
+
+def day_of_year(dates: np.ndarray) -> Integers:
+    """From 0 to 364. 29 February counts as the 28th, so a date keeps its number in every year."""
+    index = pd.DatetimeIndex(dates)
+    day = np.asarray(index.day_of_year, np.int64) - 1
+    return day - (np.asarray(index.is_leap_year) & (day >= 59))
+
+
+def _fit_station(
+    variable: Variable, method: str, model: Floats, obs: Floats, days: Integers, window_days: int
+) -> Transfers:
+    (paired,) = np.nonzero(~np.isnan(model + obs))
+
+    def fit(places: Integers) -> Transfers:
+        """Fits each row of places among the pairs; the place -1 is empty."""
+        rows = (np.append(values[paired], np.nan)[places] for values in (model, obs))
+        return Transfers.fit(variable, method, *rows)
+
+    whole_year = np.arange(-1, len(paired))[None]
+    if window_days == 0:
+        return fit(whole_year)
+    windows = _windows(days[paired], window_days)
+    enough = (windows >= 0).sum(axis=1) >= LEAST_DAYS
+    if enough.all():
+        return fit(windows)
+    parts = [
+        fit(whole_year).marked("whole-year"),
+        *([fit(windows[enough])] if enough.any() else []),
+    ]
+    return Transfers.joined(parts)[np.where(enough, enough.cumsum(), 0)]
+
+
+def _windows(days: Integers, window_days: int) -> Integers:
+    """For each day of the year, the places in `days` that its window holds, padded with -1."""
+    order = np.argsort(days, kind="stable")
+    # Three years end to end let a window run over New Year.
+    line = np.concatenate([days[order] + shift for shift in (-YEAR, 0, YEAR)])
+    first_day = np.arange(YEAR) - window_days // 2
+    start, stop = (line.searchsorted(first_day + n)[:, None] for n in (0, window_days))
+    places = start + np.arange((stop - start).max())
+    return np.append(np.tile(order, 3), -1)[np.where(places < stop, places, -1)]
+
+
+def _fitted_days(window_days: int) -> Integers:
+    return np.arange(1, YEAR + 1) if window_days else np.array([0])
+
+
+def _by_station(values: xr.DataArray) -> Floats:
+    return values.transpose("station", "date").to_numpy().astype(float, copy=False)
