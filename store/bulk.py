@@ -1,0 +1,118 @@
+"""Moves whole columns between NumPy and PostgreSQL, in the binary form that both can use as it is.
+
+Printing and parsing numbers would cost more than calibrating them, and could change their last bit.
+"""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, text
+
+from ..domain.arrays import Floats
+from ..domain.times import TIME_TYPE
+
+COPY_HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
+COPY_TRAILER = b"\xff\xff"
+ROWS_AT_ONCE = 50_000
+EPOCH = np.datetime64("2000-01-01", "us")
+FLOAT8, TIMESTAMPTZ, DATE = 701, 1184, 1082
+ELEMENT = np.dtype([("size", ">i4"), ("value", ">f8")])
+ARRAY_HEADER_BYTES = 20
+
+
+def stage(connection: Connection, columns: Mapping[str, Any]) -> None:
+    """Makes equally long arrays readable as the view `staged`, until the transaction ends.
+
+    A two-dimensional array becomes a column of float8[].
+    """
+    fields = {name: _Field(name, np.asarray(values)) for name, values in columns.items()}
+    definitions = ", ".join(f"{name} {field.sql_type}" for name, field in fields.items())
+    selections = ", ".join(f"{field.selection} AS {name}" for name, field in fields.items())
+    connection.exec_driver_sql(
+        "DROP TABLE IF EXISTS pg_temp.copied CASCADE;"
+        f"CREATE TEMP TABLE copied ({definitions}) ON COMMIT DROP;"
+        f"CREATE TEMP VIEW staged AS SELECT {selections} FROM copied"
+    )
+    cursor = connection.connection.cursor()
+    for start in range(0, len(next(iter(columns.values()))), ROWS_AT_ONCE):
+        cells = [field.cells(slice(start, start + ROWS_AT_ONCE)) for field in fields.values()]
+        cursor.copy_expert("COPY copied FROM STDIN BINARY", _as_copy(cells), size=2**20)
+
+
+class _Field:
+    """One column in a form of fixed width, and the SQL that gives back its true values."""
+
+    def __init__(self, name: str, values: np.ndarray) -> None:
+        self.selection = name
+        if values.ndim == 2:
+            self.sql_type, self.values = "float8[]", values
+        elif values.dtype.kind == "f":
+            self.sql_type, self.values = "float8", values.astype(">f8")
+        elif values.dtype.kind == "b":
+            self.sql_type, self.values = "bool", values
+        elif values.dtype.kind in "iu":
+            self.sql_type, self.values = "int4", values.astype(">i4")
+        elif values.dtype.kind == "M":
+            # NaT and PostgreSQL's -infinity are both the least 64-bit integer.
+            self.sql_type, self.values = "timestamptz", (values - EPOCH).astype(">i8")
+            self.selection = f"nullif({name}, '-infinity')"
+        else:
+            codes, texts = pd.factorize(values)
+            encoded = np.array([str(item).encode() for item in texts] or [b""])
+            self.sql_type = "text"
+            self.values = np.strings.ljust(encoded, encoded.itemsize)[codes]
+            self.selection = f"rtrim({name})"
+
+    def cells(self, rows: slice) -> np.ndarray:
+        values = self.values[rows]
+        if values.ndim == 1:
+            return values
+        width = values.shape[1]
+        arrays = np.empty(len(values), [("header", ">i4", (5,)), ("elements", ELEMENT, (width,))])
+        arrays["header"] = (1, 0, FLOAT8, width, 1)  # Dimensions, nulls, type, length, first index.
+        arrays["elements"]["size"] = 8
+        arrays["elements"]["value"] = values
+        return arrays
+
+
+def _as_copy(columns: Sequence[np.ndarray]) -> io.BytesIO:
+    layout = [(f"c{n}", [("size", ">i4"), ("cell", cells.dtype)]) for n, cells in enumerate(columns)]
+    rows = np.empty(len(columns[0]), [("count", ">i2"), *layout])
+    rows["count"] = len(columns)
+    for (name, _), cells in zip(layout, columns, strict=True):
+        rows[name]["size"] = cells.itemsize
+        rows[name]["cell"] = cells
+    return io.BytesIO(b"".join([COPY_HEADER, rows.data, COPY_TRAILER]))
+
+
+def select(connection: Connection, sql: str, **parameters: Any) -> pd.DataFrame:
+    """A query's result. Select a float8[] as `array_send(name)`, and open it with `unpacked`."""
+    result = connection.execute(text(sql), parameters)
+    assert result.cursor is not None
+    types = {column[0]: column[1] for column in result.cursor.description}
+    table = pd.DataFrame(result.cursor.fetchall(), columns=list(types), dtype=object)
+    result.close()
+    for name, type_code in types.items():
+        if type_code in (TIMESTAMPTZ, DATE):
+            codes, times = pd.factorize(table[name])
+            naive = pd.to_datetime(times, utc=True).tz_localize(None).to_numpy(TIME_TYPE)
+            table[name] = np.append(naive, np.datetime64("NaT", "s"))[codes]
+        elif type_code == FLOAT8:
+            table[name] = table[name].astype(float)
+    return table.infer_objects()
+
+
+def unpacked(arrays: pd.Series, width: int = 0) -> Floats:
+    """Binary float8[] values as the rows of a matrix, padded with NaN to at least `width`."""
+    packed = arrays.to_numpy()
+    sizes = np.fromiter(map(len, packed), int, len(packed))
+    lengths = np.maximum(sizes - ARRAY_HEADER_BYTES, 0) // ELEMENT.itemsize
+    matrix = np.full((len(packed), lengths.max(initial=width)), np.nan)
+    for length in np.unique(lengths[lengths > 0]):
+        layout = [("header", ">i4", (5,)), ("elements", ELEMENT, (length,))]
+        rows = np.frombuffer(b"".join(packed[lengths == length]), layout)
+        matrix[lengths == length, :length] = rows["elements"]["value"]
+    return matrix

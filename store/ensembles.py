@@ -1,0 +1,92 @@
+"""Raw ensemble forecasts at stations."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from sqlalchemy import Connection, text
+
+from ..domain.readings import FORECAST_KEY, KEY_TYPES
+from ..domain.times import Days
+from ..domain.variables import Variable
+from .bulk import select, stage, unpacked
+
+
+def save_ensembles(
+    connection: Connection, variable: Variable, forecasts: pd.DataFrame, *, derived: bool = False
+) -> int:
+    """Merges members into their runs, and gives the number of rows that changed.
+
+    Members may come one file at a time, so a missing value never erases a stored one.
+    """
+    forecasts = forecasts.dropna(how="all")
+    if forecasts.empty:
+        return 0
+    members = _register(connection, variable, list(forecasts.columns))
+    keys = {name: forecasts.index.get_level_values(name) for name in FORECAST_KEY}
+    stage(connection, {**keys, "members": forecasts.reindex(columns=members).to_numpy(float)})
+    merged = """
+        ARRAY(SELECT coalesce(nullif(given, 'NaN'), stored, 'NaN')
+              FROM unnest(excluded.members, ensembles.members) AS pair (given, stored))
+    """
+    upsert = f"""
+        INSERT INTO ensembles SELECT :variable, *, :derived FROM staged
+        ON CONFLICT ON CONSTRAINT ensembles_pkey
+        DO UPDATE SET members = {merged}, derived = ensembles.derived AND excluded.derived
+        WHERE ensembles.members <> excluded.members AND ensembles.members <> {merged}
+    """
+    return connection.execute(text(upsert), {"variable": variable.name, "derived": derived}).rowcount
+
+
+def load_ensembles(
+    connection: Connection,
+    variable: Variable,
+    stations: Sequence[str],
+    days: Days,
+    *,
+    leads: Sequence[int] | None = None,
+    as_given: bool = False,
+) -> pd.DataFrame:
+    """The runs that started on those days, as in `Readings.forecasts`, at some leads or all.
+
+    Totals are those of the variable's own period or, `as_given`, all that the feeds gave.
+    """
+    rows = select(
+        connection,
+        """
+        SELECT station, init_time, lead_hours, hours, array_send(members) AS members
+        FROM ensembles
+        WHERE variable = :variable AND station = ANY(:stations)
+          AND init_time BETWEEN :start AND :end
+          AND (:leads IS NULL OR lead_hours = ANY(:leads))
+          AND CASE WHEN :as_given THEN NOT derived ELSE hours = :hours END
+        """,
+        variable=variable.name,
+        stations=list(stations),
+        start=days.start,
+        end=days.end,
+        leads=leads and list(leads),
+        hours=variable.hours,
+        as_given=as_given,
+    )
+    members = member_names(connection, variable)
+    keys = rows[FORECAST_KEY].astype({name: KEY_TYPES[name] for name in FORECAST_KEY})
+    values = unpacked(rows["members"], len(members))
+    return pd.DataFrame(values, pd.MultiIndex.from_frame(keys), members, copy=False)
+
+
+def member_names(connection: Connection, variable: Variable) -> list[str]:
+    query = text("SELECT member FROM members WHERE variable = :variable ORDER BY position")
+    return list(connection.scalars(query, {"variable": variable.name}))
+
+
+def _register(connection: Connection, variable: Variable, members: list[str]) -> list[str]:
+    known = member_names(connection, variable)
+    new = [member for member in members if member not in known]
+    connection.execute(
+        text("""
+            INSERT INTO members SELECT :variable, :known + position, member
+            FROM unnest(CAST(:new AS text[])) WITH ORDINALITY AS new (member, position)
+        """),
+        {"variable": variable.name, "known": len(known), "new": new},
+    )
+    return known + new

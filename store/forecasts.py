@@ -1,0 +1,149 @@
+"""Calibrated forecasts: whole distributions, as they were issued."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sqlalchemy import Connection, text
+
+from ..domain.events import Event
+from ..domain.times import Days
+from ..domain.variables import Variable
+from ..postprocess import probability
+from ..postprocess.archive import CASE
+from .bulk import select, stage, unpacked
+
+BLANKS = {
+    "family": "",
+    "parameters": np.nan,
+    "coefficients": np.nan,
+    "median": np.nan,
+    "status": "",
+    "training_start": np.datetime64("NaT", "s"),
+    "training_end": np.datetime64("NaT", "s"),
+    "training_size": 0,
+}
+CONTENT = ", ".join([*BLANKS, "probabilities", "fingerprint", "version"])
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """The settings that a forecast was made with."""
+
+    settings: Mapping[str, Any]
+    events: tuple[Event, ...]
+
+    @property
+    def fingerprint(self) -> str:
+        described = json.dumps([self.settings, list(map(str, self.events))], sort_keys=True)
+        return hashlib.sha256(described.encode()).hexdigest()[:12]
+
+
+def save_forecasts(
+    connection: Connection,
+    calibrated: xr.Dataset,
+    configuration: Configuration,
+    *,
+    replace_before: datetime | None = None,
+) -> int:
+    """Stores one method's forecasts, and gives how many were written.
+
+    A forecast that is there already stays, unless it was issued before `replace_before`.
+    """
+    made = calibrated["family"].transpose(*CASE).to_numpy() != ""
+    if not made.any():
+        return 0
+    places = zip(CASE, np.nonzero(made), strict=True)
+    columns = {name: calibrated[name].to_numpy()[place] for name, place in places}
+    chances = [probability(calibrated, event) for event in configuration.events]
+    content = {name: calibrated[name] for name in BLANKS}
+    content["probabilities"] = xr.concat(chances, "event")
+    columns |= {name: data.transpose(*CASE, ...).to_numpy()[made] for name, data in content.items()}
+    stage(connection, columns)
+    # Rows go in the order of their key, so that overlapping writers cannot deadlock.
+    upsert = f"""
+        INSERT INTO forecasts (variable, station, init_time, lead_hours, method, {CONTENT})
+        SELECT :variable, station, init_time, lead_hours, :method, family,
+               array_remove(parameters, 'NaN'), array_remove(coefficients, 'NaN'), median, status,
+               training_start, training_end, training_size, probabilities, :fingerprint, :version
+        FROM staged ORDER BY station COLLATE "C", init_time, lead_hours
+        ON CONFLICT ON CONSTRAINT forecasts_pkey DO UPDATE
+        SET ({CONTENT}, issued_at) = (excluded.{CONTENT.replace(", ", ", excluded.")}, now())
+        WHERE forecasts.issued_at < :replace_before
+    """
+    parameters = {
+        "variable": calibrated.attrs["variable"],
+        "method": calibrated.attrs["method"],
+        "fingerprint": _register(connection, configuration),
+        "version": version("aftercast"),
+        "replace_before": replace_before,
+    }
+    return connection.execute(text(upsert), parameters).rowcount
+
+
+def load_forecasts(
+    connection: Connection, variable: Variable, archive: xr.Dataset, days: Days
+) -> dict[str, xr.Dataset]:
+    """Each method's stored forecasts for those days, on the archive's coordinates."""
+    rows = select(
+        connection,
+        """
+        SELECT station, init_time, lead_hours, method, family, median, status,
+               array_send(parameters) AS parameters, array_send(coefficients) AS coefficients,
+               training_start, training_end, training_size
+        FROM forecasts
+        WHERE variable = :variable AND station = ANY(:stations) AND lead_hours = ANY(:leads)
+          AND init_time BETWEEN :start AND :end
+        """,
+        variable=variable.name,
+        stations=archive["station"].to_numpy().tolist(),
+        leads=archive["lead_hours"].to_numpy().tolist(),
+        start=days.start,
+        end=days.end,
+    )
+    return {
+        str(method): _arranged(own, archive).assign_attrs(variable=variable.name, method=method)
+        for method, own in rows.groupby("method")
+    }
+
+
+def places_in(archive: xr.Dataset, cases: pd.DataFrame) -> tuple[np.ndarray, ...]:
+    """The position of each case along the archive's dimensions; -1 where it has none."""
+    return tuple(archive.indexes[name].get_indexer(cases[name]) for name in CASE)
+
+
+def _arranged(rows: pd.DataFrame, archive: xr.Dataset) -> xr.Dataset:
+    # A run that was imported after the archive was read has no place in it.
+    rows = rows.loc[rows["init_time"].isin(archive.indexes["init_time"])]
+    places = places_in(archive, rows)
+    calibrated = xr.Dataset(coords={name: archive[name] for name in CASE})
+    for name, blank in BLANKS.items():
+        packed = name in ("parameters", "coefficients")
+        values = unpacked(rows[name], 1) if packed else rows[name].to_numpy()
+        grid = np.full((*archive["obs"].shape, *values.shape[1:]), blank, values.dtype)
+        grid[places] = values
+        calibrated[name] = ((*CASE, name.removesuffix("s")) if packed else CASE, grid)
+    return calibrated
+
+
+def _register(connection: Connection, configuration: Configuration) -> str:
+    events: Sequence[str] = [str(event) for event in configuration.events]
+    connection.execute(
+        text("""
+            INSERT INTO configurations VALUES (:fingerprint, :settings, :events)
+            ON CONFLICT DO NOTHING
+        """),
+        {
+            "fingerprint": configuration.fingerprint,
+            "settings": json.dumps({**configuration.settings, "thresholds": events}),
+            "events": events,
+        },
+    )
+    return configuration.fingerprint

@@ -1,0 +1,47 @@
+"""What the store holds, in brief. Each question is answered from an index, however much it holds."""
+
+from collections import Counter
+from datetime import date, datetime
+from typing import Literal
+
+from ..domain.times import Days
+from ..domain.variables import Variable
+from .database import Database
+
+Holding = Literal["ensembles", "observations", "forecasts"]
+
+
+def span(database: Database, holding: Holding, variable: Variable) -> tuple[datetime, datetime] | None:
+    """The first and last run, or the first and last report."""
+    time = "time" if holding == "observations" else "init_time"
+    sql = f"SELECT min({time}), max({time}) FROM {holding} WHERE variable = :variable"
+    [(first, last)] = database.rows(sql, variable=variable.name)
+    return first and (first.replace(tzinfo=None), last.replace(tzinfo=None))
+
+
+def days_with(
+    database: Database, holding: Literal["ensembles", "forecasts"], variable: Variable, days: Days
+) -> set[date]:
+    sql = f"""
+        SELECT day FROM unnest(CAST(:days AS date[])) AS day, LATERAL (
+            SELECT FROM {holding}
+            WHERE variable = :variable AND init_time >= day AND init_time < day + 1
+            ORDER BY init_time LIMIT 1
+        ) AS found
+    """
+    return {day for (day,) in database.rows(sql, variable=variable.name, days=days.each())}
+
+
+def statuses(database: Database, variable: Variable, days: Days) -> Counter[str]:
+    """How many forecasts of those days have each status."""
+    sql = """
+        SELECT status, count(*) FROM forecasts
+        WHERE variable = :variable AND init_time BETWEEN :start AND :end GROUP BY status
+    """
+    rows = database.rows(sql, variable=variable.name, start=days.start, end=days.end)
+    return Counter({status: count for status, count in rows})
+
+
+def clock(database: Database) -> datetime:
+    """The server's time, which stamps forecasts and may differ from this machine's."""
+    return database.rows("SELECT localtimestamp")[0][0]
