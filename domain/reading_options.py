@@ -68,4 +68,6 @@ def zone_named(name: str) -> tzinfo:
             return timezone(-size if offset[1] == "-" else size)
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone. Write as in Asia/Tehran or +03:30") from None
+        raise ValueError(
+            f"{name!r} is not a time zone. Write as in Asia/Tehran or +03:30"
+        ) from None

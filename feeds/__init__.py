@@ -1,0 +1,9 @@
+"""Outside data in: files, folders and network services, as values at stations."""
+
+from ..domain.reading_options import ReadOptions
+from ..domain.readings import Readings
+from .files import read_files
+from .stations import read_stations
+from .totals import with_gauge_days
+
+__all__ = ["ReadOptions", "Readings", "read_files", "read_stations", "with_gauge_days"]

@@ -1,0 +1,164 @@
+"""Surface reports in BUFR: the old templates and the WMO's 3070xx, compressed or not."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import eccodes
+
+from ...domain.errors import InputError
+from ...domain.units import convert
+from ...domain.variables import TEMPERATURE
+from .reports import Bulletin, Report, Values
+
+Element = tuple[str, Any]
+"""A name and its value, None if that is missing. A period is in hours."""
+
+_SURFACE_DATA = 0
+_HEIGHT = "heightOfSensorAboveLocalGroundOrDeckOfMarinePlatform"
+_TIME = ("year", "month", "day", "hour", "minute")
+_WIGOS = (
+    "wigosIdentifierSeries",
+    "wigosIssuerOfIdentifier",
+    "wigosIssueNumber",
+    "wigosLocalIdentifierCharacter",
+)
+_OTHER_IDS = (_WIGOS[-1], "icaoLocationIndicator", "shortStationName", "nationalStationNumber")
+_RAIN = "totalPrecipitationOrTotalWaterEquivalent"
+_FIXED_RAIN = {f"totalPrecipitationPast{hours}Hours": hours for hours in (3, 6, 12, 24)}
+_FIXED_RAIN["totalPrecipitationPast1Hour"] = 1
+_WINDS = ("windSpeed", "windSpeedAt10M")
+_TEMPERATURES = ("airTemperature", "airTemperatureAt2M")
+_WANTED = {"blockNumber", "stationNumber", "timePeriod", "timeIncrement", _HEIGHT, _RAIN}.union(
+    _TIME, _WIGOS, _OTHER_IDS, _FIXED_RAIN, _WINDS, _TEMPERATURES
+)
+_HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
+
+
+def decode_bufr(data: bytes, source: str) -> Bulletin:
+    bulletin = Bulletin(source)
+    for number, message in enumerate(_messages(data, source), start=1):
+        try:
+            correction, subsets = _unpacked(message)
+        except (eccodes.CodesInternalError, ValueError) as fault:
+            bulletin.faults.append(f"message {number} cannot be used: {fault}")
+            continue
+        for elements in subsets:
+            try:
+                bulletin.reports.append(_report(elements, correction))
+            except (ValueError, OverflowError) as fault:
+                bulletin.faults.append(f"in message {number}, {fault}")
+    return bulletin
+
+
+def _messages(data: bytes, source: str) -> Iterator[bytes]:
+    end = 0
+    while found := re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL).search(data, end):
+        end = max(found.start() + int.from_bytes(found[1]), found.end())
+        if end > len(data):
+            raise InputError(f"{source}: the last BUFR message is cut short. Copy the file again.")
+        yield data[found.start() : end]
+
+
+def _unpacked(message: bytes) -> tuple[int, list[list[Element]]]:
+    """The number of the correction, and each station's wanted elements in their order."""
+    if not message.endswith(b"7777"):
+        raise ValueError("it is damaged")
+    handle = eccodes.codes_new_from_message(message)
+    try:
+        header: dict[str, Any] = {
+            key: eccodes.codes_get(handle, key)
+            for key in ("dataCategory", "numberOfSubsets", "compressedData", "updateSequenceNumber")
+        }
+        if header["dataCategory"] != _SURFACE_DATA:
+            raise ValueError("it is not from a land station at the surface")
+        eccodes.codes_set(handle, "skipExtraKeyAttributes", 1)
+        eccodes.codes_set(handle, "unpack", 1)
+        # Compressed stations lie side by side under each key; others follow one another.
+        abreast = header["numberOfSubsets"] if header["compressedData"] else 1
+        return header["updateSequenceNumber"], _subsets(handle, abreast)
+    finally:
+        eccodes.codes_release(handle)
+
+
+def _subsets(handle: Any, abreast: int) -> list[list[Element]]:
+    subsets: list[list[Element]] = [[] for _ in range(abreast)]
+    name = ""
+    for key in _keys(handle):
+        before, name = name, key.rpartition("#")[2]
+        if key == "subsetNumber" and abreast == 1:
+            subsets.append([])
+        elif name in _WANTED and key != name:
+            values = _values_under(handle, key)
+            label = "periodEnd" if name == before == "timePeriod" else name
+            for place, elements in enumerate(subsets[-abreast:]):
+                elements.append((label, values[place % len(values)]))
+    return [elements for elements in subsets if elements]
+
+
+def _keys(handle: Any) -> list[str]:
+    iterator, keys = eccodes.codes_bufr_keys_iterator_new(handle), []
+    try:
+        while eccodes.codes_bufr_keys_iterator_next(iterator):
+            keys.append(eccodes.codes_bufr_keys_iterator_get_name(iterator))
+    finally:
+        eccodes.codes_bufr_keys_iterator_delete(iterator)
+    return keys
+
+
+def _values_under(handle: Any, key: str) -> list[Any]:
+    held: Any = eccodes.codes_get_array(handle, key)
+    if isinstance(held, list):
+        return [text.strip() if text.isascii() and text.strip() else None for text in held]
+    missing = (eccodes.CODES_MISSING_LONG, eccodes.CODES_MISSING_DOUBLE)
+    values = [None if value in missing else value for value in held.tolist()]
+    if key.endswith("#timePeriod"):
+        hours = _HOURS_IN.get(str(eccodes.codes_get(handle, f"{key}->units")))
+        return [None if value is None or not hours else round(value * hours, 6) for value in values]
+    return values
+
+
+def _report(elements: list[Element], correction: int) -> Report:
+    first = dict(reversed(elements))
+    clock: list[Any] = [first.get(name) for name in _TIME]
+    if None in clock[:4] or clock[0] < 1800:
+        raise ValueError("a report has no time")
+    time = datetime(clock[0], clock[1], clock[2], clock[3], clock[4] or 0)
+    return Report("BUFR", _names(first), time, _values(elements), correction)
+
+
+def _names(first: dict[str, Any]) -> tuple[str, ...]:
+    names = [str(first[name]) for name in _OTHER_IDS if first.get(name) is not None]
+    if None not in (wigos := [first.get(name) for name in _WIGOS]):
+        names.append("-".join(map(str, wigos)))
+    if None not in (first.get("blockNumber"), first.get("stationNumber")):
+        # A national number could be mistaken for another station's WMO number.
+        kept = [name for name in names if not name.isdigit()]
+        return f"{first['blockNumber']:02d}{first['stationNumber']:03d}", *kept
+    if not names:
+        raise ValueError("a report has no station id")
+    return tuple(names)
+
+
+def _values(elements: list[Element]) -> Values:
+    """Heights and periods hold until they are given again. The first wind and temperature count."""
+    found: dict[Any, Any] = {}
+    height = period = None
+    for name, value in elements:
+        if name == _HEIGHT:
+            height = value
+        elif name == "timePeriod":
+            period = value
+        elif name == "timeIncrement" or (name == "periodEnd" and value != 0):
+            period = None  # What follows ends before the report's time.
+        elif name in _WINDS:
+            found.setdefault(("wind_speed", 0), value)
+        elif name in _TEMPERATURES and (height is None or height >= 1):  # Not on the grass.
+            celsius = None if value is None else convert(value, "K", TEMPERATURE)
+            found.setdefault(("temperature", 0), celsius)
+        elif value is not None and (name == _RAIN or name in _FIXED_RAIN):
+            hours = _FIXED_RAIN.get(name) or -(period or 0)
+            if hours >= 1 and hours % 1 == 0:
+                found.setdefault(("precipitation", int(hours)), max(value, 0))  # A trace is -0.1.
+    return {key: round(float(value), 6) for key, value in found.items() if value is not None}

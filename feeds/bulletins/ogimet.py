@@ -1,0 +1,39 @@
+"""Ogimet's `getsynop` answers: rows of `id,year,month,day,hour,minute,AAXX ...==`."""
+
+import re
+from datetime import datetime
+
+import pandas as pd
+
+from ...domain.readings import Readings
+from ...domain.variables import Variable
+from .dating import Dating
+from .reports import Bulletin
+from .synop import decode_synop
+
+_ROW = re.compile(r"\w+,([12]\d{3}),(\d\d?),(\d\d?),(\d\d?),\d\d?,(.*)")
+
+
+def read_ogimet(
+    text: str, variable: Variable, stations: pd.DataFrame | None = None, *, source: str = "Ogimet"
+) -> Readings:
+    return decode_ogimet(text, source).readings(variable, stations)
+
+
+def decode_ogimet(text: str, source: str) -> Bulletin:
+    bulletin = Bulletin(source)
+    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+        if not line or line.startswith(("#", "WMO", "ESTACION")):
+            continue
+        try:
+            row = _ROW.fullmatch(line)
+            if not row or not re.search("=|NIL", row[5]):
+                raise ValueError("the row is cut short, or is not a report")
+            near = datetime(int(row[1]), int(row[2]), int(row[3]), int(row[4]))
+        except ValueError as fault:
+            bulletin.faults.append(f"on line {number}, {fault}")
+            continue
+        one = decode_synop(row[5], source, Dating(near=near))
+        bulletin.reports += one.reports
+        bulletin.faults += [fault.replace("line 1,", f"line {number},") for fault in one.faults]
+    return bulletin

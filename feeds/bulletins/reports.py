@@ -1,0 +1,98 @@
+"""What every decoder gives, and how reports become observations."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import pandas as pd
+
+from ...domain.readings import KEY_TYPES, OBSERVATION_KEY, Readings
+from ...domain.variables import Variable, VariableName
+
+log = logging.getLogger(__name__)
+
+Values = dict[tuple[VariableName, int], float]
+Code = Literal["METAR", "SYNOP", "BUFR"]
+# Where two codes report one moment, the one with more decimals counts.
+_PRECISION = {"METAR": 0, "SYNOP": 1, "BUFR": 2}
+
+
+@dataclass(frozen=True)
+class Report:
+    """One station at one time. `values` is keyed by variable and period in hours.
+
+    `names` are the ids that the station goes by, the usual one first. `correction` counts from 0.
+    """
+
+    code: Code
+    names: tuple[str, ...]
+    time: datetime
+    values: Mapping[tuple[VariableName, int], float]
+    correction: int = 0
+
+    @property
+    def subject(self) -> tuple[Code, str, datetime]:
+        """What a correction shares with the report that it replaces."""
+        return self.code, self.names[0], self.time
+
+
+@dataclass
+class Bulletin:
+    """The reports of one file or answer, and why any others were skipped."""
+
+    source: str
+    reports: list[Report] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    def warn(self) -> None:
+        if count := len(self.faults):
+            noun = "report" if count == 1 else "reports"
+            log.warning(
+                "%s: skipped %d bad %s; first, %s.", self.source, count, noun, self.faults[0]
+            )
+
+    def readings(self, variable: Variable, stations: pd.DataFrame | None) -> Readings:
+        self.warn()
+        return readings_of(self.reports, variable, stations)
+
+
+def readings_of(
+    reports: Iterable[Report], variable: Variable, stations: pd.DataFrame | None
+) -> Readings:
+    """The observations of the listed stations, or of all. Among equals, the later report counts."""
+    ids = None if stations is None else _ids_by_name(stations)
+    values: dict[tuple[str, datetime, int], float] = {}
+    for report in sorted(_corrected(list(reports)), key=lambda report: _PRECISION[report.code]):
+        known = (ids[name] for name in report.names if name in ids) if ids is not None else None
+        for station in report.names[:1] if known is None else next(known, []):
+            for (name, hours), value in report.values.items():
+                if name == variable.name:
+                    values[station, report.time, hours] = value
+    if not values:
+        return Readings(variable)
+    rows = [(*key, value) for key, value in sorted(values.items())]
+    table = pd.DataFrame(rows, columns=[*OBSERVATION_KEY, "value"])
+    types = {name: KEY_TYPES.get(name, "float64") for name in table.columns}
+    return Readings(variable, observations=table.astype(types))
+
+
+def _corrected(reports: list[Report]) -> list[Report]:
+    """A correction replaces the whole report, so it can also withdraw a value."""
+    latest: dict[tuple[Code, str, datetime], int] = defaultdict(int)
+    for report in reports:
+        latest[report.subject] = max(latest[report.subject], report.correction)
+    return [report for report in reports if report.correction == latest[report.subject]]
+
+
+def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:
+    """The listed stations that each name in a report stands for: their id, or their ICAO code."""
+    ids = defaultdict(list)
+    for station, icao in stations["icao"].items():
+        # A spreadsheet turns the WMO number 01001 into 1001.
+        padded = str(station).zfill(5) if str(station).isdigit() else station
+        for name in {station, padded, icao} - {""}:
+            ids[name].append(station)
+    return dict(ids)

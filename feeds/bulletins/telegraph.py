@@ -1,0 +1,49 @@
+"""The lines that SYNOP and METAR bulletins carry round their reports."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+from .dating import Dating
+
+# TTAAii CCCC YYGGgg, then CCA for the first correction, CCB for the second and so on.
+_HEADING = re.compile(r"[A-Z]{4}(?:\d\d)? [A-Z]{4} \d{6}(?: ([A-Z]{3}))?(?= |$)")
+_ENVELOPE = re.compile(r"ZCZC.*|NNNN|#.*")
+# Archives put the full time before a report: `202301171200 AAXX`, `2024/12/31 23:50`.
+_STAMP = re.compile(r"((?:19|20)\d\d)[-/]?(\d\d)[-/]?(\d\d)[ T]?(\d\d):?(\d\d)(?::?\d\d)?Z?(?= |$)")
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\ufeff]")
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of report text, with what the lines above say of it. `fresh` follows a heading."""
+
+    number: int
+    text: str
+    dating: Dating
+    correction: int
+    fresh: bool
+
+
+def lines_of(text: str, dating: Dating) -> Iterator[Line]:
+    correction, fresh = 0, True
+    for number, raw in enumerate(text.split("\n"), start=1):
+        line = " ".join(_CONTROLS.sub(" ", raw).upper().split())
+        if stamp := _STAMP.match(line):
+            with suppress(ValueError):
+                dating = Dating(near=datetime(*map(int, stamp.groups())))  # pyright: ignore[reportArgumentType]
+                line, fresh = line[stamp.end() :].strip(), True
+        if heading := _HEADING.match(line):
+            correction, fresh = correction_number(heading[1] or ""), True
+            line = line[heading.end() :].strip()
+        if line and not _ENVELOPE.fullmatch(line):
+            yield Line(number, line, dating, correction, fresh)
+            fresh = False
+
+
+def correction_number(mark: str) -> int:
+    if re.fullmatch("CC[A-Z]", mark):
+        return ord(mark[2]) - ord("A") + 1
+    return int(mark == "COR")

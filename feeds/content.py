@@ -1,0 +1,91 @@
+"""Opens a file, gzipped or not, within a size limit, and tells its kind from its content."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Generator
+from contextlib import contextmanager
+from enum import Enum, auto
+from io import BufferedIOBase
+from pathlib import Path
+
+from ..domain.errors import InputError
+
+MIB = 2**20
+MAX_BYTES = 1024 * MIB
+_HEAD_BYTES = 16 * 1024
+_NOT_DATA = re.compile(
+    r"(?i)(\.|~\$|__MACOSX|readme|thumbs\.db|desktop\.ini).*"
+    r"|.*(~|\.(part|partial|filepart|crdownload|tmp|temp|swp|bak|lock|idx|index|md|log|md5))"
+)
+
+
+class Kind(Enum):
+    TABLE = auto()
+    GRID = auto()
+    BUFR = auto()
+    SYNOP = auto()
+    METAR = auto()
+    IEM = auto()
+    OGIMET = auto()
+    GRIB_INDEX = auto()
+
+
+# The first match wins. GRIB and BUFR may follow a heading, and their eighth byte is the edition.
+_BINARY_SIGNS = {
+    rb"\A(CDF[\x01\x02\x05]|\x89HDF)|GRIB...[\x01\x02]": Kind.GRID,
+    rb"BUFR...[\x02-\x04]": Kind.BUFR,
+}
+_TEXT_SIGNS = {
+    r'\n\{.{0,2000}"_offset"|\n1:0:d=\d{10}:': Kind.GRIB_INDEX,
+    r"\nstation[,\t]valid[,\t].*\b(tmp[cf]|sknt|metar)\b": Kind.IEM,
+    r"\n(\w{5},\d{4}(,\d\d){4},AAXX|WMO_?IND,)": Kind.OGIMET,
+    r"\n[^,;\t\n]{0,80}\bAAXX\s+\d{4}[\d/]\s": Kind.SYNOP,
+    r"\n[^,;\t\n]{0,80}\b[A-Z][A-Z\d]{3} +\d{6}Z\s": Kind.METAR,
+}
+
+
+def files_in(folder: Path) -> list[Path]:
+    """All files below a folder but hidden and unfinished ones, and notes that lie beside data."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if not any(map(_NOT_DATA.fullmatch, path.relative_to(folder).parts)) and path.is_file()
+    )
+
+
+def kind_of(path: Path) -> Kind:
+    with _opened(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+    for sign, kind in _BINARY_SIGNS.items():
+        if re.search(sign, head[:2048], re.DOTALL):
+            return kind
+    # Every sign is ASCII, so dropping zero bytes is enough to see through UTF-16.
+    text = "\n" + head.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
+    return next((kind for sign, kind in _TEXT_SIGNS.items() if re.search(sign, text)), Kind.TABLE)
+
+
+def bytes_of(path: Path) -> bytes:
+    with _opened(path) as stream:
+        # Seeking decompresses without keeping anything, so a refusal costs no memory.
+        stream.seek(MAX_BYTES)
+        if stream.read(1):
+            raise InputError(
+                f"{path}: the file is larger than the limit of {MAX_BYTES // MIB:,} MiB, counted "
+                "after decompression. Split it into smaller files."
+            )
+        stream.seek(0)
+        return stream.read()
+
+
+@contextmanager
+def _opened(path: Path) -> Generator[BufferedIOBase]:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not an ordinary file. Give the path of a saved file.")
+        with path.open("rb") as raw:
+            yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path}: its gzip is cut short or damaged. Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None

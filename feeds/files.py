@@ -1,0 +1,149 @@
+"""Reads any mix of supported files, whose kinds are found from their content."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ..domain.errors import InputError
+from ..domain.reading_options import ReadOptions
+from ..domain.readings import Readings
+from ..domain.variables import VARIABLES, Variable, variable_named
+from .bulletins import BULLETINS, read_bulletin
+from .bulletins.reports import readings_of
+from .content import Kind, files_in, kind_of
+from .merging import Rows, merge, rows_of
+from .tables import read_table
+from .tables.readings import rows_in, variables_of
+
+
+def read_files(
+    paths: Iterable[Path | str] | Path | str,
+    variable: Variable | str,
+    *,
+    stations: pd.DataFrame | None = None,
+    options: ReadOptions | None = None,
+) -> Readings:
+    """All that the files, or the files in folders, hold of one variable.
+
+    Grids are brought to `stations` and reports are narrowed to them, whereas a table may name no
+    others. Files may repeat a value but not contradict it. If they hold none, that is an error.
+    """
+    variable = variable_named(variable) if isinstance(variable, str) else variable
+    options = options or ReadOptions()
+    kinds = {path: supported_kind(path) for path in _files(paths)}
+    parts = [
+        part
+        for path, kind in kinds.items()
+        if kind is Kind.TABLE
+        for part in rows_in(read_table(path, options), variable, stations)
+    ]
+    parts += _reported(kinds, variable, stations, options)
+    if grids := [path for path, kind in kinds.items() if kind is Kind.GRID]:
+        from .grids import read_grids
+
+        # Grids give their own reason for holding nothing, and a station off the grid is no error.
+        parts += rows_of(read_grids(grids, variable, stations, options), _named(grids))
+        return merge(parts, variable)
+    readings = merge(parts, variable)
+    if readings.forecasts.empty and readings.observations.empty:
+        raise _nothing_in(list(kinds), variable, options)
+    return readings
+
+
+def variables_in(
+    path: Path | str, *, stations: pd.DataFrame | None = None, options: ReadOptions | None = None
+) -> list[Variable] | None:
+    """The variables that a file or folder says it holds, or None if a table does not say.
+
+    Of reports, only those from `stations` count.
+    """
+    held: set[Variable] = set()
+    for file in _files(path):
+        found = _variables_in(file, stations, options or ReadOptions())
+        if found is None:
+            return None
+        held.update(found)
+    return [variable for variable in VARIABLES.values() if variable in held]
+
+
+def supported_kind(path: Path) -> Kind:
+    kind = kind_of(path)
+    if kind is Kind.GRIB_INDEX:
+        raise InputError(f"{path} is the index of a GRIB file, and holds no values. Give the GRIB.")
+    return kind
+
+
+def quantities_in(path: Path, variable: Variable) -> set[str]:
+    """Which of the variable's fields a model file has: itself, or the wind's `u` and `v`."""
+    from .grids.field import QUANTITIES, Contents
+    from .grids.reading import _fields_in
+
+    held: set[str] = set()
+    wanted = [quantity for quantity in QUANTITIES[variable.name] if quantity != "orography"]
+    with _fields_in(path, wanted, Contents()) as fields:
+        for field in fields:
+            held.add(field.quantity)
+            if variable.name in held or held == {"u", "v"}:
+                break
+    return held
+
+
+def _files(paths: Iterable[Path | str] | Path | str) -> list[Path]:
+    """In order of name, so that the order in which they were given cannot matter."""
+    files: set[Path] = set()
+    for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
+        found = files_in(path) if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"{path}: the folder holds no file. Check the path.")
+        files.update(found)
+    if not files:
+        raise InputError("There is nothing to read. Give at least one file.")
+    return sorted(files)
+
+
+def _reported(
+    kinds: dict[Path, Kind], variable: Variable, stations: pd.DataFrame | None, options: ReadOptions
+) -> list[Rows]:
+    """All bulletins are taken together, since one may correct another."""
+    paths = [path for path, kind in kinds.items() if kind in BULLETINS]
+    if not paths:
+        return []
+    reports = []
+    for path in paths:
+        bulletin = read_bulletin(path, kinds[path], options)
+        bulletin.warn()
+        reports += bulletin.reports
+    return rows_of(readings_of(reports, variable, stations), _named(paths))
+
+
+def _variables_in(
+    path: Path, stations: pd.DataFrame | None, options: ReadOptions
+) -> list[Variable] | None:
+    kind = supported_kind(path)
+    if kind is Kind.TABLE:
+        return variables_of(read_table(path, options))
+    if kind is Kind.GRID:
+        return [variable for variable in VARIABLES.values() if quantities_in(path, variable)]
+    reports = read_bulletin(path, kind, options).reports
+    return [
+        variable
+        for variable in VARIABLES.values()
+        if len(readings_of(reports, variable, stations).observations)
+    ]
+
+
+def _nothing_in(paths: list[Path], variable: Variable, options: ReadOptions) -> InputError:
+    held = _variables_in(paths[0], None, options)
+    if held and variable not in held:
+        others = " and ".join(other.name for other in held)
+        cause = f", only {others}. Choose another --variable."
+    elif held and kind_of(paths[0]) in BULLETINS:
+        cause = " at the listed stations. Give each its WMO number as id, or its icao code."
+    else:
+        cause = ": there are no rows, or every value is missing. Check the file."
+    return InputError(f"{_named(paths)} holds no {variable.name}{cause}")
+
+
+def _named(paths: list[Path]) -> str:
+    return f"{paths[0]} (with {len(paths) - 1} more)" if len(paths) > 1 else f"{paths[0]}"

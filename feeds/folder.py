@@ -1,0 +1,126 @@
+"""A folder into which files are dropped. Each file is one delivery."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from ..domain.errors import InputError
+from ..domain.readings import Readings
+from ..domain.sources import FolderSource
+from .bulletins import BULLETINS, may_hold_corrections, read_bulletin
+from .bulletins.reports import Report, readings_of
+from .content import Kind, files_in, kind_of
+from .feed import Delivery, Feed, Parcel, Request
+from .files import quantities_in
+from .merging import merge
+from .tables import read_table
+from .tables.readings import rows_in
+
+# A report is checked against the corrections that arrived up to this long before it.
+_CORRECTIONS_SECONDS = 3 * 86400
+_COMPONENT = re.compile(r"(?i)eastward|northward|[uv]")
+
+
+def folder_feed(source: FolderSource) -> Feed:
+    """Offers the files oldest first, so that a later one has the last word.
+
+    Variables may share a folder: a file that holds nothing for this one is an empty parcel.
+    """
+
+    def feed(request: Request, /) -> Iterator[Delivery]:
+        return _Folder(request.project / Path(source.path).expanduser(), source, request).offer()
+
+    return feed
+
+
+@dataclass
+class _Folder:
+    path: Path
+    source: FolderSource
+    request: Request
+    files: dict[Path, os.stat_result] = field(default_factory=dict)
+    corrections: dict[Path, list[Report]] = field(default_factory=dict)
+
+    def offer(self) -> Iterator[Delivery]:
+        if not self.path.is_dir():
+            raise InputError(f"{self.path} is not a folder. Make it, or correct the feed's path.")
+        for path in files_in(self.path):
+            with suppress(FileNotFoundError):  # It was renamed while we looked.
+                self.files[path] = path.stat()
+        options = self.source.model_dump_json(exclude={"feed", "path"}, exclude_defaults=True)
+        places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
+        # A new station is worth reading grids and bulletins again for. A table cannot have had it.
+        for_tables, for_others = _digest(options), _digest(options + places.sort_index().to_csv())
+        for path, stat in sorted(self.files.items(), key=lambda file: file[1].st_mtime_ns):
+            name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
+            digest = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
+            key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{digest}"
+            yield Delivery(key, partial(self._read, path))
+
+    def _read(self, path: Path) -> Parcel:
+        kind, variable = kind_of(path), self.request.variable
+        if kind is Kind.GRID:
+            return self._read_grid(path)
+        if kind in BULLETINS:
+            return Parcel(self._read_bulletin(path, kind))
+        if kind is Kind.TABLE:
+            table = read_table(path, self.source)
+            return Parcel(merge(rows_in(table, variable, self.request.stations), variable))
+        return Parcel(Readings(variable))
+
+    def _read_grid(self, path: Path) -> Parcel:
+        from .grids import read_grids
+
+        variable, paths = self.request.variable, [path]
+        held = quantities_in(path, variable)
+        if not held:
+            return Parcel(Readings(variable))
+        if held in ({"u"}, {"v"}):
+            shape = _COMPONENT.sub("u", str(path))
+            paths = [other for other in self.files if _COMPONENT.sub("u", str(other)) == shape]
+            if len(paths) == 1:
+                message = "holds one wind component. Drop the other beside it, with u for v"
+                raise InputError(f"{path} {message} in its name, or join the two files.")
+        if self.source.lapse_rate and variable.name == "temperature":
+            paths += [other for other in self.files if "orog" in other.name and other != path]
+        return Parcel(read_grids(paths, variable, self.request.stations, self.source))
+
+    def _read_bulletin(self, path: Path, kind: Kind) -> Readings:
+        bulletin = read_bulletin(path, kind, self.source, dropped=True)
+        bulletin.warn()
+        own = {report.subject for report in bulletin.reports}
+        since = self.files[path].st_mtime - _CORRECTIONS_SECONDS
+        corrections = [
+            report
+            for other, stat in self.files.items()
+            if stat.st_mtime >= since and other != path
+            for report in self._corrections_in(other)
+            if report.subject in own
+        ]
+        reports = [*corrections, *bulletin.reports]
+        return readings_of(reports, self.request.variable, self.request.stations)
+
+    def _corrections_in(self, path: Path) -> list[Report]:
+        if path not in self.corrections:
+            self.corrections[path] = []
+            with suppress(InputError):  # The file's own delivery reports that.
+                if (kind := kind_of(path)) in BULLETINS and may_hold_corrections(path):
+                    reports = read_bulletin(path, kind, self.source, dropped=True).reports
+                    self.corrections[path] = [report for report in reports if report.correction]
+        return self.corrections[path]
+
+
+def _kind_if_known(path: Path) -> Kind | None:
+    try:
+        return kind_of(path)
+    except InputError:
+        return None
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]

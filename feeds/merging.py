@@ -1,0 +1,102 @@
+"""Joins what several files, or rows of one file, say. They may repeat but not contradict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..domain.arrays import Integers
+from ..domain.errors import InputError
+from ..domain.readings import FORECAST_KEY, KEY_TYPES, OBSERVATION_KEY, Readings
+from ..domain.times import TIME_FORMAT
+from ..domain.variables import Variable
+
+MAX_VALUES = 250_000_000
+# Aftercast's own files have six decimals, and must agree with the files that they came from.
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Values from one source: `keys` of forecasts with members, or of observations with `value`."""
+
+    source: str
+    keys: pd.DataFrame
+    values: pd.DataFrame
+    lines: Integers | None = None
+
+    def place(self, row: int) -> str:
+        return self.source if self.lines is None else f"{self.source}, line {self.lines[row]}"
+
+
+def rows_of(readings: Readings, source: str) -> list[Rows]:
+    forecasts, observations = readings.forecasts, readings.observations
+    return [
+        Rows(source, forecasts.index.to_frame(index=False), forecasts),
+        Rows(source, observations[OBSERVATION_KEY], observations[["value"]]),
+    ]
+
+
+def merge(parts: Sequence[Rows], variable: Variable) -> Readings:
+    """Readings in the order of their keys, whatever the order of the parts and their rows."""
+    filled = [part for part in parts if part.values.notna().to_numpy().any()]
+    forecasts = [part for part in filled if "init_time" in part.keys]
+    observations = [part for part in filled if "time" in part.keys]
+    tables = {}
+    if forecasts:
+        tables["forecasts"] = _joined(forecasts, FORECAST_KEY)
+    if observations:
+        tables["observations"] = _joined(observations, OBSERVATION_KEY).reset_index()
+    return Readings(variable, **tables)
+
+
+def _joined(parts: list[Rows], key: list[str]) -> pd.DataFrame:
+    keys = pd.concat([part.keys[key] for part in parts], ignore_index=True)
+    keys = keys.astype({name: KEY_TYPES[name] for name in key})
+    numbers = keys.groupby(key).ngroup().to_numpy()
+    examples = np.empty(numbers.max() + 1, np.int64)
+    examples[numbers] = np.arange(len(numbers))
+    places = np.split(numbers, np.cumsum([len(part.keys) for part in parts[:-1]], dtype=int))
+    givers: dict[str, list[tuple[Rows, Integers]]] = {}
+    for part, rows in zip(parts, places, strict=True):
+        for column in part.values.columns:
+            givers.setdefault(column, []).append((part, rows))
+    if len(examples) * len(givers) > MAX_VALUES:
+        raise InputError(
+            f"{parts[0].source}: {len(examples):,} cases of {len(givers):,} members are above the "
+            f"limit of {MAX_VALUES:,} values. Check the member column, or read fewer files at once."
+        )
+    joined = np.full((len(givers), len(examples)), np.nan)
+    for values, (column, sources) in zip(joined, givers.items(), strict=True):
+        given = np.concatenate([part.values[column].to_numpy(float) for part, _ in sources])
+        rows = np.concatenate([rows for _, rows in sources])
+        known = ~np.isnan(given)
+        values[rows[known]] = given[known]
+        clashes = np.abs(values[rows] - given) > _TOLERANCE
+        if clashes.any():
+            raise _conflict(sources, column, rows[clashes.argmax()])
+    index = pd.MultiIndex.from_frame(keys.iloc[examples])
+    table = pd.DataFrame(joined.T, index, list(givers), copy=False)
+    return table.dropna(how="all").dropna(how="all", axis=1)
+
+
+def _conflict(sources: list[tuple[Rows, Integers]], column: str, number: int) -> InputError:
+    claims = [
+        (part, row, value)
+        for part, rows in sources
+        for row in np.flatnonzero(rows == number)
+        if not np.isnan(value := part.values[column].iloc[row])
+    ]
+    first, first_row, first_value = claims[0]
+    part, row, value = max(claims, key=lambda claim: abs(claim[2] - first_value))
+    key = part.keys.iloc[row]
+    if "time" in key:
+        what = f"the observation at station {key['station']} for {key['time']:{TIME_FORMAT}}"
+    else:
+        run = f"the run of {key['init_time']:{TIME_FORMAT}}, lead {key['lead_hours']} h,"
+        what = f"member {column} at station {key['station']} in {run}"
+    return InputError(
+        f"{part.place(row)}: {what} is {value:.10g}, but a duplicate in {first.place(first_row)} "
+        f"says {first_value:.10g}. Remove or correct one of the conflicting values."
+    )

@@ -1,0 +1,98 @@
+"""Flags observations that are plainly wrong, from the station's own past and nothing else.
+
+The checks are lenient on purpose: a storm left out of training does more harm than a small error
+left in. No flag depends on another, so none depends on anything more than REACH before it.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ..domain.arrays import Booleans, Floats, Integers
+from ..domain.times import TIME_TYPE
+from ..domain.variables import Variable, variable_named
+
+REACH = timedelta(days=21)
+_RECENT_SECONDS = 3 * 86400
+# The world's record rainfalls lie just under this many mm times the square root of the hours.
+_RECORD_RAIN = 425.0
+
+
+@dataclass(frozen=True)
+class _Spike:
+    """A jump of `jump + growth * sqrt(hours)` that lands `margin` outside the recent values."""
+
+    jump: float
+    growth: float
+    margin: float
+    downwards: bool
+
+
+@dataclass(frozen=True)
+class _Stuck:
+    """One value in `reports` reports running, over `hours`. Those within `exempt` of 0 may last."""
+
+    reports: int
+    hours: int
+    exempt: float = -1
+
+
+# Rain has no spike check: a cloudburst after a dry month is weather.
+_SPIKES = {
+    "wind_speed": _Spike(jump=18, growth=1, margin=15, downwards=False),
+    "temperature": _Spike(jump=13, growth=2, margin=12, downwards=True),
+}
+# The first rule is for values with decimals. Whole numbers repeat by chance, so need longer.
+_STUCK = {
+    "wind_speed": (_Stuck(16, 24, exempt=1), _Stuck(20, 72, exempt=1)),
+    "temperature": (_Stuck(8, 24), _Stuck(12, 48)),
+    "precipitation": (_Stuck(10, 24, exempt=1), _Stuck(10, 24, exempt=1)),
+}
+
+
+def flag(observations: pd.DataFrame, variable: str | Variable) -> pd.Series:
+    """For each row of `station, time, hours, value`: `range`, `spike`, `stuck`, or "" if good."""
+    variable = variable_named(variable) if isinstance(variable, str) else variable
+    values = observations["value"].to_numpy(float)
+    low, high = variable.limits
+    if variable.hours:
+        high = np.minimum(high, _RECORD_RAIN * np.sqrt(observations["hours"].to_numpy().clip(1)))
+    flags = np.where((values < low) | (values > high), "range", "").astype(object)
+    # Each station's series of each period is laid on one line, ages apart from the others.
+    series = observations.groupby(["station", "hours"]).ngroup().to_numpy(np.int64)
+    seconds = series * 2**36 + observations["time"].to_numpy(TIME_TYPE).astype(np.int64)
+    rows = np.argsort(seconds, kind="stable")
+    rows = rows[(flags[rows] == "") & ~np.isnan(values[rows])]
+    if rows.size:
+        flags[rows[_is_stuck(seconds[rows], values[rows], variable)]] = "stuck"
+        if rule := _SPIKES.get(variable.name):
+            flags[rows[_is_spike(seconds[rows], values[rows], rule)]] = "spike"
+    return pd.Series(flags, observations.index, dtype="str", name="flag")
+
+
+def _is_spike(seconds: Integers, values: Floats, rule: _Spike) -> Booleans:
+    hours = np.diff(seconds, prepend=seconds[0]) / 3600
+    jumps = np.abs(np.diff(values, prepend=values[0])) > rule.jump + rule.growth * np.sqrt(hours)
+    # Not the extremes, so that one spike does not hide the next.
+    timeline = pd.Series(values, seconds.astype(TIME_TYPE))
+    recent = timeline.rolling(f"{_RECENT_SECONDS}s", min_periods=2, closed="left")
+    outside = values > recent.quantile(0.9).to_numpy() + rule.margin
+    if rule.downwards:
+        outside |= values < recent.quantile(0.1).to_numpy() - rule.margin
+    return jumps & outside
+
+
+def _is_stuck(seconds: Integers, values: Floats, variable: Variable) -> Booleans:
+    places = np.arange(len(values))
+    changed = np.diff(values, prepend=np.nan) != 0
+    in_reach = np.searchsorted(seconds, seconds - int(REACH.total_seconds()))
+    first = np.maximum(np.maximum.accumulate(np.where(changed, places, 0)), in_reach)
+    fine, coarse = (
+        (places - first + 1 >= rule.reports)
+        & (seconds - seconds[first] >= rule.hours * 3600)
+        & (np.abs(values) > rule.exempt)
+        for rule in _STUCK[variable.name]
+    )
+    return np.where(values == np.round(values), coarse, fine)

@@ -1,0 +1,139 @@
+"""Station lists: from a file of their own, from the labels in a table of pairs, or from ids."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..domain.arrays import Floats
+from ..domain.errors import InputError
+from ..domain.reading_options import ReadOptions
+from .content import Kind, kind_of
+from .tables import Table, read_table
+from .tables.headers import STANDARD_NAMES
+from .tables.members import may_be_member
+from .tables.numbers import number_text
+from .tables.spelling import as_ascii
+
+_COLUMNS = ["name", "lat", "lon", "elevation", "icao"]
+_LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000)}
+_FOOT = 0.3048
+_DEGREES = re.compile(
+    r"""(?P<degrees>\d+(?:[.,]\d+)?)\ ?[°º:\ -]?\ ?
+    (?:(?<![\d.,])(?P<minutes>[0-5]?\d(?:[.,]\d+)?)\ ?['′’:\ -]?\ ?
+       (?:(?<![\d.,])(?P<seconds>[0-5]?\d(?:[.,]\d+)?)\ ?(?:["″”]|'')?\ ?)?
+    )?(?P<side>[NSEW])?""",
+    re.VERBOSE,
+)
+
+
+def read_stations(path: Path | str, *, options: ReadOptions | None = None) -> pd.DataFrame:
+    """The list, indexed by id: name, lat, lon, elevation, icao, then any labels such as zone."""
+    table = read_table(path, options)
+    key = next((name for name in ("station", "icao") if name in table), "station")
+    table.require(key)
+    if not len(table):
+        raise InputError(f"{path}: the list has no station. Add a row for each.")
+    labels = [name for name in table.columns if name != "station" and name not in _COLUMNS]
+    return _stations(table, key, labels)
+
+
+def stations_in(path: Path | str, *, options: ReadOptions | None = None) -> pd.DataFrame:
+    """The stations of a table of pairs, with the coordinates and labels that it gives for them.
+
+    A label is a column, other than a member, that never changes at a station.
+    """
+    if kind_of(Path(path)) is not Kind.TABLE:
+        raise InputError(f"{path} is not a table, so it lists no stations. Pass --stations.")
+    table = read_table(path, options)
+    ids = table.ids()
+    labels = [
+        name
+        for name in table.columns
+        if name == "zone" or (name not in STANDARD_NAMES and _is_label(table, name, ids))
+    ]
+    return _stations(table, "station", labels)
+
+
+def stations_named(ids: Iterable[str]) -> pd.DataFrame:
+    """A list that knows nothing but the ids."""
+    index = pd.Index(sorted(set(ids)), dtype="str", name="station")
+    return pd.DataFrame({name: np.nan if name in _LIMITS else "" for name in _COLUMNS}, index)
+
+
+def _is_label(table: Table, column: str, ids: np.ndarray) -> bool:
+    if may_be_member(column) and table.share_of_numbers(column) != 0:
+        return False
+    texts = pd.Series(table.text(column))
+    return texts.mask(texts == "").groupby(ids).nunique().max() == 1
+
+
+def _stations(table: Table, key: str, labels: list[str]) -> pd.DataFrame:
+    ids = table.ids(key)
+    stations = stations_named([]).reindex(pd.Index(pd.unique(ids), dtype="str", name="station"))
+    for column in [*_COLUMNS, *labels]:
+        if column in table:
+            stations[column] = _for_each_station(table, column, ids)
+    texts = [column for column in stations.columns if column not in _LIMITS]
+    stations[texts] = stations[texts].fillna("").astype("str")
+    stations["icao"] = stations["icao"].str.upper()
+    stations["lon"] = stations["lon"].mask(stations["lon"] > 180, (stations["lon"] - 360).round(9))
+    halves = stations.index[stations["lat"].isna() != stations["lon"].isna()]
+    table.refuse(
+        pd.Index(ids).isin(halves),
+        lambda row: f"station {ids[row]} has only one of lat and lon. Give both, or neither.",
+    )
+    return stations
+
+
+def _for_each_station(table: Table, column: str, ids: np.ndarray) -> pd.Series:
+    """A station may be listed again, as long as it is described alike."""
+    if column in _LIMITS:
+        cells = pd.Series(_elevations(table) if column == "elevation" else _degrees(table, column))
+    else:
+        cells = pd.Series(table.text(column), dtype="str")
+        cells = cells.mask(cells == "")
+        if column == "icao":
+            cells = cells.mask(
+                cells.isin([cell for cell in cells.dropna().unique() if not number_text(cell)])
+            )
+    first = cells.groupby(ids).transform("first")
+
+    def reason(row: int) -> str:
+        earlier = np.flatnonzero((ids == ids[row]) & cells.notna())[0]
+        return (
+            f"station {ids[row]} has {column} {cells[row]}, but its duplicate on line "
+            f"{table.lines[earlier]} has {cells[earlier]}. Remove or correct one."
+        )
+
+    table.refuse((cells.notna() & (cells != first)).to_numpy(), reason)
+    return cells.groupby(ids).first()
+
+
+def _elevations(table: Table) -> Floats:
+    if table.headers["elevation"].note.lower() in ("ft", "feet"):
+        low, high = _LIMITS["elevation"]
+        return table.numbers("elevation", (low / _FOOT, high / _FOOT)) * _FOOT
+    return table.numbers("elevation", _LIMITS["elevation"])
+
+
+def _degrees(table: Table, column: str) -> Floats:
+    """Decimal degrees, also from `35°41'N` and `51.3 E`."""
+    codes, cells = table.distinct(column)
+    sides = "NS" if column == "lat" else "EW"
+    plain = np.array([_as_decimal(cell, sides) for cell in cells], object)[codes]
+    degrees = table.with_column(column, plain).numbers(column, _LIMITS[column])
+    western = table.headers[column].note.upper().strip("° ") in ("S", "W")
+    return -degrees if western else degrees
+
+
+def _as_decimal(cell: str, sides: str) -> str:
+    text = as_ascii(cell).upper()
+    found = _DEGREES.fullmatch(text.removeprefix("-"))
+    if not found or re.fullmatch(r"[-\d.,]+", text) or (found["side"] or sides[0]) not in sides:
+        return cell
+    parts = [float((part or "0").replace(",", ".")) for part in found.group(1, 2, 3)]
+    sign = -1 if text.startswith("-") or found["side"] == sides[1] else 1
+    return f"{sign * (parts[0] + parts[1] / 60 + parts[2] / 3600):.6f}"

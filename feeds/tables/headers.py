@@ -1,0 +1,93 @@
+"""What the columns of a table are called, and what each name means."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...domain.units import is_unit
+from ...domain.variables import VARIABLES
+from .spelling import as_id, as_text
+
+# Other names of each column, the likeliest first. Case, spaces and underscores do not count.
+_ALIASES = {
+    "station": "stationid stationcode stationnumber stationno stnid stn siteid sid wmoid wmo "
+    "کدایستگاه ایستگاه site id",
+    "init_time": "init initdate initialtime initialisationtime initializationtime runtime run "
+    "basetime referencetime forecastreferencetime issuetime",
+    "lead_hours": "lead leadtime leadhour leadtimehours leadh step forecasthour fhour fhr",
+    "valid_time": "valid validdate validitytime",
+    "time": "datetime timestamp timeutc obstime زمان",
+    "date": "تاریخ",
+    "hour": "ساعت",
+    "hours": "periodhours",
+    "obs": "observation observations observed obsvalue",
+    "member": "ensemblemember realization realisation number",
+    "value": "مقدار",
+    "variable": "parameter",
+    "units": "unit",
+    "name": "stationname نامایستگاه نام",
+    "lat": "latitude عرضجغرافیایی",
+    "lon": "longitude long lng طولجغرافیایی",
+    "elevation": "elev altitude alt height elevationm ارتفاع",
+    "icao": "icaoid icaocode",
+    "wind_speed": "wind windspeed10m wspd ws ws10 ff سرعتباد",
+    "precipitation": "precip rain rainfall prcp tp rr بارش بارندگی",
+    "temperature": "temp airtemperature temperature2m t2m 2t دما",
+}
+_ALIASES |= dict.fromkeys(["year", "month", "day", "minute", "model", "zone"], "")
+_ALIASES |= dict.fromkeys(["start_year", "start_month", "lead_month", "valid_month"], "")
+STANDARD_NAMES = frozenset(_ALIASES)
+_MEANINGS = {
+    alias: (name, rank)
+    for name, aliases in _ALIASES.items()
+    for rank, alias in enumerate([name.replace("_", ""), *aliases.split()])
+}
+_NOTE = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Header:
+    """A column's `name` in Aftercast, its `title` in the file, and any `note` such as a unit."""
+
+    name: str
+    title: str
+    note: str = ""
+
+
+def meaning_of(word: str) -> str | None:
+    """The standard name for a word such as `Station ID`."""
+    return _MEANINGS.get(squeezed(word), (None, 0))[0]
+
+
+def squeezed(word: str) -> str:
+    return re.sub(r"[\W_]", "", as_id(word).casefold())
+
+
+def count_standard_names(cells: Sequence[str]) -> int:
+    return len({meaning_of(_split(cell)[0]) for cell in cells if len(cell) < 200} - {None})
+
+
+def headers_of(cells: Sequence[str]) -> list[Header]:
+    """Names each column. Of two titles with one meaning, the likelier takes the standard name."""
+    parts = [_split(cell) for cell in cells]
+    meanings = [_MEANINGS.get(squeezed(title), (None, 0)) for title, _ in parts]
+    best = dict(sorted(filter(lambda meaning: meaning[0], meanings), key=lambda pair: -pair[1]))
+    return [
+        Header(
+            name if name and best[name] == rank else "_".join(title.lower().split()), title, note
+        )
+        for (title, note), (name, rank) in zip(parts, meanings, strict=True)
+    ]
+
+
+def _split(cell: str) -> tuple[str, str]:
+    """Parts `obs (km/h)` and `wind_speed_kt` into a title and a note."""
+    title = " ".join(as_text(cell).split())
+    if len(title) < 200 and (noted := _NOTE.fullmatch(title)):
+        stem, note = noted[1], noted[2].strip()
+        if meaning_of(stem) or any(is_unit(note, variable) for variable in VARIABLES.values()):
+            return stem, note
+    stem, _, note = title.replace(" ", "_").rpartition("_")
+    meaning = meaning_of(stem)
+    named = [variable for variable in VARIABLES.values() if meaning in (variable.name, "obs")]
+    return (stem, note) if any(is_unit(note, variable) for variable in named) else (title, "")

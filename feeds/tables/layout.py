@@ -1,0 +1,138 @@
+"""Finds the table in a text: its header, its separator, and the lines that hold rows."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...domain.arrays import Integers
+from ...domain.errors import InputError
+from .headers import count_standard_names
+
+MAX_LINES = 20_000_000
+MAX_COLUMNS = 2_000
+_SEPARATORS = ",;\t|؛،"
+_TITLE_LINES = 200
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The header row, which is at `index` among the lines and has `score` standard names."""
+
+    index: int
+    separator: str
+    cells: list[str]
+    score: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The text of each row, with the line on which it starts and its number of cells."""
+
+    titles: list[str]
+    separator: str
+    rows: list[str]
+    lines: Integers
+    widths: Integers
+
+
+def find_heading(lines: list[str]) -> Heading | None:
+    """The first line with the most standard names. Whatever is above it is a title."""
+    top = [(index, line) for index, line in enumerate(lines[:_TITLE_LINES]) if line.strip()]
+    headings = [_heading(*line, separator) for line in top for separator in _SEPARATORS]
+    best = max(headings, key=lambda row: (row.score, -row.index, len(row.cells)), default=None)
+    if best is None or best.score >= 2:
+        return best
+    # A sentence splits at spaces too, so the next line must bear the guess out.
+    for (index, line), (_, below) in zip(top, top[1:], strict=False):  # noqa: RUF007
+        spaced = _heading(index, line.strip(), " ")
+        if spaced.score >= 2 and len(below.split()) >= len(spaced.cells):
+            return spaced
+    return best
+
+
+def lay_out(text: str, name: str) -> Layout:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{name}: there are more than {MAX_LINES:,} lines. Split the file.")
+    lines = text.rstrip("\x1a").split("\n")
+    heading = find_heading(lines)
+    if heading is None:
+        raise InputError(f"{name}: the file is empty. Give a table with a header and rows.")
+    if len(heading.cells) > MAX_COLUMNS:
+        raise InputError(
+            f"{name}, line {heading.index + 1}: there are more than {MAX_COLUMNS:,} columns. "
+            "Give each case a row, and each member a column."
+        )
+    separator, header = heading.separator, lines[heading.index].lstrip("\ufeff")
+    # Files that were joined repeat their header.
+    body = [
+        "" if line.lstrip("\ufeff") == header or _is_remark(line, separator) else line
+        for line in lines[heading.index + 1 :]
+    ]
+    if separator == " " or not separator.isascii():
+        body = [re.sub(f"{separator}+" if separator == " " else separator, "\t", line.strip(" "))
+                for line in body]  # fmt: skip
+        separator = "\t"
+    first = heading.index + 2
+    if '"' in text:
+        starts, rows, widths = _quoted_rows(body, separator, name, first)
+    else:
+        blank = f"{separator} \t\xa0"
+        starts = [index for index, line in enumerate(body) if line.strip(blank)]
+        rows = [body[index] for index in starts]
+        widths = [row.count(separator) + 1 for row in rows]
+    kept = _rows_above_footer(rows, starts, widths, separator, len(heading.cells))
+    numbers = np.array(starts[:kept], np.int64) + first
+    return Layout(heading.cells, separator, rows[:kept], numbers, np.array(widths[:kept], np.int64))
+
+
+def _heading(index: int, line: str, separator: str) -> Heading:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = [line[:40]]
+    return Heading(index, separator, cells, count_standard_names(cells[:MAX_COLUMNS]))
+
+
+def _is_remark(line: str, separator: str) -> bool:
+    return line[:1] == "#" and (line[1:2] in "# " or separator not in line)
+
+
+def _quoted_rows(
+    body: list[str], separator: str, name: str, first: int
+) -> tuple[list[int], list[str], list[int]]:
+    """Splits rows with care: inside quotes, a separator or a line end is part of the cell."""
+    starts, rows, widths = [], [], []
+    # A quote that is never closed swallows this last line too, and so gives itself away.
+    reader = csv.reader([*body, ""], delimiter=separator, skipinitialspace=True)
+    start = 0
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                if reader.line_num > len(body):
+                    raise csv.Error
+                starts.append(start)
+                rows.append("\n".join(body[start : reader.line_num]))
+                widths.append(len(cells))
+            start = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"{name}, line {first + start}: a quotation mark is not closed, or a cell is far too "
+            "long. Mend the line."
+        ) from None
+    return starts, rows, widths
+
+
+def _rows_above_footer(
+    rows: list[str], starts: list[int], widths: list[int], separator: str, columns: int
+) -> int:
+    """A footer is lone sentences at the end, which a gap or their length sets off from the rows."""
+    kept = len(rows)
+    for index in range(len(rows) - 1, 0, -1):
+        words = rows[index].rstrip(f"{separator} ")
+        if columns == 1 or separator in words or not re.search(r"[^\W\d]:? +\S", words):
+            break
+        if widths[index] < columns or starts[index] > starts[index - 1] + 1:
+            kept = index
+    return kept

@@ -1,0 +1,284 @@
+"""A table's cells, given as ids, numbers, values of a variable, or times."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...domain.arrays import Booleans, Floats, Integers, Times
+from ...domain.errors import InputError
+from ...domain.reading_options import ReadOptions
+from ...domain.units import convert, is_unit, units_of
+from ...domain.variables import Variable
+from .clock import read_dates, read_times
+from .headers import Header
+from .numbers import MISSING_CODES, marks_shown, number_text, to_number
+from .spelling import as_id, as_text
+
+Texts = NDArray[np.object_]
+
+_ANY = (-math.inf, math.inf)
+_WORDS = {
+    "wind_speed": {"calm": 0, "آرام": 0},
+    "precipitation": {"t": 0, "tr": 0, "trace": 0, "ناچیز": 0},
+}
+# These are missing only as weather: they are good longitudes and elevations.
+_MISSING_WEATHER = (-99, -99.9, -99.99)
+# Packing leaves a model's dry day this far below zero, in mm.
+_PACKING_NOISE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns go by their standard names, or else by their titles in lower case.
+
+    Each method gives one entry a row, or raises an InputError that names the first bad line.
+    Text is parsed once for each distinct cell, which is what keeps long tables quick.
+    """
+
+    name: str
+    headers: Mapping[str, Header]
+    cells: pd.DataFrame
+    lines: Integers
+    options: ReadOptions
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.headers
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.headers)
+
+    def require(self, *columns: str) -> None:
+        for column in columns:
+            if column not in self:
+                near = get_close_matches(column, self.columns, n=1, cutoff=0.75)
+                found = ", ".join(header.title[:40] for header in list(self.headers.values())[:12])
+                remedy = f"Rename {near[0]}, if that is it" if near else "Add it to the header"
+                raise InputError(
+                    f"{self.name}: there is no column {column}, only {found}. {remedy}."
+                )
+
+    def refuse(self, wrong: Booleans, reason: str | Callable[[int], str]) -> None:
+        """Raises if any row is `wrong`; `reason` gives the cause and remedy for the first."""
+        rows = np.flatnonzero(wrong)
+        if rows.size:
+            cause = reason if isinstance(reason, str) else reason(int(rows[0]))
+            more = f" {rows.size:,} lines have this fault." if rows.size > 1 else ""
+            raise InputError(f"{self.name}, line {self.lines[rows[0]]}: {cause}{more}")
+
+    def shown(self, column: str, row: int) -> str:
+        """Words for a message, such as `obs is 'x'`."""
+        cell = str(self.cells[column].iloc[row]).strip()
+        return f"{column} is {repr(cell[:60]) if cell else 'empty'}"
+
+    def where(self, kept: Booleans) -> Self:
+        return replace(self, cells=self.cells.loc[kept], lines=self.lines[kept])
+
+    def with_column(self, column: str, texts: Texts) -> Self:
+        """A table of just this column, with other cells."""
+        header = self.headers[column]
+        return replace(self, headers={column: header}, cells=pd.DataFrame({column: texts}))
+
+    def distinct(self, column: str) -> tuple[Integers, list[str]]:
+        """Each row's place among the column's distinct cells, and those cells."""
+        self.require(column)
+        codes, cells = pd.factorize(self.cells[column], use_na_sentinel=False)
+        return codes, [str(cell) if cell == cell else "" for cell in cells.tolist()]
+
+    def text(self, column: str) -> Texts:
+        codes, cells = self.distinct(column)
+        return np.array([as_text(cell) for cell in cells], object)[codes]
+
+    def ids(self, column: str = "station") -> Texts:
+        """Text that no row may lack. `01001` keeps its zero, and `NA` is a name like any other."""
+        codes, cells = self.distinct(column)
+        ids = np.array([as_id(cell) for cell in cells], object)
+        self.refuse((ids == "")[codes], f"{column} is empty. Fill it in, or remove the row.")
+        return ids[codes]
+
+    def times(self, column: str) -> Times:
+        """UTC."""
+        return read_times(self, column)
+
+    def dates(self, column: str = "date") -> Times:
+        """Midnight of the day as it is written, whatever the time and zone."""
+        return read_dates(self, column)
+
+    def numbers(self, column: str, limits: tuple[float, float] = _ANY) -> Floats:
+        """NaN where a cell is missing."""
+        numbers = self._parsed(column, max(map(abs, limits)))
+        self.refuse(
+            (numbers < limits[0]) | (numbers > limits[1]),
+            lambda row: (
+                f"{column} is {numbers[row]:g}, but must lie between {limits[0]:g} and "
+                f"{limits[1]:g}. Correct it."
+            ),
+        )
+        return numbers
+
+    def integers(self, column: str, limits: tuple[float, float] = (-1e9, 1e9)) -> Integers:
+        """Whole numbers that no row may lack."""
+        numbers = self.numbers(column, limits)
+        self.refuse(
+            numbers != np.round(numbers),
+            lambda row: f"{self.shown(column, row)}. Write a whole number.",
+        )
+        return numbers.astype(np.int64)
+
+    def values(self, column: str, variable: Variable, *, modelled: bool = False) -> Floats:
+        """The variable in its own unit and within its limits; NaN where a cell is missing."""
+        low, high = variable.limits
+        # Weather is under 1000 in every unit but millimetres.
+        written = self._parsed(column, max(high, 999), _WORDS.get(variable.name))
+        written = np.where(np.isin(written, _MISSING_WEATHER), np.nan, written)
+        values = self._converted(written, column, variable)
+        if modelled and variable.hours:
+            values = np.where((values < 0) & (values >= -_PACKING_NOISE), 0.0, values)
+
+        def reason(row: int) -> str:
+            side, limit = ("above", high) if values[row] > high else ("below", low)
+            said = f"{written[row]:g}"
+            if values[row] != written[row]:
+                said += f", or {values[row]:g} {variable.unit}"
+            what = variable.name if column == variable.name else f"{variable.name} in {column}"
+            return (
+                f"{what} is {said}, {side} the limit of {limit:g} {variable.unit}. "
+                f"{_remedy_for_impossible(written, variable)}"
+            )
+
+        self.refuse((values < low) | (values > high), reason)
+        return values + 0.0
+
+    def share_of_numbers(self, column: str) -> float:
+        """The share of the filled cells that are numbers, or NaN if none is filled."""
+        if self.cells[column].dtype == float:
+            return 1.0 if self.cells[column].notna().any() else math.nan
+        codes, cells = self.distinct(column)
+        texts = [number_text(cell) for cell in cells]
+        filled = np.array([bool(text) for text in texts], bool)[codes]
+        numeric = np.array([_either(text, "point") is not None for text in texts], bool)[codes]
+        return float(numeric[filled].mean()) if filled.any() else math.nan
+
+    def _converted(self, written: Floats, column: str, variable: Variable) -> Floats:
+        """The unit comes from the header, a `units` column or the options, in that order."""
+        note, given = self.headers[column].note, self.options.units
+        if note and (is_unit(note, variable) or not given):
+            units, codes = [note], np.zeros(len(self), int)
+        elif "units" in self:
+            codes, units = self.distinct("units")
+        else:
+            units, codes = [given or self._shared_unit(column, variable)], np.zeros(len(self), int)
+        values = written.copy()
+        for code, unit in enumerate(units):
+            rows = codes == code
+            try:
+                converted = convert(written[rows], unit.strip() or given or variable.unit, variable)
+            except InputError as error:
+                raise InputError(f"{self.name}, column {column}: {error}") from None
+            # Rounding takes off the dust of conversion: 293.15 K is 20 °C, not 19.999999999999977.
+            changed = converted != written[rows]
+            values[rows] = np.where(changed, converted.clip(-1e99, 1e99).round(9), converted)
+        return values
+
+    def _shared_unit(self, column: str, variable: Variable) -> str:
+        """The variable's own unit, unless a neighbouring column casts doubt on it."""
+        for name in ("obs", "value", "model"):
+            note = self.headers[name].note if name in self else ""
+            if is_unit(note, variable) and convert(1.0, note, variable) != 1:
+                raise InputError(
+                    f"{self.name}: {name} is in {note}, but {column} states no unit. Pass --units "
+                    f"{note} or --units {units_of(variable)[0]}."
+                )
+        return variable.unit
+
+    def _parsed(
+        self, column: str, largest: float, words: Mapping[str, float] | None = None
+    ) -> Floats:
+        self.require(column)
+        if self.cells[column].dtype == float:
+            numbers = self.cells[column].to_numpy()
+        else:
+            codes, cells = self.distinct(column)
+            texts = [number_text(cell, words) for cell in cells]
+            decimal = self._decimal_mark(column, codes, texts, largest)
+            parsed = [_either(text, decimal) for text in texts]
+            numbers = np.array([math.inf if one is None else one for one in parsed], float)[codes]
+        self.refuse(
+            np.isinf(numbers),
+            lambda row: (
+                f"{self.shown(column, row)}, which is not a number. Correct it, or leave the "
+                "cell empty if the value is missing."
+            ),
+        )
+        return np.where(np.isin(numbers, MISSING_CODES), np.nan, numbers)
+
+    def _decimal_mark(self, column: str, codes: Integers, texts: list[str], largest: float) -> str:
+        """Settles cells such as 1,234: by size, by the column, by the table, or not at all."""
+        if self.options.decimal:
+            return self.options.decimal
+        shown = marks_shown(texts)
+        if len(shown) == 1:
+            return shown.pop()
+        doubtful = np.array([_is_doubtful(text) for text in texts], bool)
+        if not doubtful.any():
+            return "point"
+        first = texts[doubtful.argmax()]
+        as_fraction = "comma" if "," in first else "point"
+        if largest < 1000:
+            return as_fraction
+        if not shown and len(self._marks_shown) == 1:
+            return next(iter(self._marks_shown))
+        if as_fraction == "comma" or "comma" in self._marks_shown:
+            self.refuse(
+                doubtful[codes],
+                lambda row: (
+                    f"{self.shown(column, row)}, which is ambiguous: the mark may part decimals "
+                    "or thousands. Pass --decimal comma or --decimal point."
+                ),
+            )
+        return "point"
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        texts = [name for name in self.columns if self.cells[name].dtype != float]
+        shown = marks_shown(
+            number_text(cell)
+            for name in texts
+            if name not in ("station", "member", "name")
+            for cell in self.distinct(name)[1]
+        )
+        return shown if len(texts) == len(self.columns) else shown | {"point"}
+
+
+def _either(text: str, decimal: str) -> float | None:
+    """A cell that is a number with only the other mark is read with that."""
+    number = to_number(text, decimal)
+    return to_number(text, "comma" if decimal == "point" else "point") if number is None else number
+
+
+def _is_doubtful(text: str) -> bool:
+    if text[-4:-3] not in (",", "."):
+        return False
+    return None not in (to_number(text, "point"), to_number(text, "comma"))
+
+
+def _remedy_for_impossible(written: Floats, variable: Variable) -> str:
+    """Names the unit in which the whole column would be possible, if there is one."""
+    ends = np.array([np.nanmin(written), np.nanmax(written)]).clip(-1e99, 1e99)
+    for unit in units_of(variable):
+        lowest, highest = convert(ends, unit, variable)
+        if variable.limits[0] <= lowest and highest <= variable.limits[1]:
+            name = {"K": "kelvin", "F": "°F", "C": "°C"}.get(unit, unit)
+            return f"If the file is in {name}, pass --units {unit}. If not, correct the value."
+    cause = f"{variable.label} cannot be negative. " if ends[0] < 0 == variable.limits[0] else ""
+    return f"{cause}Correct the value, or leave the cell empty if it is missing."
