@@ -30,6 +30,8 @@ class ReadOptions(Section):
     """The zone of times in tables that give none, such as Asia/Tehran or +03:30; by default UTC."""
     sheet: str | None = None
     """The sheet to read, in a workbook that has several."""
+    impossible: Literal["refuse", "flag"] = "refuse"
+    """Whether an impossible observation in a table refuses the file, or is kept and flagged."""
     interpolation: Literal["bilinear", "nearest"] = "bilinear"
     """How a grid is brought to the stations."""
     lapse_rate: float | None = Field(default=None, ge=0, le=12)

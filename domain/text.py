@@ -1,7 +1,9 @@
 """Decodes text as Windows, spreadsheets and editors save it."""
 
 import codecs
+import io
 import re
+from itertools import islice
 from pathlib import Path
 
 from .errors import InputError
@@ -13,7 +15,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE_BYTES = 2**20
+_SAMPLE_LINES, _SAMPLE_BYTES = 1000, 1000
+_PERSIAN = r"[\u0600-\u06ff\u200c-\u2026\xa0«»°]+"
 
 
 def read_text(path: Path, *, encoding: str | None = None) -> str:
@@ -33,7 +36,7 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         if marked is None and encoding is None and _is_mostly_utf8(data):
             marked = "utf-8"
-        chosen = marked or encoding or _code_page(data)
+        chosen = marked or encoding or _code_page(data, name)
         try:
             text = data.decode(chosen)
         except UnicodeError as failure:
@@ -72,9 +75,23 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - broken > 3 * broken
 
 
-def _code_page(data: bytes) -> str:
-    """Persian words are runs of high bytes, while Western ones have an accent here and there."""
-    runs = re.findall(rb"[\xc0-\xff\x81\x8d\x8e\x90\x98]+", data[:_SAMPLE_BYTES])
-    in_words = sum(len(run) for run in runs if len(run) >= 3)
-    persian = 3 * in_words > sum(map(len, runs)) or re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
-    return "cp1256" if persian else "cp1252"
+def _code_page(data: bytes, name: str) -> str:
+    """Persian words are all high bytes, while Western ones have an accent here and there."""
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", _unusual_lines(data))
+    words = [word for word in words if not word.isascii()]
+    letters = [word for word in words if len(re.sub(rb"[\x91-\x97\xa0-\xbf]", b"", word)) > 1]
+    unlike_latin = [word for word in letters if min(word) >= 0x80]
+    if 2 * len(unlike_latin) <= len(letters):
+        if not any(re.search(rb"[\x80-\xff]{4}|\x83[A-Z].*\x83", word) for word in letters):
+            return "cp1252"
+    elif all(re.fullmatch(_PERSIAN, word.decode("cp1256")) for word in unlike_latin):
+        return "cp1256"
+    raise InputError(
+        f"{name}: the text is neither Unicode nor Windows-1256 nor Windows-1252. "
+        "Save the file as UTF-8, or pass its --encoding."
+    )
+
+
+def _unusual_lines(data: bytes) -> bytes:
+    lines = (line[:_SAMPLE_BYTES] for line in io.BytesIO(data) if not line.isascii())
+    return b"".join(islice(lines, _SAMPLE_LINES))

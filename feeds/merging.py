@@ -67,6 +67,7 @@ def _joined(parts: list[Rows], key: list[str]) -> pd.DataFrame:
             f"{parts[0].source}: {len(examples):,} cases of {len(givers):,} members are above the "
             f"limit of {MAX_VALUES:,} values. Check the member column, or read fewer files at once."
         )
+    givers = dict(sorted(givers.items()))
     joined = np.full((len(givers), len(examples)), np.nan)
     for values, (column, sources) in zip(joined, givers.items(), strict=True):
         given = np.concatenate([part.values[column].to_numpy(float) for part, _ in sources])

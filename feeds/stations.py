@@ -21,9 +21,9 @@ _COLUMNS = ["name", "lat", "lon", "elevation", "icao"]
 _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000)}
 _FOOT = 0.3048
 _DEGREES = re.compile(
-    r"""(?P<degrees>\d+(?:[.,]\d+)?)\ ?[°º:\ -]?\ ?
+    r"""(?P<degrees>\d+(?:[.,]\d+)?)\ ?[°:\ -]?\ ?
     (?:(?<![\d.,])(?P<minutes>[0-5]?\d(?:[.,]\d+)?)\ ?['′’:\ -]?\ ?
-       (?:(?<![\d.,])(?P<seconds>[0-5]?\d(?:[.,]\d+)?)\ ?(?:["″”]|'')?\ ?)?
+       (?:(?<![\d.,])(?P<seconds>[0-5]?\d(?:[.,]\d+)?)\ ?(?:["”]|'')?\ ?)?
     )?(?P<side>[NSEW])?""",
     re.VERBOSE,
 )
@@ -130,7 +130,7 @@ def _degrees(table: Table, column: str) -> Floats:
 
 
 def _as_decimal(cell: str, sides: str) -> str:
-    text = as_ascii(cell).upper()
+    text = as_ascii(cell.replace("º", "°").replace("″", '"')).upper()
     found = _DEGREES.fullmatch(text.removeprefix("-"))
     if not found or re.fullmatch(r"[-\d.,]+", text) or (found["side"] or sides[0]) not in sides:
         return cell

@@ -73,7 +73,6 @@ def _unpacked(message: bytes) -> tuple[int, list[list[Element]]]:
         }
         if header["dataCategory"] != _SURFACE_DATA:
             raise ValueError("it is not from a land station at the surface")
-        eccodes.codes_set(handle, "skipExtraKeyAttributes", 1)
         eccodes.codes_set(handle, "unpack", 1)
         # Compressed stations lie side by side under each key; others follow one another.
         abreast = header["numberOfSubsets"] if header["compressedData"] else 1
@@ -104,7 +103,7 @@ def _keys(handle: Any) -> list[str]:
             keys.append(eccodes.codes_bufr_keys_iterator_get_name(iterator))
     finally:
         eccodes.codes_bufr_keys_iterator_delete(iterator)
-    return keys
+    return [key for key in keys if "->" not in key]  # Those are attributes of other keys.
 
 
 def _values_under(handle: Any, key: str) -> list[Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...domain.units import is_unit
 from ...domain.variables import VARIABLES
-from .spelling import as_id, as_text
+from .spelling import as_ascii, as_text
 
 # Other names of each column, the likeliest first. Case, spaces and underscores do not count.
 _ALIASES = {
@@ -60,7 +60,7 @@ def meaning_of(word: str) -> str | None:
 
 
 def squeezed(word: str) -> str:
-    return re.sub(r"[\W_]", "", as_id(word).casefold())
+    return re.sub(r"[\W_]", "", as_ascii(word).casefold())
 
 
 def count_standard_names(cells: Sequence[str]) -> int:

@@ -65,9 +65,9 @@ def lay_out(text: str, name: str) -> Layout:
             "Give each case a row, and each member a column."
         )
     separator, header = heading.separator, lines[heading.index].lstrip("\ufeff")
-    # Files that were joined repeat their header.
+    repeats = (header, f"\ufeff{header}")  # Files that were joined repeat their header.
     body = [
-        "" if line.lstrip("\ufeff") == header or _is_remark(line, separator) else line
+        "" if line in repeats or (line[:1] in "#`" and _is_remark(line, separator)) else line
         for line in lines[heading.index + 1 :]
     ]
     if separator == " " or not separator.isascii():
@@ -96,7 +96,7 @@ def _heading(index: int, line: str, separator: str) -> Heading:
 
 
 def _is_remark(line: str, separator: str) -> bool:
-    return line[:1] == "#" and (line[1:2] in "# " or separator not in line)
+    return line[1:2] in "# " or separator not in line
 
 
 def _quoted_rows(

@@ -3,6 +3,7 @@
 import io
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,7 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
     layout = lay_out(text, name)
     headers = headers_of(layout.titles)
     _check_widths(layout, headers, name)
+    layout, headers = _with_row_of_units(layout, headers)
     cells = _cells(layout, headers, options, name)
     named = {place: header for place, header in enumerate(headers) if header.name}
     table = Table(
@@ -88,6 +90,17 @@ def _sheet(data: bytes, name: str, wanted: str | None) -> str:
     if len(tables) > 1:
         raise InputError(f"{name}: the sheets {', '.join(tables)} all hold tables. Pass --sheet.")
     return sheets[tables[0]] if tables else ""
+
+
+def _with_row_of_units(layout: Layout, headers: list[Header]) -> tuple[Layout, list[Header]]:
+    """A first row that has neither a station nor a number gives the notes of the headers."""
+    row = layout.rows[0] if layout.rows else ""
+    cells = [cell.strip('"()[]- ') for cell in row.split(layout.separator)]
+    notes = dict(zip((header.name for header in headers), cells, strict=False))
+    if not row or notes.get("station", "?") or any(cell[:1].isdigit() for cell in cells):
+        return layout, headers
+    rest = replace(layout, rows=layout.rows[1:], lines=layout.lines[1:], widths=layout.widths[1:])
+    return rest, [replace(one, note=notes.get(one.name) or one.note) for one in headers]
 
 
 def _check_widths(layout: Layout, headers: list[Header], name: str) -> None:

@@ -15,7 +15,7 @@ from .clock import possible_orders
 from .headers import meaning_of
 from .layout import MAX_COLUMNS
 from .members import may_be_member, member_columns
-from .spelling import as_ascii
+from .spelling import as_ascii, folded
 from .table import Table, Texts
 
 log = logging.getLogger(__name__)
@@ -66,8 +66,13 @@ def _known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
         remedy = f"Write it as {alike[0]}" if alike else "Add it there, or remove its rows"
         return f"station {ids[row]!r} is unknown: it is not in the station list. {remedy}."
 
-    table.refuse(~pd.Index(ids, dtype=object).isin(stations.index), reason)
-    return ids
+    codes, given = pd.factorize(ids)
+    spellings = {folded(one): one for one in stations.index} | {one: one for one in stations.index}
+    listed = np.array(
+        [spellings.get(one) or spellings.get(folded(one), "") for one in given], object
+    )
+    table.refuse((listed == "")[codes], reason)
+    return listed[codes]
 
 
 def _observations(table: Table, variable: Variable, ids: Texts) -> Rows:

@@ -1,5 +1,6 @@
 """A table's cells, given as ids, numbers, values of a variable, or times."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -19,7 +20,9 @@ from ...domain.variables import Variable
 from .clock import read_dates, read_times
 from .headers import Header
 from .numbers import MISSING_CODES, marks_shown, number_text, to_number
-from .spelling import as_id, as_text
+from .spelling import as_ids, as_text
+
+log = logging.getLogger(__name__)
 
 Texts = NDArray[np.object_]
 
@@ -102,7 +105,11 @@ class Table:
     def ids(self, column: str = "station") -> Texts:
         """Text that no row may lack. `01001` keeps its zero, and `NA` is a name like any other."""
         codes, cells = self.distinct(column)
-        ids = np.array([as_id(cell) for cell in cells], object)
+        ids = np.array(as_ids(cells), object)
+        if len(set(ids)) > len({one.casefold() for one in ids}):
+            log.warning(
+                "%s: some names in %s differ only in case, and stay apart.", self.name, column
+            )
         self.refuse((ids == "")[codes], f"{column} is empty. Fill it in, or remove the row.")
         return ids[codes]
 
@@ -146,6 +153,7 @@ class Table:
             values = np.where((values < 0) & (values >= -_PACKING_NOISE), 0.0, values)
 
         def reason(row: int) -> str:
+            keep = "" if modelled else " To keep it, flagged, pass --impossible flag."
             side, limit = ("above", high) if values[row] > high else ("below", low)
             said = f"{written[row]:g}"
             if values[row] != written[row]:
@@ -153,10 +161,11 @@ class Table:
             what = variable.name if column == variable.name else f"{variable.name} in {column}"
             return (
                 f"{what} is {said}, {side} the limit of {limit:g} {variable.unit}. "
-                f"{_remedy_for_impossible(written, variable)}"
+                f"{_remedy_for_impossible(written, variable)}{keep}"
             )
 
-        self.refuse((values < low) | (values > high), reason)
+        if modelled or self.options.impossible == "refuse":
+            self.refuse((values < low) | (values > high), reason)
         return values + 0.0
 
     def share_of_numbers(self, column: str) -> float:
