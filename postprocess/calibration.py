@@ -1,0 +1,100 @@
+"""Calibrates an archive, falling back in steps so that every case has a forecast."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import get_args
+
+import numpy as np
+import xarray as xr
+
+from ..domain.arrays import Booleans
+from ..domain.errors import InputError
+from ..domain.training import Pooling, Training
+from ..domain.variables import Variable
+from .archive import CASE
+from .ledger import Ledger
+from .method import Declined, Forecasts, as_variable, method_for
+from .record import Record
+
+DEFAULT_TRAINING = Training()
+POOLINGS: tuple[Pooling, ...] = get_args(Pooling)
+RAW_CASES_AT_ONCE = 2**15
+
+
+def calibrate(
+    archive: xr.Dataset,
+    variable: str | Variable,
+    method: str = "emos",
+    training: Training = DEFAULT_TRAINING,
+    *,
+    wanted: xr.DataArray | None = None,
+    partial: bool = False,
+) -> xr.Dataset:
+    """Forecasts each case from what was known at the start of its run.
+
+    The archive holds `forecast(station, init_time, lead_hours, member)` and the `obs` that verify
+    it. The result has each case's `family`, `parameters`, `median`, `coefficients`, `status` and
+    training period. A case whose own pool cannot be fitted borrows a wider one, or stays raw.
+
+    `wanted` marks the cases to forecast; the others only train. `partial` says that the archive
+    lacks some of the network's pools, so that a case which would borrow is left without a forecast.
+    """
+    variable = as_variable(variable)
+    chosen = method_for(variable, method)
+    record = Record.of(archive, variable, training)
+    ledger = Ledger(record, record.exists & _cases_of(archive, wanted))
+    own = POOLINGS.index(training.pooling)
+    for pooling in POOLINGS[own : own + 1 if partial else None]:
+        if not ledger.waiting.any():
+            break
+        borrowed = "" if pooling == training.pooling else f"pooled-{pooling}"
+        for batch in chosen.forecast(record, ledger.waiting.copy(), pooling):
+            if isinstance(batch, Declined):
+                ledger.note(batch.places, batch.reason)
+            else:
+                ledger.enter(batch, borrowed)
+    if not partial:
+        for batch in _raw(record, ledger.waiting):
+            ledger.enter(batch, "raw")
+    return ledger.to_dataset(archive, method)
+
+
+def raw_ensemble(archive: xr.Dataset, variable: str | Variable) -> xr.Dataset:
+    """The members as they are, in the form of a calibrated forecast, to be scored beside one."""
+    record = Record.of(archive, as_variable(variable), DEFAULT_TRAINING)
+    ledger = Ledger(record, record.exists.copy())
+    for batch in _raw(record, record.exists):
+        ledger.enter(batch)
+    return ledger.to_dataset(archive, "raw")
+
+
+def look_back(
+    variable: str | Variable, method: str = "emos", training: Training = DEFAULT_TRAINING
+) -> timedelta:
+    """No forecast depends on a run that started longer than this before it."""
+    variable = as_variable(variable)
+    return method_for(variable, method).look_back(variable, training)
+
+
+def _raw(record: Record, wanted: Booleans) -> Iterator[Forecasts]:
+    cases = np.flatnonzero(wanted)
+    for first in range(0, len(cases), RAW_CASES_AT_ONCE):
+        station, run, lead = np.unravel_index(
+            cases[first : first + RAW_CASES_AT_ONCE], wanted.shape
+        )
+        ensemble = record.ensemble((station, run, lead))
+        size = ensemble.present.sum(axis=1)
+        members, nothing = np.sort(ensemble.members, axis=1), np.empty((len(size), 0))
+        yield Forecasts((station, run, lead), "ensemble", members, nothing, size, size)
+
+
+def _cases_of(archive: xr.Dataset, wanted: xr.DataArray | None) -> Booleans:
+    if wanted is None:
+        return np.array(True)
+    if not isinstance(wanted, xr.DataArray) or wanted.dtype != bool or set(wanted.dims) - set(CASE):
+        raise InputError(
+            f"`wanted` must be a boolean DataArray along any of {', '.join(CASE)}, "
+            "such as archive.init_time >= start."
+        )
+    aligned = wanted.reindex_like(archive["obs"], fill_value=False)
+    return aligned.variable.set_dims({name: archive.sizes[name] for name in CASE}).to_numpy()

@@ -1,0 +1,131 @@
+"""Quantiles, probabilities and scores of stored distributions, whatever their families.
+
+Each function takes any Dataset with `family` and `parameters`, and gives NaN where there is no
+forecast or no value to ask about.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..domain.arrays import Floats
+from ..domain.errors import InputError
+from ..domain.events import TOLERANCE, Event
+from .archive import CASE
+from .families import FAMILIES, Family
+from .seeds import uniform
+
+Question = Callable[[Family, Floats], Floats]
+VALUES_AT_ONCE = 2**19
+
+
+def quantile(calibrated: xr.Dataset, levels: Sequence[float] | Floats | float) -> xr.DataArray:
+    """The quantiles at levels from 0 to 1, along a new last dimension `quantile`."""
+    asked = np.atleast_1d(np.asarray(levels, float))
+    if asked.ndim != 1 or not ((asked >= 0) & (asked <= 1)).all():
+        raise InputError(f"Quantile levels lie between 0 and 1, as in 0.1, 0.9; not {levels}.")
+    along = xr.DataArray(asked, {"quantile": asked}, "quantile")
+    return _ask(calibrated, along, lambda family, level: family.quantile(level))
+
+
+def cdf(calibrated: xr.Dataset, values: xr.DataArray | float) -> xr.DataArray:
+    """The chance of a value at or below each of `values`, which may add dimensions."""
+    return _ask(calibrated, values, lambda family, value: family.cdf(value).clip(0, 1))
+
+
+def pdf(calibrated: xr.Dataset, values: xr.DataArray | float) -> xr.DataArray:
+    """The density, without point masses: it leaves out a dry day, and is 0 for a raw ensemble."""
+    return _ask(calibrated, values, lambda family, value: family.pdf(value))
+
+
+def crps(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
+    """The continuous ranked probability score, ∫ (F(x) − [x ≥ obs])² dx."""
+    return _ask(calibrated, obs, lambda family, value: family.crps(value))
+
+
+def pit(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
+    """The CDF at the observation, drawn evenly from its range at a point mass or a calm.
+
+    The draw is seeded by the case's station, run and lead, so it is the same in any batch.
+    """
+    family = calibrated["family"]
+    keys = [calibrated[name].variable for name in CASE if name in calibrated.coords]
+    keyed = {dim for key in keys for dim in key.dims}
+    keys += [xr.Variable(dim, np.arange(n)) for dim, n in family.sizes.items() if dim not in keyed]
+    draws = xr.apply_ufunc(uniform, *keys) if keys else uniform(0)
+    low, high = (
+        _ask(calibrated, obs, lambda family, value, end=end: family.pit_range(value)[end])
+        for end in (0, 1)
+    )
+    return (low + (high - low) * draws).clip(0, 1)
+
+
+def probability(calibrated: xr.Dataset, event: Event | str | float) -> xr.DataArray:
+    """The chance of an event such as `">=5"`. A value at the threshold counts."""
+    try:
+        event = event if isinstance(event, Event) else Event.parse(event)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+    if not event.above:
+        return cdf(calibrated, event.threshold + TOLERANCE)
+    just_below = event.threshold - TOLERANCE
+    return _ask(calibrated, just_below, lambda family, value: family.survival(value).clip(0, 1))
+
+
+def spread(calibrated: xr.Dataset) -> xr.DataArray:
+    """The standard deviation."""
+    return _ask(calibrated, 0.0, lambda family, _: np.sqrt(family.variance()))
+
+
+def medians(family: str, parameters: Floats) -> Floats:
+    """The median of each row of one family's padded parameters."""
+    half = np.full((len(parameters), 1), 0.5)
+    names = np.full(len(parameters), family, object)
+    return _answer(names, parameters, half, lambda each, level: each.quantile(level))[:, 0]
+
+
+def _ask(calibrated: xr.Dataset, values: xr.DataArray | float, question: Question) -> xr.DataArray:
+    """Lays the values out with a row for each case, and labels the answers."""
+    if not {"family", "parameters"} <= calibrated.variables.keys():
+        raise InputError("Forecasts need `family` and `parameters`. Pass what calibrate() gave.")
+    if not isinstance(values, xr.DataArray):
+        values = xr.DataArray(values, dims=["value"][: np.ndim(values)])
+    family = calibrated["family"]
+    shared = {dim: family[dim] for dim in family.indexes if dim in values.indexes}
+    if any(not family.indexes[dim].equals(values.indexes[dim]) for dim in shared):
+        values = values.reindex_like(family)
+    added = {dim: size for dim, size in values.sizes.items() if dim not in family.dims}
+    laid_out = values.variable.set_dims({**family.sizes, **added})
+    parameters = calibrated["parameters"].transpose(*family.dims, "parameter").to_numpy()
+    answers = _answer(
+        family.to_numpy().ravel(),
+        parameters.reshape(family.size, parameters.shape[-1]),
+        laid_out.to_numpy().reshape(family.size, np.prod([*added.values()], dtype=int)),
+        question,
+    )
+    new = {name: each for name, each in values.coords.items() if added.keys() & set(each.dims)}
+    answer = xr.DataArray(answers.reshape(laid_out.shape), family.coords, laid_out.dims)
+    return answer.assign_coords({name: each.variable for name, each in new.items()})
+
+
+def _answer(names: np.ndarray, parameters: Floats, values: Floats, question: Question) -> Floats:
+    """Asks cases of one family and length together, so that padding never enters a sum."""
+    answers = np.full(values.shape, np.nan)
+    asked = ~np.isnan(values)
+    lengths = np.count_nonzero(~np.isnan(parameters), axis=1) * asked.any(axis=1)
+    codes, families = pd.factorize(names)
+    for code, name in enumerate(families):
+        if name and name not in FAMILIES:
+            raise InputError(f"Forecasts of the family {name!r} need a newer version of Aftercast.")
+        for length in np.setdiff1d(lengths[codes == code], 0) if name else ():
+            alike = np.flatnonzero((codes == code) & (lengths == length))
+            at_once = max(1, VALUES_AT_ONCE // (length * values.shape[1]))
+            for cases in np.split(alike, range(at_once, len(alike), at_once)):
+                family = FAMILIES[name](np.asarray(parameters[cases, :length], float))
+                # Both sides of a `where` are computed, and the one not taken may overflow.
+                with np.errstate(all="ignore"):
+                    found = question(family, np.where(asked[cases], values[cases], 0.0))
+                answers[cases] = np.where(asked[cases], found, np.nan)
+    return answers

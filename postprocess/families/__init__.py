@@ -1,0 +1,18 @@
+"""The families of forecast distributions, by the names under which they are stored."""
+
+from .censored_gamma import CensoredShiftedGamma
+from .ensemble import RawEnsemble
+from .family import Family
+from .gamma_mixture import GammaMixture, RainMixture
+from .normal import Normal, NormalMixture
+from .truncated_normal import TruncatedNormal
+
+FAMILIES: dict[str, type[Family]] = {
+    "ensemble": RawEnsemble,
+    "normal": Normal,
+    "normal_mixture": NormalMixture,
+    "truncated_normal": TruncatedNormal,
+    "gamma_mixture": GammaMixture,
+    "censored_shifted_gamma": CensoredShiftedGamma,
+    "rain_mixture": RainMixture,
+}

@@ -1,0 +1,1 @@
+"""One file for each method and variable, as listed in `method.METHODS`."""

@@ -1,0 +1,117 @@
+"""Makes the adaptive forecasts: each station by itself, from its first day on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+from scipy.special import logit
+
+from ....domain.arrays import Booleans, Floats, Integers
+from ....domain.events import TOLERANCE
+from ....domain.training import Pooling, Training
+from ....domain.variables import Variable
+from ...method import Basis, Forecasts
+from ...record import Record
+from ...windowed import DRY_WINDOW_CHANCE
+from ...windows import FEWEST_CASES, Windows, select
+from .diary import Diary, diaries
+from .model import GROUP_PRIOR, MODELS, TRAINING_DAYS, Model
+from .predictors import REACH_DAYS, Predictors
+from .regression import Cases, Regression, fit_each
+
+LOOK_BACK_DAYS = TRAINING_DAYS + REACH_DAYS
+SHORT_RECORD = 30
+TRACE = 0.05
+"""Less rain than this, in mm, is reported as none."""
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """Ignores the window and the pooling: its prior does what a wider pool would."""
+
+    def look_back(self, variable: Variable, training: Training) -> timedelta:
+        return timedelta(days=LOOK_BACK_DAYS)
+
+    def forecast(self, record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Forecasts]:
+        if pooling == record.training.pooling:
+            for diary in diaries(record, wanted, LOOK_BACK_DAYS):
+                yield from _forecast(diary, np.flatnonzero(wanted[diary.places]))
+
+
+def _forecast(diary: Diary, asked: Integers) -> Iterator[Forecasts]:
+    record, model = diary.record, MODELS[diary.record.variable.name]
+    predictors = Predictors(diary, model)
+    cases = Cases(predictors.table(), predictors.level, predictors.obs, diary.days)
+    verified = np.flatnonzero(~np.isnan(cases.obs))
+    first, end = _training_rows(diary, verified, asked)
+    past, today = (Cases(*(column[rows] for column in cases)) for rows in (verified, asked))
+    regression = _regression(record, model, cases.predictors.shape[1])
+    coefficients, parameters = fit_each(regression, past, today, first, end)
+    # A group that the case never met has no coefficient, whichever groups its batch has.
+    by_group = coefficients[:, len(model.scale) + len(model.location) :]
+    by_group[by_group == GROUP_PRIOR.mean] = np.nan
+
+    size = end - first
+    ensemble = replace(diary.ensemble, members=diary.ensemble.members[verified])
+    windows = Windows(ensemble, past.obs, first, end)
+    highest, enough = windows.highest(past.obs), size >= FEWEST_CASES
+    dry = enough & (highest == 0) & (record.variable.name == "precipitation")
+    parameters[dry, 0] = np.minimum(
+        parameters[dry, 0], parameters[dry, 1] * logit(DRY_WINDOW_CHANCE)
+    )
+    notes = {
+        "prior": size == 0,
+        "short-window": (size > 0) & (size < SHORT_RECORD),
+        "dry-window": dry,
+        "constant-window": enough & ~dry & (highest == -windows.highest(-past.obs)),
+    }
+    present = diary.ensemble.present[asked]
+    lately = replace(windows, first=np.maximum(first, end - SHORT_RECORD)).members_seen()
+    starts = np.append(record.starts[diary.places[1][verified]], NEVER)
+    yield Forecasts(
+        places=select(diary.places, asked),
+        family=model.family,
+        parameters=_with_shape(parameters, record, model),
+        coefficients=coefficients,
+        used=present.sum(axis=1),
+        expected=(present | lately).sum(axis=1),
+        basis=Basis(*(starts[np.where(size > 0, row, -1)] for row in (first, end - 1)), size),
+        notes=notes,
+    )
+
+
+NEVER = np.datetime64("NaT", "s").astype(np.int64)
+
+
+def _training_rows(diary: Diary, verified: Integers, asked: Integers) -> tuple[Integers, Integers]:
+    """For each asked case, the range of verified ones at its station and lead that it may know."""
+    position, day = np.flatnonzero(diary.exists), diary.days[asked]
+    # At lead 0 a run's own observation is valid at its start, but is the very thing to forecast.
+    wait = np.maximum(-(-diary.record.leads[diary.places[2][asked]] // 24), 1)
+    first = np.searchsorted(position[verified], position[asked] - np.minimum(day, TRAINING_DAYS))
+    end = np.searchsorted(position[verified], position[asked] - wait, side="right")
+    return first, np.maximum(first, end)
+
+
+def _regression(record: Record, model: Model, predictors: int) -> Regression:
+    priors = [*model.scale.values(), *model.location.values()]
+    mean, sd = np.array(priors + [GROUP_PRIOR] * (predictors - len(priors))).T.copy()
+    least_reported = {"wind_speed": record.training.calm - TOLERANCE, "precipitation": TRACE}
+    censor = least_reported.get(record.variable.name)
+    return Regression(
+        scale_predictors=len(model.scale),
+        prior_mean=mean,
+        prior_precision=sd**-2,
+        censor=-np.inf if censor is None else censor**model.power,
+        typical=model.typical,
+        least=model.least,
+        likeness=model.likeness,
+        season_weights=model.season_weights(),
+    )
+
+
+def _with_shape(parameters: Floats, record: Record, model: Model) -> Floats:
+    shape = {"wind_speed": [model.power, record.training.calm], "precipitation": [model.power]}
+    constants = shape.get(record.variable.name, [])
+    return np.hstack([parameters, np.tile(constants, (len(parameters), 1))])

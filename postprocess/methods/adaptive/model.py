@@ -1,0 +1,122 @@
+"""The adaptive model, and all its constants.
+
+A power of the observation is logistic, and censored for wind and rain:
+
+    location = level + Σ β_j x_j        scale = least + typical · exp(Σ γ_j z_j)
+
+`level` is the ensemble mean, and x and z are the `predictors`. Each forecast has its own fit to the
+station's past, with a normal prior on each coefficient. A past case counts for more the nearer it
+is in season, and the more like today's its level was. The constants were chosen as
+docs/adaptive.md tells.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ....domain.arrays import Floats
+
+TRAINING_DAYS = 790
+YEAR = 365.25
+OUT_OF_SEASON = 0.2
+"""The weight of a case half a year away."""
+
+
+class Prior(NamedTuple):
+    mean: float
+    sd: float
+
+
+GROUP_PRIOR = Prior(0.0, 0.05)
+
+
+@dataclass(frozen=True)
+class Model:
+    """One variable's constants. Amounts are in its unit raised to `power`.
+
+    `typical` is the scale of a typical error, and `likeness` the distance in level that halves a
+    case's weight. `memory` and `season` are the days over which recent means and weights fade.
+    """
+
+    family: str
+    power: float
+    typical: float
+    likeness: float
+    memory: float
+    floor: float
+    season: float
+    location: Mapping[str, Prior]
+    scale: Mapping[str, Prior]
+
+    @property
+    def least(self) -> float:
+        """No scale is smaller, though a sensor sticks or the members are always right."""
+        return self.typical / 20
+
+    def season_weights(self) -> Floats:
+        """The weight of a past case, by its age in days."""
+        age = np.arange(TRAINING_DAYS + 1)
+        away = (age - YEAR * np.round(age / YEAR)) / self.season
+        return OUT_OF_SEASON + (1 - OUT_OF_SEASON) * np.exp(-(away**2) / 2)
+
+
+MODELS = {
+    "temperature": Model(
+        family="logistic",
+        power=1.0,
+        typical=1.0,
+        likeness=6.0,
+        memory=20,
+        floor=0.1,
+        season=30,
+        location={
+            "constant": Prior(0.0, 2.0),
+            "recent_error": Prior(0.5, 0.3),
+            "anomaly": Prior(-0.1, 0.2),
+            "doubtful_anomaly": Prior(-0.5, 0.3),
+            "last_error": Prior(0.15, 0.15),
+            "last_level": Prior(0.0, 0.1),
+            "day_before": Prior(0.05, 0.15),
+            "run_before": Prior(0.2, 0.15),
+            "log_spread": Prior(-0.1, 0.6),
+        },
+        scale={"constant": Prior(0.0, 0.4), "log_spread": Prior(0.35, 0.2)},
+    ),
+    "wind_speed": Model(
+        family="wind_logistic",
+        power=2 / 3,
+        typical=0.35,
+        likeness=0.6,
+        memory=30,
+        floor=0.2,
+        season=60,
+        location={
+            "constant": Prior(0.0, 0.2),
+            "recent_error": Prior(0.6, 0.2),
+            "anomaly": Prior(-0.2, 0.25),
+            "doubtful_anomaly": Prior(-0.8, 0.2),
+            "last_error": Prior(0.05, 0.1),
+            "day_before": Prior(0.05, 0.07),
+            "run_before": Prior(0.1, 0.1),
+            "log_spread": Prior(0.0, 0.1),
+        },
+        scale={"constant": Prior(0.0, 0.4), "log_spread": Prior(0.1, 0.15)},
+    ),
+    "precipitation": Model(
+        family="rain_logistic",
+        power=1 / 2,
+        typical=0.25,
+        likeness=2.0,
+        memory=30,
+        floor=0.2,
+        season=40,
+        location={"constant": Prior(-0.3, 0.35), "level": Prior(0.1, 0.3)},
+        scale={
+            "constant": Prior(0.0, 0.5),
+            "log_spread": Prior(0.4, 0.15),
+            "log_level": Prior(0.1, 0.2),
+        },
+    ),
+}

@@ -1,0 +1,157 @@
+"""Chooses the cases that each forecast learns from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Self
+
+import numpy as np
+
+from ..domain.arrays import Booleans, Floats, Integers
+from ..domain.training import Pooling, Training
+from ..domain.variables import Variable
+from .ensemble import Ensemble
+from .method import Basis
+from .record import NO_POOL, Places, Record
+from .seeds import scramble
+
+FEWEST_CASES = 10
+MOST_CASES = 4000
+VALUES_AT_ONCE = 2**19
+HOUR, DAY = 3600, 86400
+# Pools lie end to end on one line of seconds, ages apart, so that one search serves them all.
+AGE = 2**40
+
+
+def window_length(variable: Variable, training: Training) -> int:
+    return training.window or variable.window
+
+
+def window_reach(variable: Variable, training: Training) -> timedelta:
+    """How far back a window goes to make up for gaps."""
+    return timedelta(days=max(4 * window_length(variable, training), 150))
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Training cases, each held once. Window i is the rows from `first[i]` up to `end[i]`."""
+
+    ensemble: Ensemble
+    obs: Floats
+    first: Integers
+    end: Integers
+
+    def take(self, chosen: Booleans) -> Self:
+        return replace(self, first=self.first[chosen], end=self.end[chosen])
+
+    def highest(self, values: Floats) -> Floats:
+        """The highest in each window of one value for each row."""
+        edges = np.column_stack([self.first, self.end]).ravel()
+        return np.fmax.reduceat(np.append(values, np.nan), edges)[::2]
+
+    def members_seen(self) -> Booleans:
+        """Whether each member occurs in each window."""
+        counts = np.pad(self.ensemble.present, ((1, 0), (0, 0))).cumsum(axis=0, dtype=np.int32)
+        return counts[self.end] > counts[self.first]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Cases to forecast, with the number of each one's window, its basis and if it is short."""
+
+    windows: Windows
+    places: Places
+    window: Integers
+    basis: Basis
+    short: Booleans
+
+
+def batches(record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Batch]:
+    """The windows of all wanted cases that have enough to learn from, in bounded memory.
+
+    Each lead trains apart, and so does each hour of the day at which runs start.
+    """
+    pools = record.pools(pooling)
+    wanted = wanted & (pools != NO_POOL)[:, None, None]
+    usable = record.exists & ~np.isnan(record.obs)
+    hours = record.starts % DAY // HOUR
+    for hour in np.unique(hours[wanted.any(axis=(0, 2))]):
+        runs = np.flatnonzero(hours == hour)
+        for lead in range(len(record.leads)):
+            asked = wanted[:, runs, lead]
+            if asked.any():
+                needed = np.isin(pools, pools[asked.any(axis=1)])[:, None]
+                rows = _places(usable[:, runs, lead] & needed, runs, lead)
+                yield from _slide(record, pools, rows, _places(asked, runs, lead))
+
+
+def _slide(record: Record, pools: Integers, rows: Places, cases: Places) -> Iterator[Batch]:
+    length = window_length(record.variable, record.training)
+    reach = int(window_reach(record.variable, record.training).total_seconds())
+    rows = _in_order(record, pools, rows, most_in_a_run=-(-MOST_CASES // length))
+    runs, edges = np.unique(_moments(record, pools, rows), return_index=True)
+    edges = np.append(edges, len(rows[0]))
+
+    now = _moments(record, pools, cases)
+    # At lead 0 a run's own observation is valid at its start, but is the very thing to forecast.
+    wait = np.maximum(record.leads[cases[2]] * HOUR, 1)
+    end_run = np.searchsorted(runs, now - wait, side="right")
+    first_run = np.maximum(end_run - length, np.searchsorted(runs, now - reach))
+    first, end = edges[first_run], edges[end_run]
+
+    enough = np.flatnonzero(end - first >= min(FEWEST_CASES, length))
+    for chosen in _chunks(enough, first, end, VALUES_AT_ONCE // len(record.columns)):
+        starts = [record.starts[rows[1][row]] for row in (first[chosen], end[chosen] - 1)]
+        windows, window = _gather(record, rows, first[chosen], end[chosen])
+        yield Batch(
+            windows=windows,
+            places=select(cases, chosen),
+            window=window,
+            basis=Basis(starts[0], starts[1], (end - first)[chosen]),
+            short=(end_run - first_run)[chosen] < length,
+        )
+
+
+def _in_order(record: Record, pools: Integers, rows: Places, *, most_in_a_run: int) -> Places:
+    """Sorts by pool and run, and thins a large pool by a lottery that each run holds afresh."""
+    moments = _moments(record, pools, rows)
+    lots = scramble(scramble(record.stations)[rows[0]], record.starts[rows[1]])
+    order = np.lexsort((lots, moments))
+    rank = np.arange(len(order)) - np.searchsorted(moments[order], moments[order])
+    return select(rows, order[rank < most_in_a_run])
+
+
+def _chunks(cases: Integers, first: Integers, end: Integers, most_rows: int) -> list[Integers]:
+    """Splits cases so that each part has about `most_rows` to hold, and no window is in two."""
+    cases = cases[np.lexsort((first[cases], end[cases]))]
+    first, end = first[cases], end[cases]
+    load = np.cumsum(1 + np.minimum(np.diff(end, prepend=0), end - first))
+    part = (load // max(most_rows, 1))[np.searchsorted(end, end)]
+    return np.split(cases, np.flatnonzero(np.diff(part)) + 1) if len(cases) else []
+
+
+def _gather(
+    record: Record, rows: Places, first: Integers, end: Integers
+) -> tuple[Windows, Integers]:
+    """The distinct windows among these, with only the rows that they cover."""
+    _, distinct, window = np.unique(first * 2**31 + end, return_index=True, return_inverse=True)
+    offset = first.min()
+    first, end = first[distinct] - offset, end[distinct] - offset
+    depth = np.cumsum(np.bincount(first, minlength=end.max() + 1) - np.bincount(end))
+    covered = np.flatnonzero(depth)
+    places = select(rows, covered + offset)
+    first, end = np.searchsorted(covered, first), np.searchsorted(covered, end)
+    return Windows(record.ensemble(places), record.obs[places], first, end), window
+
+
+def select(places: Places, chosen: Integers | Booleans) -> Places:
+    return places[0][chosen], places[1][chosen], places[2][chosen]
+
+
+def _places(marked: Booleans, runs: Integers, lead: int) -> Places:
+    station, run = np.nonzero(marked)
+    return station, runs[run], np.full(len(run), lead)
+
+
+def _moments(record: Record, pools: Integers, places: Places) -> Integers:
+    return pools[places[0]] * AGE + record.starts[places[1]]
