@@ -40,7 +40,7 @@ class Service(Section):
             sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         except ValueError:
             sound = False
-        if not sound:
+        if not (sound and url.isprintable()):
             raise ValueError("this is not a web address. Write it as in https://host/path")
         return url
 

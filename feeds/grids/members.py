@@ -1,12 +1,16 @@
 """Names members alike in files and feeds, from day to day, and whatever else is read with them."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
-_CLOCK = r"[-_.T ]?[0-2]\d([\W_]?\d\d){0,2}z?"
+_CLOCK = r"[-_.T ]?[0-2]\d(([\W_]?\d\d){2}|:?\d\d)?z?"
 _DATE = rf"(?<!\d)(19|20)\d\d[-_.]?[01]\d([-_.]?[0-3]\d({_CLOCK})?)?(?!\d)"
 _FOLDER_DATE = r"/(19|20)\d\d/[01]\d/[0-3]\d(/(00|06|12|18))?(?=/)"
-_COMMON_WORD = r"wrf(out)?|out(put)?|runs?|forecasts?|surface|sfc|d\d\d|\d\dz|f\d{3}|nc4?|cdf|gz"
+_COMMON_WORD = (
+    r"wrf(out)?|out(put)?|runs?|forecasts?|surface|sfc|d\d\d|\d\dz|f\d{3}|nc4?|cdf|gz"
+)
 _MEMBER = r"(?<![a-z])((member|mem|mbr|ens|gep|[mep])[-_]?\d+|ctrl|control)(?![a-z\d])"
 
 
@@ -18,6 +22,14 @@ def numbered(number: int, centre: str = "ecmf") -> str:
 def of_centre(member: str, centre: str) -> str:
     """ECMWF's members go by their bare names. Others add their centre, as in `p01_kwbc`."""
     return member if centre == "ecmf" else f"{member}_{centre}"
+
+
+def without_control(members: Iterable[str]) -> list[str]:
+    """The controls that are lacking beside two or more perturbed members of their centre."""
+    names = set(members)
+    perturbed = (re.fullmatch(r"p\d\d+(_\w+)?", name) for name in names)
+    controls = Counter(f"ctrl{found[1] or ''}" for found in perturbed if found)
+    return sorted(name for name, count in controls.items() if count > 1 and name not in names)
 
 
 def from_path(path: Path) -> str:

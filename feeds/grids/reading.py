@@ -1,5 +1,6 @@
 """Reads any mix of model files as one forecast."""
 
+import logging
 from collections.abc import Collection, Generator, Iterable
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +12,14 @@ from ...domain.errors import InputError
 from ...domain.reading_options import ReadOptions
 from ...domain.readings import Readings
 from ...domain.variables import Variable, variable_named
+from ..content import files_in
 from .extraction import Extraction
 from .field import QUANTITIES, Contents, Field, Quantity
 from .geometry import places_of
-from .members import from_path
+from .members import from_path, without_control
 from .opening import model_file
+
+log = logging.getLogger(__name__)
 
 
 def read_grids(
@@ -30,7 +34,9 @@ def read_grids(
     """
     variable = variable_named(variable) if isinstance(variable, str) else variable
     options = options or ReadOptions()
-    files = [file for path in map(Path, paths) for file in _files_in(path)]
+    files = [
+        file for path in map(Path, paths) for file in (files_in(path) if path.is_dir() else [path])
+    ]
     if not files:
         raise InputError("There are no model files to read. Give a file, or a folder with some.")
     source = f"{files[0]}" + (f" (with {len(files) - 1} more)" if len(files) > 1 else "")
@@ -50,7 +56,10 @@ def read_grids(
     if not found:
         raise contents.refusal(source, variable)
     contents.warn(source)
-    return extraction.readings(source)
+    readings = extraction.readings(source)
+    if lacking := without_control(readings.forecasts.columns):
+        log.warning("%s holds perturbed members but no control (%s).", source, ", ".join(lacking))
+    return readings
 
 
 @contextmanager
@@ -70,12 +79,6 @@ def _fields_in(
         with opened(content) as file:
             read = wrf_fields if is_wrf(file) else cf_fields
             yield read(file, from_path(path), wanted, contents)
-
-
-def _files_in(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    return sorted(file for file in path.rglob("[!.]*") if file.is_file())
 
 
 def _stations_in(files: list[Path], variable: Variable) -> pd.DataFrame:

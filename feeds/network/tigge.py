@@ -61,8 +61,11 @@ def _read(source: TiggeSource, request: Request, steps: list[int], run: datetime
         raise ServiceError(f"{title}: no fields have arrived. {faults[0]}")
     try:
         readings = extraction.readings(title)
-    except InputError as error:
-        raise ServiceError(f"{error} {faults[0]}") if faults else error from None
+    except InputError:
+        if not faults:
+            raise
+        # The orography or a wind component may yet come.
+        raise ServiceError(f"{title} lacks {faults[0]}") from None
     for fault in faults:
         log.warning("%s lacks %s", title, fault)
     return Parcel(readings, whole=not missing)
