@@ -1,0 +1,178 @@
+"""Joint scenarios: calibrated margins, given a dependence by reordering their quantiles.
+
+A margin is one variable, station, run and lead. Its K values are the quantiles n/(K+1), n = 1…K.
+ECC-Q orders them as the raw members (Schefzik et al. 2013, doi:10.1214/13-STS443), and the
+Schaake shuffle as the observations of K past days (Clark et al. 2004).
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..domain.arrays import Floats, Integers
+from ..domain.errors import InputError
+from ..domain.readings import no_observations
+from .archive import CASE
+from .distributions import quantile
+from .history import History, template_times
+from .issued import Issued
+from .seeds import uniform
+
+log = logging.getLogger(__name__)
+
+ScenarioKind = Literal["ecc", "schaake"]
+MOST_VALUES = 50_000_000
+
+
+def ecc(calibrated: xr.Dataset, forecast: xr.DataArray, *, seed: int = 0) -> xr.DataArray:
+    """Scenarios with the raw members' names and rank order.
+
+    K counts the members that a margin has; a missing member stays missing. Ties are broken by
+    the seed and the margin's own key, so a margin is the same in any batch.
+    """
+    cases = {name: calibrated.indexes[name] for name in CASE}
+    raw = forecast.reindex(cases).transpose(*CASE, "member").reset_coords(drop=True)
+    return _reordered(calibrated, raw, _draws(calibrated, raw["member"].to_numpy(), seed))
+
+
+def schaake(
+    calibrated: xr.Dataset,
+    observed: pd.DataFrame,
+    *,
+    size: int,
+    seed: int = 0,
+    match_minutes: int = 30,
+) -> xr.DataArray:
+    """`size` scenarios, each ranked as the observations that followed one past `template_time`.
+
+    `observed` has the columns `station`, `time` and `value`, and `hours` if it mixes periods.
+    Only what was known at a run's start is used. All margins of a run share its template times,
+    which are near the season and have few gaps. A gap takes a random rank. Too few days are used
+    again in turn, and a run with none has independent margins; both give a warning.
+    """
+    [[scenarios]] = _shuffled([([calibrated], observed)], size, seed, match_minutes)
+    return scenarios
+
+
+def joint_scenarios(
+    kind: ScenarioKind,
+    issued: Sequence[Issued],
+    observations: Mapping[str, pd.DataFrame],
+    *,
+    size: int | None = None,
+    seed: int = 0,
+    match_minutes: int = 30,
+) -> dict[str, xr.DataArray]:
+    """Scenarios by variable name, as (method, station, init_time, lead_hours, member).
+
+    Members of one name belong together across variables. Only `schaake` takes a `size`, by default
+    the largest ensemble's, and reads `observations`: by variable name, from
+    `history.SCHAAKE_HISTORY` before the first run up to the start of the last.
+    """
+    if kind not in ("ecc", "schaake"):
+        raise InputError(f"There are no {kind!r} scenarios. Choose ecc or schaake.")
+    if kind == "ecc" and size is not None:
+        raise InputError("ECC gives one scenario for each raw member. For a size, use schaake.")
+    issued = [each for each in issued if each.forecasts]
+    if not issued:
+        return {}
+    if kind == "ecc":
+        _warn_of_unshared_members(issued)
+        scenarios = [
+            [ecc(one, each.archive["forecast"], seed=seed) for one in each.forecasts.values()]
+            for each in issued
+        ]
+    else:
+        size = max(each.archive.sizes["member"] for each in issued) if size is None else size
+        variables = [
+            (list(each.forecasts.values()), observations.get(each.variable.name, no_observations()))
+            for each in issued
+        ]
+        scenarios = _shuffled(variables, size, seed, match_minutes)
+    return {
+        each.variable.name: xr.concat(
+            methods, pd.Index(list(each.forecasts), name="method")
+        ).assign_attrs(kind=kind, seed=seed)
+        for each, methods in zip(issued, scenarios, strict=True)
+    }
+
+
+def _shuffled(
+    variables: Sequence[tuple[Sequence[xr.Dataset], pd.DataFrame]],
+    size: int,
+    seed: int,
+    match_minutes: int,
+) -> list[list[xr.DataArray]]:
+    """The Schaake shuffle of each variable's methods, all on the same template times."""
+    _check_size(size, sum(one["family"].size for methods, _ in variables for one in methods))
+    histories = [History.of(methods, observed, match_minutes) for methods, observed in variables]
+    times = template_times(histories, size)
+    times["member"] = np.array([f"s{number:03d}" for number in range(1, size + 1)], object)
+    scenarios = []
+    for (methods, _), history in zip(variables, histories, strict=True):
+        template = history.template(times)
+        draws = _draws(methods[0], times["member"].to_numpy(), seed)
+        filled = template.copy(data=_gaps_ranked_at_random(template.to_numpy(), draws))
+        scenarios.append([_reordered(one, filled, draws) for one in methods])
+    return scenarios
+
+
+def _reordered(calibrated: xr.Dataset, template: xr.DataArray, draws: Floats) -> xr.DataArray:
+    """Each margin's quantiles, in the rank order of the template's values that are not missing."""
+    margins = calibrated[["family", "parameters"]].reset_coords(drop=True)
+    ranks = _ranks(template.to_numpy(), draws)
+    sizes = template.count("member").to_numpy()
+    values = np.full(template.shape, np.nan)
+    for size in np.unique(sizes[sizes > 0]):
+        places = np.nonzero(sizes == size)
+        chosen = {name: xr.Variable("margin", at) for name, at in zip(CASE, places, strict=True)}
+        levels = np.arange(1, size + 1) / (size + 1)
+        rising = quantile(margins.isel(chosen), levels).transpose("margin", "quantile").to_numpy()
+        # Missing members rank last, where they find this padding.
+        padded = np.pad(rising, [(0, 0), (0, ranks.shape[-1] - size)], constant_values=np.nan)
+        values[places] = np.take_along_axis(padded, ranks[places], axis=-1)
+    return xr.DataArray(values, template.coords, template.dims, calibrated.attrs["variable"])
+
+
+def _ranks(values: Floats, draws: Floats) -> Integers:
+    """Ranks from 0 along the last axis; `draws` break ties, and NaN comes last."""
+    return np.lexsort((draws, values)).argsort(axis=-1)
+
+
+def _gaps_ranked_at_random(values: Floats, draws: Floats) -> Floats:
+    """Numbers from 0 to 1 in the order of the known values, with the gaps anywhere among them."""
+    gaps = np.isnan(values)
+    known = np.maximum((~gaps).sum(axis=-1, keepdims=True), 1)
+    return np.where(gaps, draws, (_ranks(values, draws) + 0.5) / known)
+
+
+def _draws(calibrated: xr.Dataset, members: np.ndarray, seed: int) -> Floats:
+    """A uniform number for each margin and member, from nothing but the seed and their keys."""
+    keys = np.ix_(*(calibrated[name].to_numpy() for name in CASE), members)
+    return uniform(seed, calibrated.attrs["variable"], *keys)
+
+
+def _check_size(size: int, margins: int) -> None:
+    if size < 1:
+        raise InputError(f"The number of scenarios is {size}. Ask for 1 or more.")
+    if size * margins > MOST_VALUES:
+        raise InputError(
+            f"{size:,} scenarios of {margins:,} forecasts pass the limit of {MOST_VALUES:,} values."
+            " Ask for fewer scenarios, or fewer days at a time."
+        )
+
+
+def _warn_of_unshared_members(issued: Sequence[Issued]) -> None:
+    names = [set(each.archive.indexes["member"]) for each in issued]
+    shared, every = set.intersection(*names), set.union(*names)
+    if shared != every:
+        log.warning(
+            "The variables share %d of their %d member names. ECC scenarios are joint across"
+            " variables only where names are shared; Schaake scenarios always are.",
+            len(shared),
+            len(every),
+        )
