@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 from pydantic_core import ErrorDetails
+
+OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 
 
 class Section(BaseModel):

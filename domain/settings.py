@@ -3,10 +3,11 @@
 from datetime import date, datetime, time, timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from .correction import ReanalysisSettings, SeasonalSettings
 from .events import Event
-from .section import Section
+from .section import OneOrMore, Section
 from .sources import ForecastSource, ObservationSource
 from .times import DAY
 from .training import DEFAULT_METHODS, Training
@@ -18,7 +19,6 @@ DEFAULT_LEADS = (24, 48, 72)
 Hour = Annotated[int, Field(ge=0, le=23)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 Lead = Annotated[int, Field(ge=0, le=LONGEST_LEAD)]
-OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 
 
 class VariableSettings(Training):
@@ -55,6 +55,8 @@ class Schedule(Section):
     """How many days back each daily run looks for gaps."""
     monthly_day: int = Field(default=5, ge=1, le=28)
     """The day on which the month before is verified."""
+    seasonal_day: int = Field(default=14, ge=1, le=28)
+    """The day on which the month's seasonal forecasts are corrected."""
 
     @field_validator("daily", mode="before")
     @classmethod
@@ -98,6 +100,8 @@ class Settings(Section):
     match_minutes: int = Field(default=30, ge=0, le=180)
     """A valid time takes the latest report made at it or up to this long before."""
     variables: dict[VariableName, VariableSettings] = Field(default_factory=dict)
+    seasonal: dict[VariableName, SeasonalSettings] = Field(default_factory=dict)
+    reanalysis: dict[VariableName, ReanalysisSettings] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
     services: Services = Field(default_factory=Services)
 

@@ -1,7 +1,8 @@
 """Bias correction of daily model series and of seasonal forecasts."""
 
 from .daily import DailyCorrection, correct_series
-from .seasonal import SeasonalCorrection, correct_forecast, correct_hindcasts
+from .hindcasts import correct_forecast, correct_hindcasts
+from .seasonal import SeasonalCorrection
 from .terciles import tercile_probabilities
 
 __all__ = [

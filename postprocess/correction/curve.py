@@ -47,7 +47,7 @@ class Curve(ABC):
         """Beyond its span a curve carries on the difference at that end (Boé et al. 2007).
 
         A ratio would turn 30 mm into 600 where the wettest pair was 0.4 and 8 mm. Only below the
-        span does a bounded variable keep the ratio, which brings it to zero together with the model.
+        span does a bounded variable keep the ratio, so that it reaches zero with the model.
         """
         inside = np.clip(model, self.span.low, self.span.high)
         mapped = self.within_span(inside)

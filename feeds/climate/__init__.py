@@ -1,0 +1,1 @@
+"""What bias correction reads: daily model series, seasonal forecasts, and their observations."""

@@ -1,0 +1,178 @@
+"""Reads the monthly means of C3S seasonal forecasts, in GRIB or NetCDF, at stations."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...domain.arrays import Floats
+from ...domain.errors import InputError
+from ...domain.variables import Variable
+from ..grids.cf import _RATES
+from ..grids.cf_axes import coordinate, hours, spread, times
+from ..grids.grib import quantity_of
+from ..grids.grib_grids import grid_of
+from ..grids.message import Message, messages
+from ..grids.netcdf import attribute, numbers, opened
+from ..grids.opening import model_file
+from ..grids.sampling import Sampler
+from ..merging import Rows
+from .frames import CASE_KEY
+from .planes import field_in, in_own_unit, possible, sampled
+from .tables import monthly
+
+# The data store's names for the centres, by their WMO codes.
+CENTRES = {"ecmf": "ecmwf", "egrr": "ukmo", "lfpw": "meteo_france", "edzw": "dwd", "kwbc": "ncep"}
+CENTRES |= {"rjtd": "jma", "cwao": "eccc", "ammc": "bom"}
+LEAD_NAMES = ("forecastmonth", "leadtime_month")
+DAY, SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
+
+
+class Month(NamedTuple):
+    """One member's mean over the month `valid`, at every station."""
+
+    system: str
+    start: np.datetime64
+    valid: np.datetime64
+    member: int
+    unit: str
+    values: Floats
+
+
+def is_seasonal(path: Path) -> bool:
+    """Whether a model file starts with a seasonal monthly mean."""
+    with model_file(path) as content:
+        if not isinstance(content, Path):
+            return any(_is_monthly(message) for message in islice(messages(content), 1))
+        with opened(content) as file:
+            kinds = [attribute(field, "GRIB_dataType") for field in file.variables.values()]
+            return "fcmean" in kinds or any(name.lower() in LEAD_NAMES for name in file.variables)
+
+
+def monthly_rows(path: Path, variable: Variable, sampler: Sampler) -> Rows:
+    """A row for each case and a column for each member. Rates become the month's total."""
+    with model_file(path) as content:
+        if isinstance(content, Path):
+            with opened(content) as file:
+                months = list(_netcdf_months(file, variable, sampler))
+        else:
+            months = list(_grib_months(content, variable, sampler))
+        values = [_amount(month, variable) for month in months]
+    if not months:
+        raise InputError(
+            f"{path} holds no member's monthly mean of {variable.name}. Give the product "
+            "monthly_mean of the data set seasonal-monthly-single-levels."
+        )
+    keys = pd.DataFrame([_key(month) for month in months])
+    by_station = pd.DataFrame(values, pd.MultiIndex.from_frame(keys), sampler.stations.index)
+    by_station = possible(by_station, monthly(variable), str(path))
+    alike = by_station.groupby(list(keys))
+    if ((alike.max() - alike.min()) > 0.01).to_numpy().any():
+        raise InputError(f"{path}: a member comes twice with different values. Split the file.")
+    table = alike.first().stack().unstack("member").dropna(how="all")
+    cases = table.index.to_frame(index=False)
+    return Rows(str(path), cases[CASE_KEY], table.reset_index(drop=True))
+
+
+def _key(month: Month) -> dict[str, str | int]:
+    year, number = divmod(int(month.start.astype(int)), 12)
+    return {
+        "system": month.system,
+        "start_year": 1970 + year,
+        "start_month": number + 1,
+        "lead_month": int((month.valid - month.start).astype(int)),
+        "member": f"m{month.member:02d}",
+    }
+
+
+def _amount(month: Month, variable: Variable) -> Floats:
+    if month.valid < month.start:
+        raise ValueError(f"a mean of {month.valid} belongs to a forecast from {month.start}")
+    if not variable.hours:
+        return in_own_unit(month.values, month.unit, variable)
+    rate = _RATES.get(re.sub(r"[\s*^.]", "", month.unit))
+    if rate is None:
+        raise ValueError(f"its precipitation is in {month.unit!r}, which is no rate such as m/s")
+    seconds = ((month.valid + 1).astype("datetime64[D]") - month.valid) / SECOND
+    return in_own_unit(month.values * seconds, rate, variable)
+
+
+def _grib_months(stream: IO[bytes], variable: Variable, sampler: Sampler) -> Iterator[Month]:
+    for message in messages(stream):
+        is_rate = message.get("shortName", "") == "tprate"
+        quantity = "precipitation" if is_rate else quantity_of(message)
+        if quantity != variable.name or not _is_monthly(message):
+            continue
+        # A lagged member ran some days before the start that it counts for.
+        indexed = str(message.get("indexingDate", 0))
+        start = (
+            _month(indexed) if len(indexed) == 8 else _next_start(np.datetime64(message.start()))
+        )
+        yield Month(
+            _system(message.get("centre", ""), message.get("systemNumber", "")),
+            start,
+            _month(message.get("verifyingMonth", "")),
+            message.get("number", 0),
+            message.get("units", ""),
+            sampler.sample(grid_of(message), message.values()),
+        )
+
+
+def _is_monthly(message: Message) -> bool:
+    """Extremes, ensemble means and climate means have other types; anomalies have other names."""
+    return message.has("verifyingMonth") and message.get("marsType", "fcmean") == "fcmean"
+
+
+def _netcdf_months(file: Any, variable: Variable, sampler: Sampler) -> Iterator[Month]:
+    field = field_in(file, variable)
+    if field is None or attribute(field, "GRIB_dataType", "fcmean") != "fcmean":
+        return
+    values, dimensions = sampled(file, field, sampler)
+
+    def axis(standard_name: str, *names: str, decode: Any = None) -> Any:
+        found = coordinate(file, field, "-", names) or coordinate(file, field, standard_name)
+        if found is None:
+            return None
+        return spread(
+            decode(numbers(found), found) if decode else numbers(found), found, dimensions
+        )
+
+    names = "indexing_time", "forecast_reference_time", "time"
+    run = axis("forecast_reference_time", *names, decode=times)
+    lead, step = axis("-", *LEAD_NAMES), axis("forecast_period", "step", decode=hours)
+    if run is None or (lead is None and step is None):
+        raise ValueError(f"{field.name} has no forecast_reference_time with a forecastMonth")
+    start = _next_start(run)
+    # A step reaches to the end of its month, which is the first instant of the next.
+    ends = None if lead is not None else run + (step * 3600).astype("timedelta64[s]") - DAY
+    valid = start + (lead - 1).astype(int) if ends is None else ends.astype("datetime64[M]")
+    member = axis("realization", "number", "member")
+    system = axis("-", "system")
+    labels = np.broadcast_arrays(
+        attribute(field, "GRIB_system") if system is None else system.astype(int),
+        start,
+        valid,
+        0 if member is None else member.astype(int),
+        values[..., 0],
+    )
+    centre, unit = str(attribute(file, "GRIB_centre")), str(attribute(field, "units"))
+    for index in zip(*np.nonzero(~np.isnan(values).all(axis=-1)), strict=True):
+        number, *when, member, _ = (label[index] for label in labels)
+        yield Month(_system(centre, str(number)), *when, int(member), unit, values[index])
+
+
+def _next_start(run: Any) -> Any:
+    """The month of the run if that is on its first day, and otherwise the next."""
+    return (run.astype("datetime64[D]") - DAY).astype("datetime64[M]") + 1
+
+
+def _month(digits: str) -> np.datetime64:
+    return np.datetime64(f"{digits[:4]}-{digits[4:6]}", "M")
+
+
+def _system(centre: str, number: str) -> str:
+    return "-".join(filter(None, [CENTRES.get(centre, centre), number]))

@@ -1,0 +1,57 @@
+"""Keyed tables of days and of seasonal cases: how they are joined, and turned into Datasets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...domain.errors import InputError
+from ..merging import MAX_VALUES, Rows
+
+DAY_KEY = ["station", "date"]
+CASE_KEY = ["system", "station", "start_year", "start_month", "lead_month"]
+TOLERANCE = 1e-6
+
+
+def joined(parts: Sequence[Rows]) -> pd.DataFrame:
+    """The values of all parts, indexed by their keys. They may repeat but not contradict."""
+    keys = pd.concat([part.keys for part in parts], ignore_index=True)
+    values = pd.concat([part.values for part in parts], ignore_index=True)
+    same_key = values.groupby([keys[name] for name in keys.columns])
+    clashes = (values - same_key.transform("first")).abs() > TOLERANCE
+    if clashes.to_numpy().any():
+        row, column = np.argwhere(clashes.to_numpy())[0]
+        given = values.iloc[:, column]
+        first = int(((keys == keys.iloc[row]).all(axis=1) & given.notna()).to_numpy().argmax())
+        key = keys.iloc[[row]].astype(str).iloc[0]
+        case = ", ".join(f"{name} {label}" for name, label in key.items() if label)
+        raise InputError(
+            f"{_place(parts, row)}: {given.name} is {given[row]:g} for {case}, but a duplicate in "
+            f"{_place(parts, first)} says {given[first]:g}. Remove or correct one of them."
+        )
+    return same_key.first()
+
+
+def as_array(table: pd.DataFrame, columns: str) -> xr.DataArray:
+    """Gives each level of the index a dimension, and the columns one more."""
+    keys = table.index.to_frame(index=False)
+    places, axes = zip(*(pd.factorize(keys[name], sort=True) for name in keys), strict=True)
+    shape = [*map(len, axes), table.shape[1]]
+    if np.prod(shape, dtype=float) > MAX_VALUES:
+        sizes = " by ".join(
+            f"{n:,} of {name}" for name, n in zip([*keys, columns], shape, strict=True)
+        )
+        raise InputError(
+            f"{sizes} are above the limit of {MAX_VALUES:,} values. Read fewer stations at once."
+        )
+    values = np.full(shape, np.nan)
+    values[places] = table.to_numpy(float)
+    labels = [*map(np.asarray, axes), np.asarray(table.columns, object)]
+    return xr.DataArray(values, list(zip([*keys, columns], labels, strict=True)))
+
+
+def _place(parts: Sequence[Rows], row: int) -> str:
+    ends = np.cumsum([len(part.keys) for part in parts])
+    number = int(ends.searchsorted(row, "right"))
+    return parts[number].place(row - ends[number] + len(parts[number].keys))

@@ -1,0 +1,121 @@
+"""Reads the tables SERIES and HINDCASTS, and tables of daily or monthly observations."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...domain.arrays import Integers
+from ...domain.errors import InputError
+from ...domain.times import TIME_TYPE
+from ...domain.variables import TEMPERATURE, Variable
+from ..merging import Rows
+from ..tables import Table
+from ..tables.members import member_columns
+from ..tables.readings import _first_of, _known_ids, _rows_of, variables_of
+
+YEARS, MONTHS = (1800, 2200), (1, 12)
+WETTEST_MONTH = 10_000.0
+
+
+def series_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> Rows:
+    """`model`, with `obs` and `temperature` if the table has them."""
+    table.require("station", "date", "model")
+    values = {"model": table.values("model", variable, modelled=True)}
+    if "obs" in table:
+        values["obs"] = table.values("obs", variable)
+    if "temperature" in table and variable.hours:
+        in_own_unit = replace(table, options=table.options.model_copy(update={"units": None}))
+        values["temperature"] = in_own_unit.values("temperature", TEMPERATURE)
+    keys = pd.DataFrame({"station": _known_ids(table, stations), "date": table.dates()})
+    return Rows(table.name, keys, pd.DataFrame(values), table.lines)
+
+
+def hindcast_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
+    """A column for each member, from the wide or the long form, and `obs` if the table has it."""
+    table.require("station", "start_year", "start_month", "lead_month")
+    variable = monthly(variable)
+    system = next((name for name in ("system", "model") if name in table), None)
+    keys = pd.DataFrame(
+        {
+            "system": table.text(system) if system else "",
+            "station": _known_ids(table, stations),
+            "start_year": table.integers("start_year", YEARS),
+            "start_month": table.integers("start_month", MONTHS),
+            "lead_month": table.integers("lead_month", (0, 24)),
+        }
+    )
+    if "valid_month" in table:
+        _check_valid_month(table, keys["start_month"].to_numpy(), keys["lead_month"].to_numpy())
+    if "member" in table:
+        long = table.values(_first_of(table, "value", variable.name), variable, modelled=True)
+        names = table.ids("member")
+        parts = [
+            Rows(table.name, keys.iloc[rows], pd.DataFrame({name: long[rows]}), table.lines[rows])
+            for name, rows in pd.Series(names).groupby(names).indices.items()
+        ]
+    elif members := member_columns(table):
+        wide = {name: table.values(at, variable, modelled=True) for at, name in members.items()}
+        parts = [Rows(table.name, keys, pd.DataFrame(wide), table.lines)]
+    else:
+        raise InputError(f"{table.name}: no column holds a member. Add a column for each member.")
+    if "obs" in table:
+        obs = pd.DataFrame({"obs": table.values("obs", variable)})
+        parts.append(Rows(table.name, keys, obs, table.lines))
+    return parts
+
+
+def is_daily(table: Table) -> bool:
+    """True if the rows have dates and no times of day."""
+    if any(name in table for name in ("time", "valid_time", "hour", "init_time")):
+        return False
+    if "date" not in table:
+        return all(name in table for name in ("year", "month", "day"))
+    clocks = (re.search(r"\d+:\d\d", day) for day in table.distinct("date")[1])
+    return all(clock is None or not clock[0].strip("0:") for clock in clocks)
+
+
+def is_monthly(table: Table) -> bool:
+    finer = ("day", "date", "time", "valid_time")
+    return "year" in table and "month" in table and not any(name in table for name in finer)
+
+
+def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
+    """`obs` by station and date, from a daily or a monthly table. A month is dated its first day."""
+    if variable not in (variables_of(table) or [variable]):
+        return []
+    if "variable" in table:
+        table = table.where(_rows_of(table, variable))
+    if is_monthly(table):
+        variable = monthly(variable)
+        dates = first_days(table.integers("year", YEARS), table.integers("month", MONTHS))
+    elif "date" in table:
+        dates = table.dates()
+    else:
+        written = table.ids("year") + "-" + table.ids("month") + "-" + table.ids("day")
+        dates = table.with_column("year", written).dates("year")
+    keys = pd.DataFrame({"station": _known_ids(table, stations), "date": dates})
+    obs = table.values(_first_of(table, "value", variable.name, "obs"), variable)
+    return [Rows(table.name, keys, pd.DataFrame({"obs": obs}), table.lines)]
+
+
+def monthly(variable: Variable) -> Variable:
+    """The variable with the limits of a month's value."""
+    return replace(variable, limits=(0.0, WETTEST_MONTH)) if variable.hours else variable
+
+
+def first_days(years: Integers, months: Integers) -> np.ndarray:
+    """A month above 12 runs on into the next year."""
+    return (12 * (years - 1970) + months - 1).astype("datetime64[M]").astype(TIME_TYPE)
+
+
+def _check_valid_month(table: Table, start: Integers, lead: Integers) -> None:
+    given, implied = table.numbers("valid_month", MONTHS), (start + lead - 1) % 12 + 1
+    table.refuse(
+        np.abs(given - implied) > 0,
+        lambda row: (
+            f"valid_month is {given[row]:g}, but start_month {start[row]} and lead_month "
+            f"{lead[row]} give {implied[row]}. Count the start month as lead_month 0."
+        ),
+    )

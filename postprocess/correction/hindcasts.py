@@ -1,0 +1,129 @@
+"""Which years train and which are corrected: a test of the hindcasts, or a new forecast."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from ...domain.correction import TRAIN_SHARE, Members
+from ...domain.errors import InputError
+from ...domain.variables import variable_named
+from .methods import check_methods
+from .seasonal import SeasonalCorrection
+
+Fold = tuple[xr.Dataset, xr.Dataset]
+"""The cases to correct, and the hindcasts with only the observations that may train for them."""
+
+
+def correct_hindcasts(
+    hindcasts: xr.Dataset,
+    variable: str,
+    methods: Sequence[str],
+    *,
+    train_share: float = TRAIN_SHARE,
+    leave_one_out: bool = False,
+    members: Members = "pooled",
+) -> xr.Dataset:
+    """The test years, with `corrected` and `status` by method, and the `climate` of training.
+
+    The first `train_share` of the years, rounded down, train. With `leave_one_out` each year is
+    tested by fits to all the others, later ones included.
+    """
+    years = _years(hindcasts)
+    if leave_one_out:
+        split, remedy = "Leaving one year out", "Add hindcasts and observations of more years."
+        folds = [
+            (
+                hindcasts.sel(start_year=[year]),
+                hindcasts.assign(obs=hindcasts["obs"].where(hindcasts["start_year"] != year)),
+            )
+            for year in years
+        ]
+    else:
+        split = f"A training share of {train_share:g}"
+        remedy = "Give a larger share, or add hindcasts and observations of more years."
+        if not train_share < 1:
+            raise InputError(f"{split} leaves no year to test. Give a share below 1, such as 0.7.")
+        # The small term keeps 0.7 × 90, which is 62.99… in floats, from being rounded down.
+        tested = years[int(max(train_share, 0) * len(years) + 1e-9) :] or years[-1:]
+        folds = [(hindcasts.sel(start_year=tested), known_before(hindcasts, tested[0]))]
+    if not any(can_train(training) for _, training in folds):
+        raise InputError(f"{split} leaves nothing to train on: {_span(years)}. {remedy}")
+    return _corrected(folds, variable, methods, members)
+
+
+def correct_forecast(
+    forecast: xr.DataArray,
+    hindcasts: xr.Dataset,
+    variable: str,
+    methods: Sequence[str],
+    *,
+    members: Members = "pooled",
+) -> xr.Dataset:
+    """Corrects new forecasts by all hindcasts that were verified before they started.
+
+    They may have other members, and more. The result is laid out as that of `correct_hindcasts`.
+    """
+    forecast = _in_system_of(hindcasts, forecast)
+    new = xr.Dataset({"forecast": forecast, "obs": forecast.isel(member=0, drop=True).where(False)})
+    folds = [(new.sel(start_year=[year]), known_before(hindcasts, year)) for year in _years(new)]
+    for cases, training in folds:
+        if not can_train(training.reindex_like(cases.drop_vars(["start_year", "member"]))):
+            raise InputError(
+                f"The forecast of {cases['start_year'].item()} has nothing to train on: "
+                f"{_span(_years(hindcasts))}. Add earlier hindcasts and observations of the same "
+                "system, stations, start month and leads."
+            )
+    return _corrected(folds, variable, methods, members)
+
+
+def known_before(hindcasts: xr.Dataset, year: int) -> xr.Dataset:
+    """Blanks the observations that a forecast of this year could not have known at its start."""
+    ended = 12 * (hindcasts["start_year"] - year) + hindcasts["lead_month"] < 0
+    return hindcasts.assign(obs=hindcasts["obs"].where(ended))
+
+
+def can_train(hindcasts: xr.Dataset) -> bool:
+    return bool((hindcasts["forecast"].notnull().any("member") & hindcasts["obs"].notnull()).any())
+
+
+def applied(
+    corrections: Sequence[SeasonalCorrection], cases: xr.Dataset, training: xr.Dataset
+) -> xr.Dataset:
+    """Adds each method's result, and `climate`: the case's month in every `climate_year`."""
+    methods = pd.Index([each.fits.attrs["method"] for each in corrections], object, name="method")
+    results = xr.concat([each.apply(cases["forecast"]) for each in corrections], methods)
+    past = training["obs"].reset_coords(drop=True).rename(start_year="climate_year")
+    climate = past.reindex_like(cases).expand_dims(start_year=cases["start_year"].to_numpy())
+    climate = climate.transpose(*cases["obs"].dims, "climate_year")
+    variable = corrections[0].fits.attrs["variable"]
+    return cases.assign(results).assign(climate=climate).assign_attrs(variable=variable)
+
+
+def _corrected(
+    folds: Sequence[Fold], variable: str, methods: Sequence[str], members: Members
+) -> xr.Dataset:
+    check_methods(variable_named(variable), methods)
+
+    def fitted(training: xr.Dataset) -> list[SeasonalCorrection]:
+        return [SeasonalCorrection.fit(training, variable, m, members=members) for m in methods]
+
+    results = [applied(fitted(training), cases, training) for cases, training in folds]
+    return xr.concat(results, "start_year")
+
+
+def _in_system_of(hindcasts: xr.Dataset, forecast: xr.DataArray) -> xr.DataArray:
+    """Where both have one system and either leaves it unnamed, it is the same."""
+    if hindcasts.sizes.get("system") == forecast.sizes.get("system") == 1:
+        names = hindcasts["system"].item(), forecast["system"].item()
+        return forecast if all(names) else forecast.assign_coords(system=hindcasts["system"])
+    return forecast
+
+
+def _years(cases: xr.Dataset) -> list[int]:
+    return sorted(cases["start_year"].to_numpy().tolist())
+
+
+def _span(years: list[int]) -> str:
+    when = f"from {years[0]} to {years[-1]}" if len(years) > 1 else f"in {years[0]} only"
+    return f"the hindcasts start {when}"

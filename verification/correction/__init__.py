@@ -1,0 +1,1 @@
+"""Scores of bias-corrected daily series and seasonal forecasts."""
