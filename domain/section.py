@@ -38,7 +38,9 @@ def complaint(error: ErrorDetails, name: str) -> str:
             return f"{name}: {context['error']}".removeprefix(": ").rstrip(".") + "."
         case _:
             demand = re.sub(r"^\w+ should", "It should", error["msg"])
-            demand = demand.replace("a valid tuple", "a list, in [ ]").replace(" after validation", "")
+            demand = demand.replace("a valid tuple", "a list, in [ ]").replace(
+                " after validation", ""
+            )
             return f"{name} cannot be {error['input']!r}. {demand}."
 
 

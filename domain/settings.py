@@ -51,6 +51,8 @@ class Schedule(Section):
     """The time by which the day's run has usually arrived."""
     wait_hours: float = Field(default=3, ge=0, le=20)
     """How long after that a network feed waits for a late run."""
+    delay_days: int = Field(default=0, ge=0, le=30)
+    """How many days the ensemble's feed is behind, as TIGGE is by two."""
     heal_days: int = Field(default=7, ge=0, le=366)
     """How many days back each daily run looks for gaps."""
     monthly_day: int = Field(default=5, ge=1, le=28)
@@ -140,13 +142,13 @@ class Settings(Section):
         return datetime.combine(day, time(self.run_hour))
 
     def day_at(self, moment: datetime) -> date:
-        """The day of the latest run that had started by then."""
-        return (moment - timedelta(hours=self.run_hour)).date()
+        """The day of the latest run that could have arrived by then."""
+        return (moment - timedelta(self.schedule.delay_days, hours=self.run_hour)).date()
 
     def due(self, day: date) -> datetime:
         """The slot that serves a day's run, which may lie after midnight."""
         slot = datetime.combine(day, self.schedule.daily)
-        return slot if slot >= self.run_of(day) else slot + DAY
+        return slot + (self.schedule.delay_days + (slot < self.run_of(day))) * DAY
 
     def deadline(self, day: date) -> datetime:
         return self.due(day) + timedelta(hours=self.schedule.wait_hours)

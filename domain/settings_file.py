@@ -14,6 +14,8 @@ from .settings import Settings
 from .text import read_text
 
 SETTINGS_FILE = "aftercast.toml"
+STATE = ".aftercast"
+"""The folder, beside the settings, for the local servers' files and for downloads."""
 
 
 def read_settings(project: Path) -> Settings:

@@ -15,6 +15,11 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+def check_order(first: date | None, last: date | None) -> None:
+    if first and last and first > last:
+        raise InputError(f"The range starts on {first}, after its end on {last}. Swap the two.")
+
+
 @dataclass(frozen=True)
 class Days:
     """A range of whole days, both ends included."""
@@ -44,3 +49,8 @@ class Days:
 
     def __str__(self) -> str:
         return f"{self.first}" if self.first == self.last else f"{self.first} to {self.last}"
+
+
+def month_before(day: date) -> Days:
+    last = day.replace(day=1) - DAY
+    return Days(last.replace(day=1), last)

@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -15,9 +14,7 @@ MOST_WORKERS_BY_DEFAULT = 4
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
-def local_cluster(
-    folder: Path, *, workers: int | None, preload: str, environment: Mapping[str, str]
-) -> Lease:
+def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
     """Each worker imports the module `preload` as it starts, while the other servers start too."""
     count = workers or min(os.cpu_count() or 1, MOST_WORKERS_BY_DEFAULT)
     return Lease(
@@ -25,7 +22,7 @@ def local_cluster(
         lambda port: Launch(
             [*python_module(__name__), str(port), str(count), preload],
             Address(LOOPBACK, port),
-            {**ONE_THREAD, **environment},
+            ONE_THREAD,
         ),
     )
 

@@ -31,6 +31,7 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
         listening = ["--host", address.host, "--port", str(address.port)]
         environment = {
             **NO_TELEMETRY,
+            **credentials_of(address),
             "PREFECT_HOME": str(folder),
             "PREFECT_API_URL": api_of(address),
             "PREFECT_SERVER_UI_ENABLED": str(ui is not None),
@@ -43,11 +44,9 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": str(keep_days * 86400),
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         }
-        if address.password:
-            secret = f"{USER}:{address.password}"
-            environment["PREFECT_SERVER_API_AUTH_STRING"] = secret
-            environment["PREFECT_API_AUTH_STRING"] = secret
-        return Launch([*python_module("prefect"), "server", "start", *listening], address, environment)
+        return Launch(
+            [*python_module("prefect"), "server", "start", *listening], address, environment
+        )
 
     with Lease(folder, launch) as lease:
         yield lease
@@ -61,6 +60,12 @@ def await_prefect(lease: Lease) -> None:
 def api_of(address: Address) -> str:
     reachable = replace(address, host=LOOPBACK) if address.host == "0.0.0.0" else address
     return f"http://{reachable.host}:{reachable.port}/api"
+
+
+def credentials_of(address: Address) -> dict[str, str]:
+    """The variables that make a server ask for the password, and its clients give it."""
+    names = ["PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"]
+    return dict.fromkeys(names, f"{USER}:{address.password}") if address.password else {}
 
 
 def answers(api: str) -> bool:

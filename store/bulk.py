@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, CursorResult, text
 
 from ..domain.arrays import Floats
 from ..domain.times import TIME_TYPE
@@ -79,7 +79,9 @@ class _Field:
 
 
 def _as_copy(columns: Sequence[np.ndarray]) -> io.BytesIO:
-    layout = [(f"c{n}", [("size", ">i4"), ("cell", cells.dtype)]) for n, cells in enumerate(columns)]
+    layout = [
+        (f"c{n}", [("size", ">i4"), ("cell", cells.dtype)]) for n, cells in enumerate(columns)
+    ]
     rows = np.empty(len(columns[0]), [("count", ">i2"), *layout])
     rows["count"] = len(columns)
     for (name, _), cells in zip(layout, columns, strict=True):
@@ -90,19 +92,22 @@ def _as_copy(columns: Sequence[np.ndarray]) -> io.BytesIO:
 
 def select(connection: Connection, sql: str, **parameters: Any) -> pd.DataFrame:
     """A query's result. Select a float8[] as `array_send(name)`, and open it with `unpacked`."""
-    result = connection.execute(text(sql), parameters)
+    return table_of(connection.execute(text(sql), parameters))
+
+
+def table_of(result: CursorResult[Any]) -> pd.DataFrame:
     assert result.cursor is not None
-    types = {column[0]: column[1] for column in result.cursor.description}
-    table = pd.DataFrame(result.cursor.fetchall(), columns=list(types), dtype=object)
+    names, types = zip(*(column[:2] for column in result.cursor.description), strict=True)
+    table = pd.DataFrame(result.cursor.fetchall(), columns=range(len(names)), dtype=object)
     result.close()
-    for name, type_code in types.items():
+    for name, type_code in enumerate(types):
         if type_code in (TIMESTAMPTZ, DATE):
             codes, times = pd.factorize(table[name])
             naive = pd.to_datetime(times, utc=True).tz_localize(None).to_numpy(TIME_TYPE)
             table[name] = np.append(naive, np.datetime64("NaT", "s"))[codes]
         elif type_code == FLOAT8:
             table[name] = table[name].astype(float)
-    return table.infer_objects()
+    return table.infer_objects().set_axis(names, axis="columns")
 
 
 def unpacked(arrays: pd.Series, width: int = 0) -> Floats:

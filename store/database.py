@@ -95,7 +95,11 @@ def _engine(url: str) -> Engine:
     defaults = {"connect_timeout": 8, "application_name": "aftercast", "keepalives_idle": 60}
     unset = {name: value for name, value in defaults.items() if name not in parsed.query}
     return create_engine(
-        parsed, poolclass=NullPool, connect_args=unset, hide_parameters=True, use_native_hstore=False
+        parsed,
+        poolclass=NullPool,
+        connect_args=unset,
+        hide_parameters=True,
+        use_native_hstore=False,
     )
 
 

@@ -34,7 +34,9 @@ def save_ensembles(
         DO UPDATE SET members = {merged}, derived = ensembles.derived AND excluded.derived
         WHERE ensembles.members <> excluded.members AND ensembles.members <> {merged}
     """
-    return connection.execute(text(upsert), {"variable": variable.name, "derived": derived}).rowcount
+    return connection.execute(
+        text(upsert), {"variable": variable.name, "derived": derived}
+    ).rowcount
 
 
 def load_ensembles(

@@ -1,4 +1,4 @@
-"""What the store holds, in brief. Each question is answered from an index, however much it holds."""
+"""What the store holds, in brief. An index answers each question, however much that is."""
 
 from collections import Counter
 from datetime import date, datetime
@@ -11,7 +11,9 @@ from .database import Database
 Holding = Literal["ensembles", "observations", "forecasts"]
 
 
-def span(database: Database, holding: Holding, variable: Variable) -> tuple[datetime, datetime] | None:
+def span(
+    database: Database, holding: Holding, variable: Variable
+) -> tuple[datetime, datetime] | None:
     """The first and last run, or the first and last report."""
     time = "time" if holding == "observations" else "init_time"
     sql = f"SELECT min({time}), max({time}) FROM {holding} WHERE variable = :variable"
@@ -39,7 +41,7 @@ def statuses(database: Database, variable: Variable, days: Days) -> Counter[str]
         WHERE variable = :variable AND init_time BETWEEN :start AND :end GROUP BY status
     """
     rows = database.rows(sql, variable=variable.name, start=days.start, end=days.end)
-    return Counter({status: count for status, count in rows})
+    return Counter(dict(rows))
 
 
 def clock(database: Database) -> datetime:

@@ -16,7 +16,9 @@ def save_observations(connection: Connection, variable: Variable, reports: pd.Da
 
     A new value replaces the stored one, as a correction does.
     """
-    stage(connection, {name: reports[name] for name in [*OBSERVATION_KEY, "value", "flag", "derived"]})
+    stage(
+        connection, {name: reports[name] for name in [*OBSERVATION_KEY, "value", "flag", "derived"]}
+    )
     upsert = """
         INSERT INTO observations SELECT :variable, * FROM staged
         ON CONFLICT ON CONSTRAINT observations_pkey

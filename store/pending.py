@@ -1,6 +1,5 @@
 """The cases that still need a forecast. The store is the only record of what is done."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -25,14 +24,14 @@ CASES = """
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pending:
     """Stored runs that lack a forecast, or whose forecast is older than `replace_before`."""
 
     variable: Variable
     methods: tuple[str, ...]
     leads: tuple[int, ...] | None
-    stations: Sequence[str]
+    stations: pd.Index
     days: Days
     replace_before: datetime | None = None
 
@@ -40,9 +39,17 @@ class Pending:
         return self._select(connection, f"SELECT station, init_time, lead_hours, method {CASES}")
 
     def by_station(self, connection: Connection) -> pd.DataFrame:
-        """For each station: how many `forecasts`, from which `first` run to which `last`."""
-        totals = "count(*) AS forecasts, min(init_time) AS first, max(init_time) AS last"
-        sql = f"SELECT station, {totals} {CASES} GROUP BY station ORDER BY station"
+        """For each station: how many `forecasts`, at how many `leads`, from `first` to `last`."""
+        sql = f"""
+            SELECT station, sum(forecasts)::int8 AS forecasts, count(*) AS leads,
+                   min(first) AS first, max(last) AS last
+            FROM (
+                SELECT station, count(*) AS forecasts,
+                       min(init_time) AS first, max(init_time) AS last
+                {CASES} GROUP BY station, lead_hours
+            ) AS by_lead
+            GROUP BY station ORDER BY station
+        """
         return self._select(connection, sql).set_index("station")
 
     def _select(self, connection: Connection, sql: str) -> pd.DataFrame:

@@ -14,7 +14,8 @@ def save_stations(database: Database, stations: pd.DataFrame) -> None:
     database.execute(
         """
         INSERT INTO stations
-        SELECT * FROM jsonb_populate_recordset(NULL::stations, CAST(:rows AS jsonb)) ORDER BY station
+        SELECT * FROM jsonb_populate_recordset(NULL::stations, CAST(:rows AS jsonb))
+        ORDER BY station
         ON CONFLICT (station) DO UPDATE
         SET (name, lat, lon, elevation, labels) =
             (excluded.name, excluded.lat, excluded.lon, excluded.elevation, excluded.labels)

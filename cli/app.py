@@ -1,0 +1,93 @@
+"""The table of commands, and how every one of them ends."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from ..domain.errors import AftercastError
+from .backup import backup, restore
+from .console import show_log
+from .demo import demo
+from .evaluate import evaluate, tune
+from .export import export, sql
+from .flags import expanded
+from .importing import import_
+from .init import init
+from .read import read
+from .runs import backfill, report, run
+from .serve import serve
+from .status import status
+
+COMMANDS: list[Callable[..., None]] = [
+    demo,
+    evaluate,
+    tune,
+    read,
+    init,
+    import_,
+    run,
+    backfill,
+    report,
+    export,
+    sql,
+    serve,
+    status,
+    backup,
+    restore,
+]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+for command in COMMANDS:
+    app.command(command.__name__.rstrip("_"))(expanded(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"aftercast {version('aftercast')}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Exit status: 0 done, 1 failed or partly failed, 2 bad usage or input.")
+def _about(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Turns raw weather ensembles into calibrated forecasts at stations.
+
+    \b
+    See it work:        aftercast demo
+    Try your archive:   aftercast evaluate pairs.csv --variable wind_speed
+    Start a service:    aftercast init iran --stations stations.csv
+    """
+    show_log()
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Runs a command. A fault that the user can mend gives a message, and no traceback."""
+    # Our arrays are small or compiled: idle BLAS threads would only burn CPU time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(arguments, prog_name="aftercast")
+    except AftercastError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        remedy = "Check the path, its permissions and the room on the disk."
+        print(f"Error: {place}{error.strerror or error}. {remedy}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,47 @@
+"""`demo`: the whole service at work, on simulated data."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from .evaluate import print_skill
+from .runs import running
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="The demo's folder.")] = Path(
+        "aftercast-demo"
+    ),
+) -> None:
+    """Make a project on simulated data, and run the real flows on it.
+
+    \b
+    aftercast demo
+    """
+    from ..tasks.demo import DEMO_DAYS, write_demo
+    from ..tasks.loading import load_issued
+    from ..tasks.project import open_project
+    from ..verification.cases import case_table
+
+    write_demo(folder)
+    print(f"SIMULATED data: 31 Iranian stations, eight members, the runs of {DEMO_DAYS}.")
+    print("The first start takes longest, as it sets up the servers and compiles the fits.\n")
+    with running(folder, "Running the demo") as project, open_project(project) as opened:
+        from ..flows.backfill import backfill
+        from ..flows.daily import daily
+        from ..flows.monthly import monthly
+
+        daily(project, DEMO_DAYS.last)
+        backfill(project)
+        [page] = monthly(project, f"{DEMO_DAYS.last:%Y-%m}").pages
+        issued = load_issued(opened, DEMO_DAYS)
+    for each in issued:
+        print()
+        print_skill(case_table(each), f"{each.variable.label} ({each.variable.unit}), simulated")
+    where = f"--project {shlex.quote(str(folder))}"
+    print(f"\nOpen the report in a browser:\n  {page.as_uri()}\n\nThen try:")
+    print(f"  aftercast export {where} --output forecasts.csv")
+    print(f"  aftercast serve {where}")
+    print("  aftercast evaluate YOUR-PAIRS.csv --variable wind_speed")

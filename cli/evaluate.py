@@ -1,0 +1,170 @@
+"""`evaluate` and `tune`: replays of an archive, which need no project."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..domain.errors import InputError
+from .console import print_table, working
+from .flags import (
+    DEFAULT_QUANTILES,
+    ModelFlags,
+    Pairs,
+    Quantiles,
+    StationList,
+    TableFlags,
+    VariableName,
+    check_outputs,
+    levels_in,
+    listed,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def evaluate(
+    *,
+    pairs: Pairs,
+    variable: VariableName,
+    stations: StationList = None,
+    quantiles: Quantiles = DEFAULT_QUANTILES,
+    output: Annotated[
+        Path | None, Option(metavar="CASES.csv", help="Write every case's forecast and scores.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="PAGE.html", help="Write the verification report.")
+    ] = None,
+    model: ModelFlags,
+    table: TableFlags,
+) -> None:
+    """Replay an archive day by day, and print skill against the raw ensemble.
+
+    \b
+    aftercast evaluate pairs.csv --variable wind_speed
+    aftercast evaluate t2m.csv --variable temperature --exchangeable 'p*' --report t2m.html
+    """
+    from ..domain.events import Event
+    from ..domain.variables import variable_named
+    from ..postprocess import calibrate
+    from ..postprocess.issued import Issued
+    from ..reports.files import write_csv
+    from ..verification.cases import case_table
+
+    levels, quantity = levels_in(quantiles), variable_named(variable)
+    check_outputs([output, report], inputs=[pairs, stations])
+    with working("Replaying the archive"):
+        archive, places = _read(pairs, variable, stations, model, table)
+        forecasts = {
+            name: calibrate(archive, quantity, name, model.training) for name in model.methods
+        }
+        issued = Issued(quantity, archive, forecasts, tuple(map(Event.parse, quantity.events)))
+        cases = case_table(issued, quantiles=levels if output else ())
+        if output:
+            write_csv(cases, output)
+        if report:
+            from ..reports.monthly import write_report
+
+            write_report(
+                report, [issued], places, title=pairs.name, group_by=model.training.group_by
+            )
+    print_skill(cases, f"{quantity.label} ({quantity.unit})")
+    for path in filter(None, [output, report]):
+        print(f"Wrote {path}")
+
+
+def tune(
+    *,
+    pairs: Pairs,
+    variable: VariableName,
+    stations: StationList = None,
+    windows: Annotated[
+        str | None,
+        Option(metavar="FROM:TO:STEP", help="Or a list. [15:80:5; precipitation 30:120:10]"),
+    ] = None,
+    output: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the table.")] = None,
+    plot: Annotated[Path, Option(metavar="FILE.png", help="Or .svg or .pdf.")] = Path(
+        "windows.png"
+    ),
+    model: ModelFlags,
+    table: TableFlags,
+) -> None:
+    """Find the best length of training window, on the same cases for every length.
+
+    \b
+    aftercast tune pairs.csv --variable wind_speed --windows 15:80:5
+    """
+    from ..reports.files import write_csv
+    from ..reports.tuning import check_plot_path, write_sweep_plot
+    from ..verification.tuning import best_window, sweep
+
+    if model.window is not None:
+        raise InputError("tune tries many windows. Give them with --windows, as in 15:80:5.")
+    lengths = _lengths(windows or ("30:120:10" if variable == "precipitation" else "15:80:5"))
+    methods = [method for method in model.methods if method != "adaptive"]
+    if not methods:
+        raise InputError("The method adaptive has no window to tune. Choose emos or bma.")
+    check_plot_path(plot)
+    check_outputs([output, plot], inputs=[pairs, stations])
+    with working("Trying each window"):
+        archive, _ = _read(pairs, variable, stations, model, table)
+        scores = sweep(archive, variable, methods, model.training, lengths)
+        write_sweep_plot(plot, scores, variable)
+        if output:
+            write_csv(scores, output)
+    print_table(scores)
+    print(f"\nWrote {plot}\nPaste this under [variables.{variable}] in aftercast.toml:\n")
+    print(f"window = {best_window(scores)}")
+
+
+def print_skill(cases: "pd.DataFrame", title: str) -> None:
+    from ..verification.cases import RAW, skill_table
+
+    skill = skill_table(cases)
+    if skill.empty:
+        print(f"{title}: no forecast has an observation, so there is nothing to score.")
+    else:
+        print(f"{title}. Gains are over the raw ensemble; MAE and RMSE are of medians.")
+        print_table(skill)
+    statuses = cases.loc[cases["method"] != RAW, "status"]
+    words: Counter[str] = Counter()
+    for status, count in statuses[statuses != "ok"].value_counts().items():
+        words.update(
+            dict.fromkeys(re.sub(r"members=[\d/]+", "fewer members", str(status)).split("+"), count)
+        )
+    if words:
+        shares = (
+            f"{word} {100 * count / len(statuses):.1f} %" for word, count in words.most_common()
+        )
+        print(f"Fallbacks: {', '.join(shares)}.")
+
+
+def _read(
+    pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: TableFlags
+) -> "tuple[xr.Dataset, pd.DataFrame]":
+    from ..feeds.archives import read_archive
+    from ..postprocess import check_methods
+
+    check_methods(variable, model.methods)
+    options, places = table.options, table.stations_of(pairs, stations)
+    archive = read_archive(
+        pairs, variable, stations=places, leads=model.lead_hours, options=options
+    )
+    return archive, places
+
+
+def _lengths(text: str) -> Sequence[int]:
+    if ":" not in text:
+        return listed(text, int, "--windows", "15:80:5 or 20,30,40")
+    try:
+        first, last, *step = map(int, text.split(":"))
+        if 0 < len(lengths := range(first, last + 1, *step)) <= 1000:
+            return lengths
+    except (ValueError, TypeError):
+        pass
+    raise InputError(f"--windows cannot be {text!r}. Write first:last:step, as in 15:80:5.")

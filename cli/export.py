@@ -1,0 +1,89 @@
+"""`export` and `sql`: what is in the store, for other programs."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..domain.errors import InputError
+from .console import working
+from .flags import DEFAULT_QUANTILES, HERE, FirstDay, LastDay, ProjectFolder, Quantiles, levels_in
+
+
+class Scenarios(StrEnum):
+    ecc = "ecc"
+    schaake = "schaake"
+
+
+def export(
+    *,
+    output: Annotated[Path, Option(metavar="FILE.csv|.nc", help="CSV, or CF NetCDF.")],
+    project: ProjectFolder = HERE,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    quantiles: Quantiles = DEFAULT_QUANTILES,
+    scenarios: Annotated[
+        Scenarios | None, Option(help="Write joint scenarios in place of the forecasts.")
+    ] = None,
+    size: Annotated[
+        int | None, Option(metavar="N", min=1, help="How many Schaake scenarios. [one a member]")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Breaks ties in scenarios.")] = 0,
+) -> None:
+    """Write calibrated forecasts, or joint scenarios; by default of all days.
+
+    \b
+    aftercast export --project iran --from 2024-03-31 --output today.nc
+    aftercast export --project iran --scenarios schaake --size 200 --output scenarios.csv
+    """
+    from ..domain.times import Days
+    from ..postprocess.history import SCHAAKE_HISTORY
+    from ..postprocess.scenarios import joint_scenarios
+    from ..reports.export import check_export_path, export_forecasts, export_scenarios
+    from ..tasks.loading import load_issued, recent_observations, stored_days
+    from ..tasks.project import open_project
+
+    check_export_path(output)
+    levels = levels_in(quantiles)
+    if size is not None and scenarios is not Scenarios.schaake:
+        raise InputError("--size is the number of Schaake scenarios. Add --scenarios schaake.")
+    with working("Exporting"), open_project(project) as opened:
+        settings, stations = opened.settings, opened.stations
+        days = stored_days(opened, "forecasts", first_day, last_day)
+        issued = load_issued(opened, days)
+        if scenarios is None:
+            export_forecasts(
+                output, issued, stations, quantiles=levels, simulated=settings.simulated
+            )
+        else:
+            past = Days(days.first - SCHAAKE_HISTORY, days.last)
+            joint = joint_scenarios(
+                scenarios.value,
+                issued,
+                recent_observations(opened, past) if scenarios is Scenarios.schaake else {},
+                size=size,
+                seed=seed,
+                match_minutes=settings.match_minutes,
+            )
+            export_scenarios(output, joint, stations, simulated=settings.simulated)
+    print(f"Wrote {output}, with the runs of {days}")
+
+
+def sql(
+    query: Annotated[str, Argument(metavar="QUERY", help="A SELECT on the views.")],
+    project: ProjectFolder = HERE,
+) -> None:
+    """Query the store's views, read-only, and print CSV.
+
+    \b
+    aftercast sql "SELECT * FROM probabilities WHERE probability > 0.9" --project iran
+    """
+    from ..reports.files import write_csv
+    from ..store.views import query_views
+    from ..tasks.project import open_project
+
+    with open_project(project) as opened:
+        rows = query_views(opened.database, query)
+    write_csv(rows, sys.stdout)

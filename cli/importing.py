@@ -1,0 +1,63 @@
+"""`import`: files into a project's store."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..domain.errors import InputError
+from .console import working
+from .flags import HERE, AnyVariable, FileFlags, Files, ProjectFolder
+
+if TYPE_CHECKING:
+    from ..domain.reading_options import ReadOptions
+    from ..domain.variables import Variable
+    from ..tasks.project import Project
+
+
+def import_(
+    *, files: Files, project: ProjectFolder = HERE, variable: AnyVariable = None, file: FileFlags
+) -> None:
+    """Load forecasts, observations or pairs. If any file is refused, nothing is stored.
+
+    \b
+    aftercast import pairs.csv --project iran --variable wind_speed --units knots
+    aftercast import synop/ --project iran --month 2024-03
+    """
+    from ..feeds import read_files
+    from ..tasks.ingest import ingest
+    from ..tasks.project import open_project
+
+    options = file.options
+    with working("Importing"), open_project(project) as opened:
+        chosen = {opened.variable(variable): files} if variable else _sorted(opened, files, options)
+        parcels = [
+            read_files(paths, quantity, stations=opened.stations, options=options)
+            for quantity, paths in chosen.items()
+        ]
+        intakes = ingest(opened, parcels)
+    for quantity, intake in zip(chosen, intakes, strict=True):
+        print(f"{quantity.label}: stored {intake}.")
+
+
+def _sorted(
+    project: "Project", files: list[Path], options: "ReadOptions"
+) -> "dict[Variable, list[Path]]":
+    """Gives each of the project's variables the files that hold it."""
+    from ..feeds.files import variables_in
+
+    own = project.settings.daily_variables
+    if len(own) == 1:
+        return {own[0]: files}
+    names = " or ".join(variable.name for variable in own) or "a variable of the project"
+    chosen = defaultdict(list)
+    for path in files:
+        held = variables_in(path, stations=project.stations, options=options)
+        if held is None:
+            raise InputError(f"{path} does not say what it holds. Pass --variable with {names}.")
+        if not set(held) & set(own):
+            raise InputError(f"{path} holds no {names} at the project's stations. Leave it out.")
+        for variable in filter(own.__contains__, held):
+            chosen[variable].append(path)
+    if options.units and len(chosen) > 1:
+        raise InputError("--units can serve only one variable. Import each with --variable.")
+    return chosen

@@ -1,0 +1,71 @@
+"""`read`: what Aftercast makes of a file."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from .console import working
+from .flags import FileFlags, Files, StationList, VariableName, check_outputs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..domain.readings import Readings
+
+
+def read(
+    *,
+    files: Files,
+    variable: VariableName,
+    stations: StationList = None,
+    output: Annotated[
+        Path | None, Option(metavar="OUT.csv", help="Write here, and not to the screen.")
+    ] = None,
+    gauge_hour: Annotated[
+        int | None,
+        Option(metavar="HOUR", min=0, max=23, help="Add the 24 h totals that end then, in UTC."),
+    ] = None,
+    file: FileFlags,
+) -> None:
+    """Show what a forecast or observation file holds, as values at stations.
+
+    It reads GRIB, WRF, CF NetCDF, SYNOP, BUFR, METAR and tables.
+
+    \b
+    aftercast read wrf/ --variable wind_speed --stations stations.csv
+    aftercast read synop.txt --variable precipitation --month 2023-01
+    """
+    from ..feeds import read_files, with_gauge_days
+    from ..reports.files import write_csv
+
+    check_outputs([output], inputs=[*files, stations])
+    with working("Reading"):
+        places = file.station_list(stations) if stations else None
+        readings = read_files(files, variable, stations=places, options=file.options)
+        if gauge_hour is not None:
+            readings = with_gauge_days(readings, gauge_hour)
+        rows = _rows(readings)
+    write_csv(rows, output or sys.stdout)
+    if output:
+        print(f"Wrote {len(rows):,} rows to {output}")
+
+
+def _rows(readings: "Readings") -> "pd.DataFrame":
+    """Forecasts in the long form, beside any observation of the same period; else observations."""
+    import pandas as pd
+
+    from ..domain.readings import OBSERVATION_KEY
+    from ..postprocess.archive import in_natural_order
+
+    period = ["hours"] if readings.variable.hours else []
+    reports = readings.observations.sort_values(OBSERVATION_KEY)
+    if readings.forecasts.empty:
+        return reports.filter(["station", "time", "value", *period])
+    wide = readings.forecasts.sort_index().filter(in_natural_order(readings.forecasts.columns))
+    rows = wide.rename_axis(columns="member").stack().dropna().to_frame("value").reset_index()
+    if not reports.empty:
+        rows["time"] = rows["init_time"] + pd.to_timedelta(rows["lead_hours"], "h")
+        rows = rows.merge(reports.rename(columns={"value": "obs"}), "left", OBSERVATION_KEY)
+    return rows.filter(["station", "init_time", "lead_hours", "member", "value", *period, "obs"])

@@ -1,0 +1,102 @@
+"""`run`, `backfill` and `report`: the flows, started by hand."""
+
+import shutil
+from collections.abc import Generator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from .console import working
+from .flags import HERE, FirstDay, LastDay, ProjectFolder, day_flag
+
+
+@contextmanager
+def running(project: Path, activity: str, *, dask: bool = True) -> Generator[Path]:
+    """Has the servers ready. The project is opened first, so that bad input is refused at once."""
+    from ..flows.services import services
+    from ..tasks.project import open_project
+
+    with working(activity), open_project(project) as opened, services(opened.folder, dask=dask):
+        yield opened.folder
+
+
+def run(
+    project: ProjectFolder = HERE,
+    day: Annotated[date | None, day_flag("--date", "The day of the run. [the latest]")] = None,
+) -> None:
+    """Fetch and calibrate a day's ensemble run, and write the bulletin.
+
+    It also fills the gaps of recent days, and writes any monthly report that is due.
+
+    \b
+    aftercast run --project iran --date 2024-03-31
+    """
+    with running(project, "Running the day") as folder:
+        from ..flows.daily import daily
+
+        daily(folder, day)
+
+
+def backfill(
+    project: ProjectFolder = HERE,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Make again the forecasts that were issued already.")
+    ] = False,
+) -> None:
+    """Calibrate a range of days; by default all that is stored and not yet calibrated.
+
+    With --from, network feeds are asked for the range first.
+
+    \b
+    aftercast backfill --project iran --from 2024-01-01 --to 2024-03-31
+    """
+    from ..domain.times import check_order
+
+    check_order(first_day, last_day)
+    with running(project, "Backfilling") as folder:
+        from ..flows.backfill import backfill
+
+        backfill(folder, first_day, last_day, replace)
+
+
+def report(
+    project: ProjectFolder = HERE,
+    month: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="The month of the runs. [the last]")
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="PAGE.html", help="Write a copy of the page here.")
+    ] = None,
+    scores: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write the month's scores too.")
+    ] = None,
+) -> None:
+    """Verify a month's forecasts as they were issued, and write its report.
+
+    \b
+    aftercast report --project iran --month 2024-03 --scores march.csv
+    """
+    from ..domain.times import Days, month_before, now
+    from ..reports.files import replacing, write_csv
+    from ..store.scores import load_scores
+    from ..tasks.months import report_page
+    from ..tasks.project import open_project
+
+    days = Days.of_month(month) if month is not None else month_before(now().date())
+    with running(project, "Verifying", dask=False) as folder, open_project(folder) as opened:
+        from ..flows.monthly import monthly
+
+        monthly(folder, f"{days.first:%Y-%m}")
+        if output:
+            with replacing(output) as scratch:
+                shutil.copyfile(report_page(opened, days), scratch)
+        if scores:
+            rows = load_scores(opened.database, days.first, days.first, overall=False)
+            write_csv(rows.assign(month=f"{days.first:%Y-%m}"), scores)
+    for path in filter(None, [output, scores]):
+        print(f"Wrote {path}")

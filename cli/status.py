@@ -1,0 +1,69 @@
+"""`status`: is the service up to date?"""
+
+import json
+from dataclasses import asdict
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from ..domain.errors import AftercastError
+from .flags import HERE, ProjectFolder, day_flag
+
+if TYPE_CHECKING:
+    from ..tasks.health import Health
+
+
+def status(
+    project: ProjectFolder = HERE,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, for monitoring.")] = False,
+    day: Annotated[
+        date | None, day_flag("--date", "Judge as of that day's run. [the latest that is due]")
+    ] = None,
+) -> None:
+    """Show how fresh each feed and product is, with gaps and fallbacks. Exits 1 if stale.
+
+    \b
+    aftercast status --project iran --json
+    """
+    from ..domain.times import now
+    from ..tasks.health import expected_day, health_of
+    from ..tasks.project import open_project
+
+    try:
+        with open_project(project) as opened:
+            health = health_of(opened, day or expected_day(opened, now()))
+    except AftercastError as error:
+        if as_json:
+            print(json.dumps({"healthy": False, "problems": [str(error)]}, indent=2))
+        raise
+    if as_json:
+        print(json.dumps(asdict(health), indent=2, default=_as_text))
+    else:
+        _print(health)
+    raise Exit(0 if health.healthy else 1)
+
+
+def _print(health: "Health") -> None:
+    for name, own in health.variables.items():
+        fallbacks = ", ".join(f"{count} {status}" for status, count in own.fallbacks.items())
+        gains = ", ".join(f"{method} {gain:+.1f} %" for method, gain in own.crps_gain.items())
+        lines = {
+            "latest run": _as_text(own.latest_run),
+            "latest observation": _as_text(own.latest_observation),
+            "latest forecast": _as_text(own.latest_forecast),
+            "gaps": ", ".join(map(str, own.gaps)) or "none",
+            "fallbacks": f"{fallbacks or 'none'}, of {own.forecasts} forecasts on the latest day",
+            "recent CRPS gain": gains or "too few days to tell",
+        }
+        print(name, *(f"  {label:20}{text}" for label, text in lines.items()), "", sep="\n")
+    verdict = "Up to date" if health.healthy else "Needs attention"
+    print(f"{verdict}, as of the run of {health.expected_day}.")
+    for problem in health.problems:
+        print(f"  {problem}")
+
+
+def _as_text(moment: date | None) -> str:
+    if isinstance(moment, datetime):
+        return f"{moment.isoformat(timespec='seconds')}Z"
+    return str(moment or "none")

@@ -1,0 +1,55 @@
+"""Reads an archive of pairs for a replay, just as the service would have taken it in."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from ..domain.errors import InputError
+from ..domain.reading_options import ReadOptions
+from ..domain.readings import Readings
+from ..domain.variables import Variable
+from ..postprocess.archive import to_archive
+from .files import read_files
+from .quality import flag
+
+logger = logging.getLogger(__name__)
+
+
+def read_archive(
+    path: Path | str,
+    variable: Variable | str,
+    *,
+    stations: pd.DataFrame | None = None,
+    leads: Sequence[int] | None = None,
+    options: ReadOptions | None = None,
+) -> xr.Dataset:
+    """The `forecast` and `obs` that `calibrate` takes, without observations that fail a check."""
+    readings = read_files(path, variable, stations=stations, options=options)
+    return checked_archive(readings, str(path), stations=stations, leads=leads)
+
+
+def checked_archive(
+    readings: Readings, name: str, *, stations: pd.DataFrame | None, leads: Sequence[int] | None
+) -> xr.Dataset:
+    variable, keys = readings.variable, readings.forecasts.index
+    held = sorted(keys[keys.get_level_values("hours") == variable.hours].unique("lead_hours"))
+    if not held:
+        what = f"{variable.hours} h totals" if len(keys) else "forecasts"
+        raise InputError(
+            f"{name} holds no {what}. Give a table with station, init_time, lead_hours and obs,"
+            " then a column for each member."
+        )
+    if absent := [lead for lead in leads or () if lead not in held]:
+        choices = ",".join(map(str, held))
+        raise InputError(f"{name} has no lead of {absent[0]} h. Choose --leads from {choices}.")
+    good = flag(readings.observations, variable) == ""
+    if doubtful := int((~good).sum()):
+        logger.warning(
+            "%s: %d observations fail quality control, and are left out.", name, doubtful
+        )
+    readings = replace(readings, observations=readings.observations.loc[good])
+    return to_archive(readings, stations=stations, leads=leads)

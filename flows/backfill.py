@@ -1,0 +1,46 @@
+"""Calibration of a range of days at once."""
+
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from ..domain.times import Days, check_order
+from ..store import inventory
+from ..tasks.loading import stored_days
+from .fanning import OnCluster
+from .outcome import Outcome, run_on, slot
+from .stages import calibrate_all, fetch_forecasts, fetch_observations
+
+
+def _run_name() -> str:
+    first, last = (flow_run.parameters.get(name) for name in ("first_day", "last_day"))
+    return f"backfill {first or 'start'} to {last or 'end'}"
+
+
+@flow(flow_run_name=_run_name, task_runner=OnCluster())
+def backfill(
+    project: Path,
+    first_day: date | None = None,
+    last_day: date | None = None,
+    replace: bool = False,
+) -> Outcome:
+    """Calibrates each run in a range that has no forecast yet.
+
+    Args:
+        project: The folder that holds aftercast.toml.
+        first_day: By default, that of the first stored run. Network feeds are asked only if set.
+        last_day: By default, that of the latest run.
+        replace: Also make again the forecasts that were issued already.
+    """
+    check_order(first_day, last_day)
+    with run_on(project) as (opened, outcome), opened.database.exclusively("a backfill"):
+        asked = first_day and Days(first_day, last_day or opened.settings.day_at(slot()))
+        fetch_forecasts(opened, asked, outcome)
+        fetch_observations(opened, asked, outcome)
+        with outcome.surviving():
+            days = stored_days(opened, "ensembles", first_day, last_day)
+            started = inventory.clock(opened.database) if replace else None
+            calibrate_all(opened, days, outcome, replace_before=started)
+    return outcome

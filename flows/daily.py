@@ -1,0 +1,76 @@
+"""The daily run."""
+
+import logging
+import os
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from ..domain.errors import ServiceError
+from ..domain.settings_file import read_settings
+from ..domain.times import DAY, Days, now
+from ..store import inventory
+from ..tasks.alerts import WEBHOOK, alert
+from ..tasks.health import health_of
+from ..tasks.months import months_due
+from ..tasks.project import Project
+from ..tasks.publish import publish_bulletin, verify
+from ..tasks.upkeep import prune_downloads
+from .fanning import OnCluster
+from .outcome import Outcome, run_on, slot
+from .stages import calibrate_all, fetch_forecasts, fetch_observations
+
+logger = logging.getLogger(__name__)
+
+
+def _day_of(project: Path, day: date | None) -> date:
+    return day or read_settings(Path(project)).day_at(slot())
+
+
+def _run_name() -> str:
+    return f"daily {_day_of(flow_run.parameters['project'], flow_run.parameters.get('day'))}"
+
+
+@flow(flow_run_name=_run_name, task_runner=OnCluster())
+def daily(project: Path, day: date | None = None) -> Outcome:
+    """Fetches and calibrates a day's run, fills recent gaps, and writes the pages that are due.
+
+    Args:
+        project: The folder that holds aftercast.toml.
+        day: The day of the ensemble run. By default, the one that this run was scheduled for.
+    """
+    with run_on(project) as (opened, outcome):
+        day = _day_of(project, day)
+        recent = Days(day - opened.settings.schedule.heal_days * DAY, day)
+        with opened.database.exclusively(f"the run of {day}"):
+            fetch_forecasts(opened, recent, outcome)  # First: it may wait, while reports come in.
+            fetch_observations(opened, recent, outcome)
+            calibrate_all(opened, recent, outcome)
+            _note_missing_runs(opened, day, outcome)
+            with outcome.surviving():
+                outcome.pages += filter(None, [publish_bulletin(opened, day)])
+            for month in months_due(opened, day):
+                with outcome.surviving():
+                    outcome.pages.append(verify(opened, month))
+        prune_downloads(opened)
+        if os.environ.get(WEBHOOK) and now() >= opened.settings.due(day):
+            alert(opened.settings.name, "unhealthy", health_of(opened, day).problems)
+    return outcome
+
+
+def _note_missing_runs(project: Project, day: date, outcome: Outcome) -> None:
+    due = project.settings.due(day)
+    for variable in project.settings.daily_variables:
+        if inventory.days_with(project.database, "ensembles", variable, Days(day, day)):
+            continue
+        if now() < due:
+            logger.warning("The %s run of %s is not due until %s UTC.", variable.name, day, due)
+        else:
+            outcome.problems.append(
+                ServiceError(
+                    f"There is no {variable.name} ensemble for {day}. Check its feed, or import"
+                    " it; the next daily run will fill the gap."
+                )
+            )

@@ -1,0 +1,99 @@
+"""Runs a task on the Dask cluster for each of many batches, and outlives those that fail."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, Protocol, TypeVar, cast
+
+import distributed
+from prefect import Task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.context import FlowRunContext
+from prefect_dask import DaskTaskRunner
+
+from ..domain.errors import AftercastError, ServiceError
+from .services import SCHEDULER
+
+logger = logging.getLogger(__name__)
+
+PATIENCE_SECONDS = 120
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+Work = TypeVar("Work", bound=Named)
+Result = TypeVar("Result")
+
+
+class OnCluster(DaskTaskRunner):
+    """Prefect duplicates a flow's runner as each run starts; only then is the scheduler known."""
+
+    def duplicate(self) -> Any:
+        return DaskTaskRunner(address=os.environ.get(SCHEDULER), client_kwargs={"timeout": 30})
+
+
+def count_workers() -> int:
+    """Waits for a first worker, since a scheduler without one would hold work for ever."""
+    try:
+        client = _client()
+        client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+    except OSError:
+        raise _no_worker() from None
+    # A cluster that has only just started will soon have more.
+    return max(len(cast(dict, client.nthreads())), 2)
+
+
+def fan_out(
+    task: Task[[Work], Result], batches: Sequence[Work], title: str
+) -> Iterator[tuple[Work, Result | AftercastError]]:
+    """Gives each batch with its result or its failure, as they finish."""
+    if not batches:
+        return
+    futures = {task.submit(batch): batch for batch in batches}
+    bar = cast(Any, create_progress_artifact(0, description=title))
+    for done, future in enumerate(_as_finished(list(futures)), start=1):
+        batch = futures[future]
+        try:
+            # Only asking for the result shows a batch that killed every worker that took it.
+            yield batch, future.result()
+        except AftercastError as error:
+            yield batch, type(error)(f"The batch of {batch.name} failed: {error}")
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error)[:300]}"
+            yield batch, ServiceError(f"The batch of {batch.name} failed with {cause}")
+        update_progress_artifact(bar, 100 * done / len(batches))
+        logger.info(
+            "%s: %d of %d", title, done, len(batches), extra={"progress": done / len(batches)}
+        )
+
+
+def _as_finished(futures: list[Any]) -> Iterator[Any]:
+    last_worker_seen = time.monotonic()
+    while futures:
+        with suppress(TimeoutError, distributed.client.FuturesCancelledError):
+            distributed.wait([each.wrapped_future for each in futures], 5, "FIRST_COMPLETED")
+        finished = [each for each in futures if each.wrapped_future.done()]
+        yield from finished
+        futures = [each for each in futures if each not in finished]
+        with suppress(OSError):
+            if finished or _client().nthreads():
+                last_worker_seen = time.monotonic()
+        if time.monotonic() - last_worker_seen > PATIENCE_SECONDS:
+            raise _no_worker()
+
+
+def _client() -> distributed.Client:
+    context = FlowRunContext.get()
+    assert context and isinstance(context.task_runner, DaskTaskRunner)
+    return context.task_runner.client
+
+
+def _no_worker() -> ServiceError:
+    return ServiceError(
+        "The Dask scheduler is gone or has no worker. Start one and run again; work done is kept."
+    )

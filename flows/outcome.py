@@ -1,0 +1,62 @@
+"""How a run ends: it does all that it can, and then fails if any part did."""
+
+from collections.abc import Generator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from prefect.runtime import flow_run
+
+from ..domain.errors import AftercastError, InputError, ServiceError
+from ..tasks.alerts import alert
+from ..tasks.project import Project, open_project
+
+MOST_PROBLEMS_SHOWN = 10
+
+
+@dataclass
+class Outcome:
+    """How many forecasts a run issued, which pages it wrote, and what went wrong."""
+
+    forecasts: int = 0
+    pages: list[Path] = field(default_factory=list)
+    problems: list[AftercastError] = field(default_factory=list)
+
+    @contextmanager
+    def surviving(self) -> Generator[None]:
+        """Notes a failure of the block, and lets the run go on."""
+        try:
+            yield
+        except AftercastError as error:
+            self.problems.append(error)
+
+    def failure(self) -> AftercastError:
+        lines = list(dict.fromkeys(map(str, self.problems)))
+        if (more := len(lines) - MOST_PROBLEMS_SHOWN) > 0:
+            lines[MOST_PROBLEMS_SHOWN:] = [f"And {more} more."]
+        if self.forecasts:
+            lines.append(f"The other {self.forecasts:,} forecasts were issued and are kept.")
+        bad_input = any(isinstance(problem, InputError) for problem in self.problems)
+        return (InputError if bad_input else ServiceError)("\n".join(lines))
+
+
+@contextmanager
+def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
+    """Opens the project for a flow. Whatever fails the run, the webhook hears of it."""
+    name, outcome = folder.name, Outcome()
+    try:
+        with open_project(folder) as project:
+            name = project.settings.name
+            yield project, outcome
+        if outcome.problems:
+            raise outcome.failure()
+    except Exception as error:
+        alert(name, "failed", str(error).splitlines() or [type(error).__name__])
+        raise
+
+
+def slot() -> datetime:
+    """The time, in UTC, for which this run was scheduled, however late it started."""
+    scheduled: datetime = flow_run.scheduled_start_time
+    return datetime(*scheduled.utctimetuple()[:6])

@@ -1,0 +1,87 @@
+"""The stages that the flows share."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from ..domain.errors import AftercastError
+from ..domain.sources import ForecastSource, ObservationSource
+from ..domain.times import Days, now
+from ..domain.variables import Variable
+from ..tasks.batches import Batch, check_members, split, whole_job
+from ..tasks.calibrate import calibrate
+from ..tasks.fetch import fetch
+from ..tasks.project import Project
+from .fanning import count_workers, fan_out
+from .outcome import Outcome
+
+logger = logging.getLogger(__name__)
+
+
+def fetch_forecasts(project: Project, days: Days | None, outcome: Outcome) -> None:
+    for variable in project.settings.daily_variables:
+        _fetch(project, variable, project.settings.of(variable).forecasts, days, outcome)
+
+
+def fetch_observations(project: Project, days: Days | None, outcome: Outcome) -> None:
+    for variable in project.settings.daily_variables:
+        _fetch(project, variable, project.settings.of(variable).observations, days, outcome)
+
+
+def calibrate_all(
+    project: Project, days: Days, outcome: Outcome, *, replace_before: datetime | None = None
+) -> None:
+    """Issues each forecast that those days lack.
+
+    Most stations need only their own pool, so they go out in batches. The few that must borrow
+    from the whole network follow, so that its history is read once and not by every batch.
+    """
+    jobs = []
+    for variable in project.settings.daily_variables:
+        with outcome.surviving():
+            check_members(project, variable)
+            jobs.append(whole_job(project, variable, days, replace_before))
+    workers = count_workers()
+    batches = [batch for job in jobs for batch in split(job, workers, by_pool=True)]
+    failed = _issue(batches, "Calibrating", outcome)
+    jobs = [_without(job, failed) for job in jobs]
+    batches = [batch for job in jobs for batch in split(job, workers, by_pool=False)]
+    _issue(batches, "Calibrating stations with little history", outcome)
+    if outcome.forecasts or not outcome.problems:
+        logger.info("Issued %s forecasts for %s.", f"{outcome.forecasts:,}", days)
+
+
+def _fetch(
+    project: Project,
+    variable: Variable,
+    sources: Sequence[ForecastSource | ObservationSource],
+    days: Days | None,
+    outcome: Outcome,
+) -> None:
+    """A folder gives all that is new in it, but a network feed must be told the days."""
+    today = now().date()
+    for source in sources:
+        if days or source.feed == "folder":
+            with outcome.surviving():
+                outcome.problems += fetch(project, variable, source, days or Days(today, today))
+
+
+def _issue(batches: list[Batch], title: str, outcome: Outcome) -> list[Batch]:
+    """Gives back the batches that failed."""
+    failed = []
+    for batch, result in fan_out(calibrate, batches, title):
+        if isinstance(result, AftercastError):
+            outcome.problems.append(result)
+            failed.append(batch)
+        else:
+            outcome.forecasts += result
+    return failed
+
+
+def _without(job: Batch, failed: list[Batch]) -> Batch:
+    stations = job.pending.stations
+    for batch in failed:
+        if batch.pending.variable == job.pending.variable:
+            stations = stations.difference(batch.pending.stations)
+    return replace(job, pending=replace(job.pending, stations=stations))

@@ -1,0 +1,83 @@
+"""Writes the pages, and tells the Prefect UI about them."""
+
+import base64
+import logging
+import re
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact
+
+from ..domain.times import DAY, Days
+from ..reports.bulletin import write_bulletin
+from ..reports.digest import Digest
+from ..reports.monthly import write_report
+from ..store.scores import load_scores, save_scores
+from ..verification.monthly import score_rows
+from .loading import load_issued, recent_observations
+from .months import count_forecasts, report_page
+from .project import Project
+from .step import step
+
+logger = logging.getLogger(__name__)
+
+RECENT = timedelta(days=5)
+TREND = timedelta(days=2 * 365)
+
+
+@step("bulletin {day}")
+def publish_bulletin(project: Project, day: date) -> Path | None:
+    """Writes the day's bulletin, unless nothing was issued."""
+    issued = load_issued(project, Days(day, day))
+    if not issued:
+        return None
+    page = project.pages / f"bulletin-{day}.html"
+    digest = write_bulletin(
+        page,
+        issued,
+        project.stations,
+        recent_observations(project, Days(day - RECENT, day)),
+        title=project.settings.name,
+        simulated=project.settings.simulated,
+    )
+    announce(project, "bulletin", page, digest)
+    return page
+
+
+@step("verify {month.first:%Y-%m}")
+def verify(project: Project, month: Days) -> Path:
+    """Scores the month's runs as they were issued, against all observations known by now."""
+    settings, database = project.settings, project.database
+    forecasts = count_forecasts(project, month)
+    issued = load_issued(project, month)
+    page = report_page(project, month)
+    group_by = next((own.group_by for own in settings.variables.values()), "zone")
+    digest = write_report(
+        page,
+        issued,
+        project.stations,
+        title=f"{settings.name}: {month.first:%B %Y}",
+        history=load_scores(database, month.first - TREND, month.first - DAY, overall=True),
+        group_by=group_by,
+        simulated=settings.simulated,
+    )
+    if issued:
+        rows = [score_rows(each, project.stations, group_by=group_by) for each in issued]
+        save_scores(database, month.first, pd.concat(rows), forecasts)
+    announce(project, "report", page, digest)
+    return page
+
+
+def announce(project: Project, kind: str, page: Path, digest: Digest) -> None:
+    """Makes an artifact of a page's summary and key figure. Its key gathers those of one kind."""
+    parts = [digest.markdown]
+    if digest.figure:
+        parts.append(
+            f"![Key figure](data:image/png;base64,{base64.b64encode(digest.figure).decode()})"
+        )
+    parts.append(f"The page is `{page.name}` among those that `aftercast serve` offers, and here:")
+    parts.append(f"    {page}")
+    key = re.sub(r"[^a-z0-9]+", "-", f"{project.settings.name.lower()} {kind}").strip("-")
+    create_markdown_artifact("\n\n".join(parts), key=key, description=page.stem)
+    logger.info("Wrote %s", page)
