@@ -23,7 +23,8 @@ SEA, LAND, BORDER = "#e9f0f5", "#fbfaf7", "#9aa5b1"
 WIDTH, HEIGHT = 3.2, 2.7
 SMALLEST_VIEW = 4.0
 MOST_NAMED = 3
-MOST_AS_SHAPES = 300
+# Beyond these numbers of stations and of coastal points, pixels take less room than shapes.
+MOST_AS_SHAPES, MOST_POINTS = 300, 4000
 
 
 def located(stations: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
@@ -78,7 +79,7 @@ def _view(lon: Floats, lat: Floats) -> Bbox:
     """A box round the stations, in which shapes are true at the middle latitude."""
     x, y = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
     stretch = WIDTH / HEIGHT / max(np.cos(np.radians(y)), 0.2)
-    height = max(1.2 * np.ptp(lat), 1.2 * np.ptp(lon) / stretch, SMALLEST_VIEW)
+    height = max(1.3 * np.ptp(lat), 1.3 * np.ptp(lon) / stretch, SMALLEST_VIEW)
     return Bbox.from_bounds(x - height * stretch / 2, y - height / 2, height * stretch, height)
 
 
@@ -89,9 +90,14 @@ def _draw_world(axes: Axes, view: Bbox) -> None:
     axes.yaxis.set_visible(False)
     shores, lines = _world()
     land = [Outline(ring).clip_to_bbox(view) for ring in _in_view(shores, view)]
-    axes.add_artist(PathPatch(Outline.make_compound_path(*land), facecolor=LAND, linewidth=0))
+    ground = Outline.make_compound_path(*land)
     borders = Outline.make_compound_path(*map(Outline, _in_view(lines, view)))
-    axes.add_artist(PathPatch(borders, fill=False, edgecolor=BORDER, linewidth=0.5))
+    for patch in (
+        PathPatch(ground, facecolor=LAND, linewidth=0),
+        PathPatch(borders, fill=False, edgecolor=BORDER, linewidth=0.5),
+    ):
+        patch.set_rasterized(len(borders) > MOST_POINTS)
+        axes.add_artist(patch)
 
 
 def _in_view(shapes: list[tuple[Floats, Floats]], view: Bbox) -> list[Floats]:

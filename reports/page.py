@@ -28,7 +28,8 @@ class Table:
     """A table that sorts, and filters when it is long. The frame's columns are its headings.
 
     Floats show two decimals unless `formats` has a format spec for the column; NaN shows as
-    undefined. Give every table of scores a column with its number of cases.
+    undefined. A text column named in `formats` sorts by the number that its cells start with.
+    Give every table of scores a column with its number of cases.
     """
 
     title: str
@@ -38,7 +39,10 @@ class Table:
 
     @property
     def numeric(self) -> list[bool]:
-        return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
+        return [
+            name in self.formats or pd.api.types.is_numeric_dtype(kind)
+            for name, kind in self.frame.dtypes.items()
+        ]
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -70,6 +74,14 @@ class Plate:
 
 
 @dataclass(frozen=True)
+class Inset:
+    """A block with a template of its own, which sees it as `item`."""
+
+    template: str
+    content: object
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading over blocks, among which a string is a paragraph. A folded one opens on a click."""
 
@@ -78,7 +90,7 @@ class Section:
     folded: bool = False
 
 
-Block = str | Table | Plate | Section
+Block = str | Table | Plate | Inset | Section
 
 
 @dataclass(frozen=True)

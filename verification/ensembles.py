@@ -21,7 +21,7 @@ def crps_ensemble(
     def half_mean_difference(members: np.ndarray) -> np.ndarray:
         size = np.sum(~np.isnan(members), axis=-1)
         weights = 2 * np.arange(members.shape[-1]) + 1 - size[..., None]
-        return np.nansum(weights * np.sort(members), axis=-1) / size**2
+        return np.nansum(weights * np.sort(members), axis=-1) / np.maximum(size, 1) ** 2
 
     error = average(abs(forecast - obs), member_dim)
     spread = xr.apply_ufunc(half_mean_difference, forecast, input_core_dims=[[member_dim]])

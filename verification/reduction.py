@@ -44,7 +44,8 @@ def average(
 
     def mean(cases: np.ndarray) -> np.ndarray:
         present = ~np.isnan(cases)
-        return cases.sum(-1, where=present) / present.sum(-1)
+        with np.errstate(invalid="ignore"):
+            return np.where(present, cases, 0.0).sum(-1) / present.sum(-1)
 
     dims = dims_to_reduce(values, reduce_dims, preserve_dims)
     return xr.apply_ufunc(

@@ -17,7 +17,8 @@ const searchable = (text) => text.toLowerCase().replaceAll("ي", "ی").replaceAl
 function sortKey(cell, isText) {
   if (cell.classList.contains("undefined")) return null;
   if (isText) return cell.textContent;
-  const value = parseFloat(cell.textContent.replaceAll(",", "").replace("−", "-"));
+  const [, bound, digits] = cell.textContent.replaceAll(",", "").replace("−", "-").match(/^([<>]?)(.*)/);
+  const value = parseFloat(digits) + { "<": -1e-9, ">": 1e-9, "": 0 }[bound];
   return Number.isNaN(value) ? null : value;
 }
 
@@ -35,7 +36,9 @@ function enliven(box) {
   const table = box.querySelector("table");
   const body = table.tBodies[0];
   const headings = [...table.tHead.rows[0].cells];
-  let rows = [...body.rows];
+  // Rows that are filtered out leave the document; other scripts find them here.
+  table.allRows = [...body.rows];
+  let rows = table.allRows;
   let limit = FIRST_ROWS;
   const filter = element("input", { type: "search", placeholder: "Filter", ariaLabel: "Filter", dir: "auto" });
   const count = element("span", { className: "note" });

@@ -1,0 +1,147 @@
+"""The daily bulletin: every station's forecast, the likeliest to pass a threshold first."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..postprocess.issued import Issued
+from .digest import Digest, digest_of
+from .figures import COLOURS, colour_scale, panel, png
+from .maps import CREDIT, located, station_map
+from .outlook import Outlook
+from .page import Block, Finding, Inset, Page, Plate, Section, Table, write_page
+from .wording import counted, isolated, listed, method_name, number, station_names
+
+LIKELY, WORTH_A_MAP = 50, 5
+MOST_MAPS, MOST_LEADS_LISTED, MOST_IN_KEY_FIGURE = 3, 4, 10
+
+
+def write_bulletin(
+    path: Path,
+    issued: Sequence[Issued],
+    stations: pd.DataFrame,
+    observations: Mapping[str, pd.DataFrame],
+    *,
+    title: str,
+    simulated: bool = False,
+) -> Digest:
+    """Writes the page for each variable's latest run. `observations` are by variable name."""
+    findings, sections, runs, figure = [], [], set(), None
+    for each in issued:
+        outlook = Outlook.of(each)
+        if outlook is None:
+            findings.append(Finding(f"{each.variable.label}: no forecast was issued.", tone="bad"))
+            continue
+        names = station_names(stations, outlook.stations)
+        blocks = [
+            *_maps(outlook, stations),
+            _table(outlook, names),
+            Inset("charts.html", outlook.charts(observations.get(each.variable.name))),
+        ]
+        findings.append(_finding(outlook, names))
+        sections.append(Section(each.variable.label, blocks))
+        runs.add(outlook.run)
+        figure = figure or _key_figure(outlook, names)
+    starts = [f"{run.day} {run:%B %Y, %H:%M} UTC" for run in sorted(runs)]
+    subtitle = f"From the run of {listed(starts)}" if runs else "There is no forecast to show."
+    page = Page(title, subtitle, findings, sections, simulated)
+    write_page(path, page, template="bulletin.html")
+    return digest_of(page, figure)
+
+
+def _finding(outlook: Outlook, names: pd.Series) -> Finding:
+    label, total = outlook.issued.variable.label, counted(len(names), "station")
+    highest = {event: outlook.highest(event) for event in outlook.watched}
+    counts = {event: int((chances >= LIKELY).sum()) for event, chances in highest.items()}
+    if likely := [event for event in counts if counts[event]]:
+        # Of two thresholds that the same stations pass, the rarer one is the news.
+        rarest = min(likely, key=lambda event: (counts[event], highest[event].sum()))
+        headline = f"{outlook.event_name(rarest)} is likely at {counts[rarest]:,} of {total}"
+    else:
+        headline = f"no threshold is likely to be passed, at {total}" if counts else total
+    details = []
+    for event, chances in highest.items():
+        if chances.max() >= WORTH_A_MAP:
+            at = int(chances.to_numpy().argmax())
+            time = outlook.valid_times[int(np.nanargmax(outlook.chances[event][at]))]
+            details.append(
+                f"{outlook.event_name(event)}: likely at {counted(counts[event], 'station')}. The"
+                f" highest chance is {_chance(chances.max())} %, at {isolated(names.iloc[at])} on {time}."
+            )
+    if fallbacks := int(_fell_back(outlook).sum()):
+        details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")
+    return Finding(f"{label}: {headline}.", details)
+
+
+def _table(outlook: Outlook, names: pd.Series) -> Table:
+    variable = outlook.issued.variable
+    columns: dict[str, object] = {"Station": names.to_numpy()}
+    if (names != names.index).any():
+        columns["Id"] = names.index
+    labels = set(columns)
+    for at in range(0, len(outlook.leads), -(-len(outlook.leads) // MOST_LEADS_LISTED)):
+        columns[outlook.valid_times[at]] = [
+            "" if np.isnan(median) else number(median, ".1f") for median in outlook.fan[:, at, 2]
+        ]
+    for event in outlook.chances:
+        columns[outlook.event_name(event)] = [f"{_chance(p)} %" for p in outlook.highest(event)]
+    formats = {name: "" for name in columns if name not in labels}
+    if (fell_back := _fell_back(outlook)).any():
+        columns["Note"] = np.where(fell_back, "fallback", "")
+    period = (
+        f", for the {variable.hours} hours that end at the time shown" if variable.hours else ""
+    )
+    note = (
+        f"{method_name(outlook.method)} medians in {variable.unit}{period}, and each threshold's"
+        " highest chance at any lead. “Likely” means 50 % or more."
+    )
+    if outlook.watched:
+        ranking = listed([outlook.event_name(event) for event in outlook.watched], most=20)
+        note += f" Stations are in order of their highest chance among {ranking}."
+    return Table("Stations", pd.DataFrame(columns).iloc[outlook.order], note, formats)
+
+
+def _maps(outlook: Outlook, stations: pd.DataFrame) -> list[Block]:
+    events = [event for event in outlook.watched if outlook.highest(event).max() >= WORTH_A_MAP]
+    if not events or len(located(stations, outlook.stations)) < 2:
+        return []
+    chosen = np.unique(np.linspace(0, len(events) - 1, MOST_MAPS).round().astype(int))
+    scale = colour_scale([0, 100])
+    maps = [
+        station_map(
+            outlook.highest(event), stations, outlook.event_name(event), "Chance, %", scale=scale
+        )
+        for event in (events[at] for at in chosen)
+    ]
+    return [Plate("Highest chance at any lead", maps, f"Darker is more likely. {CREDIT}")]
+
+
+def _key_figure(outlook: Outlook, names: pd.Series) -> bytes:
+    first = outlook.order[:MOST_IN_KEY_FIGURE]
+    variable, labels = outlook.issued.variable, [name[:24] for name in names.iloc[first]]
+    axes = panel(
+        f"{variable.label}, {outlook.valid_times[0]} UTC",
+        f"Median, with 50 % and 80 % intervals, {variable.unit}",
+        size=(5.6, 1 + 0.25 * len(first)),
+        margins=(0.25 + 0.075 * max(map(len, labels)), 0.46, 0.2, 0.3),
+    )
+    low, lower, median, upper, high = outlook.fan[first, 0].T
+    rows = np.arange(len(first))
+    axes.hlines(rows, low, high, COLOURS[0], linewidth=7, alpha=0.25)
+    axes.hlines(rows, lower, upper, COLOURS[0], linewidth=7, alpha=0.45)
+    axes.plot(median, rows, "o", color=COLOURS[0], markersize=5)
+    axes.set_yticks(rows, labels)
+    axes.set_ylim(len(first) - 0.5, -0.5)
+    return png(axes)
+
+
+def _fell_back(outlook: Outlook) -> np.ndarray:
+    forecast = outlook.forecast
+    return ((forecast["status"] != "ok") & (forecast["family"] != "")).any("lead_hours").to_numpy()
+
+
+def _chance(percent: float) -> str:
+    """Rounding must not promise that something is certain, or impossible."""
+    return "<1" if percent < 1 else ">99" if percent > 99 else f"{percent:.0f}"

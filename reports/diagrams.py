@@ -1,0 +1,216 @@
+"""The report's parts on probabilities: is the spread right, and can the chances be trusted."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..postprocess.archive import CASE
+from ..verification.cases import RAW
+from ..verification.dispersion import pit_histogram, spread_error
+from ..verification.ensembles import rank_histogram
+from ..verification.probabilities import economic_value, reliability, roc_curve
+from ..verification.scorecard import category_scores, event_scores, spread_scores
+from .figures import INK, MUTED, Picture, Style, panel, picture
+from .page import Block, Plate, Section
+from .subject import Subject
+from .wording import counted, listed, method_name
+
+GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": ":"}
+SMALL = (2.5, 2.3)
+SPREAD_CLASSES = 8
+BRIER = (
+    *("events", "brier", "brier_gain", "brier_skill", "reliability", "resolution"),
+    *("uncertainty", "within_bins", "roc_area", "roc_skill"),
+)
+
+
+def spread(subject: Subject) -> Section:
+    cases = subject.cases
+    ranks = rank_histogram(cases["members"], cases["obs"])
+    pits = pit_histogram(cases["pit"], preserve_dims="method")
+    histograms = [
+        _histogram(subject, RAW, ranks, "Rank of the observation", (0.5, len(ranks) + 0.5)),
+        *(
+            _histogram(subject, m, pits.sel({"method": m}), "PIT", (0, 1))
+            for m in subject.calibrated
+        ),
+    ]
+    note = (
+        f"Width and spread are in {subject.unit}. An 80 % interval should hold 80 % of observations."
+        " Dry days and calms that lie on its end count as inside, so for those trust the PIT column,"
+        " which shares such ties out."
+    )
+    scores = ("coverage", "pit_coverage", "width", "spread", "spread_ratio")
+    blocks = [
+        Plate(
+            "Rank and PIT histograms",
+            histograms,
+            "Flat along the dotted line is right. A U shape means too little spread, a hump too"
+            " much, and a slope means bias.",
+        ),
+        Plate(
+            "Spread against error",
+            [_spread_against_error(subject)],
+            "Cases are grouped by their forecast spread. Points on the diagonal are right; above"
+            " it, the forecast was too sure of itself.",
+            subject.legend,
+        ),
+        subject.table(
+            "80 % intervals and spread", subject.broken_down(spread_scores), scores, note
+        ),
+    ]
+    return Section("Is the spread right?", blocks, folded=True)
+
+
+def thresholds(subject: Subject) -> Section:
+    title = "Chances of passing thresholds"
+    if not subject.issued.events:
+        return Section(title, ["No threshold is set for this variable."], folded=True)
+    counts, total = (
+        subject.cases["occurred"].sum(CASE).to_series(),
+        int(subject.cases["obs"].count()),
+    )
+    blocks: list[Block] = []
+    for events, how_often in ((counts == 0, "no case"), (counts == total, "every case")):
+        if events.any():
+            names = listed([subject.event_name(event) for event in counts.index[events]], most=20)
+            blocks.append(
+                f"{names} occurred in {how_often}. There is no diagram for that, and the scores"
+                " that need both outcomes are undefined."
+            )
+    if drawn := list(counts.index[(counts > 0) & (counts < total)]):
+        blocks += _event_plates(subject, drawn)
+    note = (
+        "Lower is better for the Brier score and reliability, higher for the rest. Brier ="
+        " reliability − resolution + uncertainty + within bins. ROC skill is 2 × area − 1."
+    )
+    blocks += [
+        subject.table("Brier score and ROC", subject.broken_down(event_scores), BRIER, note),
+        subject.table(
+            "Ranked probability score",
+            subject.broken_down(category_scores),
+            ("rps", "rps_gain", "rps_skill"),
+            "The sum of the Brier scores at all thresholds; lower is better.",
+        ),
+    ]
+    return Section(title, blocks, folded=True)
+
+
+def _event_plates(subject: Subject, events: list[str]) -> list[Block]:
+    chance, occurred = (
+        subject.cases[name].sel(event=events) for name in ("probability", "occurred")
+    )
+
+    def plate(
+        title: str,
+        numbers: xr.Dataset,
+        draw: Callable[[Axes, xr.Dataset, Style], None],
+        labels: tuple[str, str],
+        reading: str,
+        guide: tuple[float, float] = (0, 1),
+    ) -> Plate:
+        pictures = []
+        for event in events:
+            name, count = subject.event_name(event), int(occurred.sel(event=event).sum())
+            axes = panel(f"{name}: {counted(count, 'event')}", *labels, size=(2.5, 2.5))
+            axes.plot((0, 1), guide, **GUIDE)
+            for method, style in subject.styles.items():
+                draw(axes, numbers.sel({"event": event, "method": method}), style)
+            axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
+            pictures.append(picture(axes, f"{title} for {name}"))
+        return Plate(title, pictures, reading, subject.legend)
+
+    return [
+        plate(
+            "Reliability",
+            reliability(chance, occurred, reduce_dims=CASE),
+            _draw_reliability,
+            ("Forecast chance", "Observed frequency"),
+            "On the diagonal, an event comes as often as forecast; below it, less often. Larger"
+            " marks hold more cases. Bins of under 10 cases are hollow, and mean little.",
+        ),
+        plate(
+            "ROC",
+            roc_curve(chance, occurred, reduce_dims=CASE),
+            _draw_roc,
+            ("False alarm rate (POFD)", "Hit rate (POD)"),
+            "The nearer a curve comes to the top left corner, the better the forecast tells events"
+            " from other days. The diagonal is guessing.",
+        ),
+        plate(
+            "Economic value",
+            economic_value(chance, occurred, reduce_dims=CASE),
+            _draw_value,
+            ("Cost / loss", "Value"),
+            "The share of a perfect forecast's saving that a user gets by acting whenever the chance"
+            " reaches their cost/loss ratio. Thin lines use the best trigger in hindsight. Values"
+            " below zero are cut off.",
+            guide=(0, 0),
+        ),
+    ]
+
+
+def _draw_reliability(axes: Axes, bins: xr.Dataset, style: Style) -> None:
+    cases, x, y = (bins[name].to_numpy() for name in ("cases", "probability", "frequency"))
+    full, held = cases >= 10, cases > 0
+    axes.plot(x[full], y[full], color=style.colour, linewidth=1.2)
+    axes.scatter(
+        x[held],
+        y[held],
+        8 + 50 * np.sqrt(cases[held] / cases.sum()),
+        marker=style.marker,
+        facecolors=np.where(full[held], style.colour, "white"),
+        edgecolors=style.colour,
+        linewidths=0.6,
+        zorder=3,
+    )
+
+
+def _draw_roc(axes: Axes, curve: xr.Dataset, style: Style) -> None:
+    axes.plot(curve["pofd"].to_numpy(), curve["pod"].to_numpy(), markevery=20, **style.line)
+
+
+def _draw_value(axes: Axes, curves: xr.Dataset, style: Style) -> None:
+    ratios = curves["cost_loss"].to_numpy()
+    axes.plot(ratios, curves["potential"].to_numpy(), color=style.colour, linewidth=0.5)
+    axes.plot(ratios, curves["value"].to_numpy().clip(-1), markevery=20, **style.line)
+
+
+def _histogram(
+    subject: Subject, method: str, counts: xr.DataArray, label: str, span: tuple[float, float]
+) -> Picture:
+    shares = 100 * counts.to_numpy() / float(counts.sum())
+    axes = panel(method_name(method), label, "% of cases", size=SMALL)
+    edges = np.linspace(*span, len(shares) + 1)
+    axes.stairs(shares, edges, fill=True, color=subject.styles[method].colour)
+    axes.axhline(100 / len(shares), color=INK, linewidth=0.9, linestyle=":")
+    axes.set(xlim=span, ylim=(0, max(1.08 * shares.max(), 200 / len(shares))))
+    return picture(axes, f"Histogram for {method_name(method)}: {label}")
+
+
+def _spread_against_error(subject: Subject) -> Picture:
+    axes = panel(
+        "", f"Spread, {subject.unit}", f"RMSE, {subject.unit}", margins=(0.58, 0.46, 0.14, 0.1)
+    )
+    obs = subject.cases["obs"].to_numpy()
+    known = ~np.isnan(obs)
+    classes = int(np.clip(known.sum() // 20, 1, SPREAD_CLASSES))
+    for method, style in subject.styles.items():
+        point, spreads = (
+            subject.cases[name].sel({"method": method}).to_numpy()[known]
+            for name in ("point", "spread")
+        )
+        # Classes of equal size; the few cases left over are the least uncertain ones.
+        order = np.argsort(spreads)[len(spreads) % classes :].reshape(classes, -1)
+        grouped = (
+            xr.DataArray(each[order], dims=("class", "case"))
+            for each in (point, obs[known], spreads)
+        )
+        result = spread_error(*grouped, reduce_dims="case")
+        axes.plot(result["spread"].to_numpy(), result["rmse"].to_numpy(), **style.line)
+    top = max(axes.get_xlim()[1], axes.get_ylim()[1])
+    axes.plot((0, top), (0, top), **GUIDE)
+    axes.set(xlim=(0, top), ylim=(0, top))
+    return picture(axes, "RMSE against forecast spread")

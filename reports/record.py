@@ -1,0 +1,122 @@
+"""The report's parts on the record: how complete it is, and how the gain has moved."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..postprocess.issued import Issued
+from ..verification.cases import RAW
+from ..verification.continuous import gain
+from .figures import INK, panel, picture
+from .page import Block, Plate, Section, Table
+from .subject import Subject
+from .wording import counted, method_name, station_names
+
+
+def completeness(issued: Issued, stations: pd.DataFrame, cases: xr.Dataset | None) -> Section:
+    members = issued.archive["forecast"].count("member")
+    counts = xr.Dataset(
+        {
+            "Raw cases": members > 0,
+            "All members": members == issued.archive.sizes["member"],
+            "Observed": (members > 0) & issued.archive["obs"].notnull(),
+            **{
+                method_name(method): one["family"] != "" for method, one in issued.forecasts.items()
+            },
+            "Compared": xr.zeros_like(members, bool) if cases is None else cases["obs"].notnull(),
+        }
+    ).reset_coords(drop=True)
+    by_lead = counts.sum(["station", "init_time"]).to_dataframe()
+    by_lead.insert(0, "Lead", [f"{lead} h" for lead in by_lead.index])
+    by_station = counts.sum(["lead_hours", "init_time"]).to_dataframe()
+    by_station.insert(0, "Station", station_names(stations, by_station.index).to_numpy())
+    runs = counts["Raw cases"].any(["station", "lead_hours"])
+    days = np.unique(runs["init_time"].to_numpy()[runs.to_numpy()].astype("datetime64[D]"))
+    note = (
+        "Numbers of cases: with a raw forecast, with all its members, with an observation, issued"
+        " by each method, and compared. Only observed cases that every method has are compared."
+    )
+    blocks = [
+        f"Runs are present on {len(days):,} of the {counted(int(np.ptp(days).astype(int)) + 1, 'day')}"
+        f" from {days[0]} to {days[-1]}.",
+        Table("Cases by lead", by_lead, note),
+        *_statuses(issued),
+        Table(
+            "Cases by station",
+            by_station.sort_values("Compared", kind="stable"),
+            "The least complete come first.",
+        ),
+    ]
+    return Section("Completeness and fallbacks", blocks, folded=True)
+
+
+def trend(subject: Subject, history: pd.DataFrame | None) -> Section:
+    title = "Trend over the months"
+    months = _months_verified(subject)
+    if history is not None and not history.empty:
+        months = pd.concat([_months_before(subject, history, months["month"].min()), months])
+    months = months.loc[(months["method"] != RAW) & (months["cases"] > 0)]
+    if months["month"].nunique() < 2:
+        return Section(title, ["There is no earlier month to compare with yet."], folded=True)
+    gains = months.pivot(index="month", columns="method", values="value").asfreq("MS")
+    axes = panel("CRPS gain over raw, %", size=(5.2, 2.4), margins=(0.5, 0.3, 0.35, 0.3))
+    axes.axhline(0, color=INK, linewidth=0.8)
+    drawn = {method: subject.styles[method] for method in subject.calibrated}
+    for method, style in drawn.items():
+        axes.plot(gains[method].to_numpy(), **style.line)
+    step = -(-len(gains) // 6)
+    axes.set_xticks(range(0, len(gains), step), [f"{month:%b %Y}" for month in gains.index[::step]])
+    months = months.sort_values("month", ascending=False, kind="stable")
+    frame = pd.DataFrame(
+        {
+            "Month": months["month"].dt.strftime("%Y-%m"),
+            "Forecast": months["method"].map(method_name),
+            "Cases": months["cases"],
+            "CRPS gain, %": months["value"],
+        }
+    )
+    blocks = [
+        Plate(
+            "Gain month by month",
+            [picture(axes, "CRPS gain of each method by month")],
+            "Above zero, calibration helped. A lasting fall may mean that the model or a station changed.",
+            {method_name(method): style for method, style in drawn.items()},
+        ),
+        Table("Gain in each month", frame, formats={"CRPS gain, %": ".1f"}),
+    ]
+    return Section(title, blocks, folded=True)
+
+
+def _statuses(issued: Issued) -> list[Block]:
+    rows = []
+    for method, forecast in issued.forecasts.items():
+        status = pd.Series(forecast["status"].to_numpy()[forecast["family"].to_numpy() != ""])
+        for name, count in status.value_counts().items():
+            rows.append((method_name(method), name, count, count / len(status)))
+    frame = pd.DataFrame(rows, columns=["Forecast", "Status", "Cases", "Share"])
+    note = (
+        "Any status but “ok” names the fallback that gave the forecast. Fallbacks are scored too."
+    )
+    return [Table("Fallbacks", frame, note, {"Share": ".1%"})] if rows else []
+
+
+def _months_verified(subject: Subject) -> pd.DataFrame:
+    crps = subject.cases["crps"]
+    sums = xr.Dataset({"crps": crps, "cases": crps.notnull()}).sum(["station", "lead_hours"])
+    runs = sums.to_dataframe().reset_index()
+    month = runs["init_time"].dt.to_period("M").dt.start_time.rename("month")
+    monthly = runs.groupby([month, "method"], sort=False)[["crps", "cases"]].sum().to_xarray()
+    monthly["value"] = gain(monthly["crps"], monthly["crps"].sel({"method": RAW}, drop=True))
+    return monthly.to_dataframe().reset_index()
+
+
+def _months_before(subject: Subject, history: pd.DataFrame, first: pd.Timestamp) -> pd.DataFrame:
+    rows = history.assign(month=pd.to_datetime(history["month"]))
+    return rows.loc[
+        (rows["variable"] == subject.issued.variable.name)
+        & (rows["score"] == "crps_gain")
+        & rows["lead_hours"].isna()
+        & (rows[["zone", "station", "event"]] == "").all(axis="columns")
+        & (rows["month"] < first),
+        ["month", "method", "value", "cases"],
+    ]

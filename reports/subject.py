@@ -1,0 +1,161 @@
+"""One variable under verification, and how its scores become tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from ..domain.events import Event
+from ..postprocess.issued import Issued
+from ..verification.cases import RAW
+from ..verification.scorecard import Scores, broken_down, main_scores, scored, zones_of
+from .figures import Style, styles
+from .page import Table
+from .wording import UNDEFINED, event_name, method_name, number, station_names
+
+# A score's heading and format. Those that are absent take their name in capitals, and ".2f".
+COLUMNS = {
+    "cases": ("Cases", ",.0f"),
+    "events": ("Events", ",.0f"),
+    "bias": ("Bias", "+.2f"),
+    "correlation": ("Correlation", ".2f"),
+    "crps": ("CRPS", ".3f"),
+    "crps_gain": ("CRPS gain, %", ".1f"),
+    "crps_skill": ("Skill against climatology", ".2f"),
+    "mae_gain": ("MAE gain, %", ".1f"),
+    "rmse_gain": ("RMSE gain, %", ".1f"),
+    "coverage": ("Inside the interval", ".0%"),
+    "pit_coverage": ("PIT from 0.1 to 0.9", ".0%"),
+    "width": ("Width", ".2f"),
+    "spread": ("Spread", ".2f"),
+    "spread_ratio": ("Spread / RMSE", ".2f"),
+    "brier": ("Brier", ".4f"),
+    "brier_gain": ("Brier gain, %", ".1f"),
+    "brier_skill": ("Skill against climatology", ".2f"),
+    "reliability": ("Reliability", ".4f"),
+    "resolution": ("Resolution", ".4f"),
+    "uncertainty": ("Uncertainty", ".4f"),
+    "within_bins": ("Within bins", ".4f"),
+    "roc_area": ("ROC area", ".3f"),
+    "roc_skill": ("ROC skill", ".2f"),
+    "rps": ("RPS", ".3f"),
+    "rps_gain": ("RPS gain, %", ".1f"),
+    "rps_skill": ("Skill against climatology", ".2f"),
+    "hits": ("Hits", ",.0f"),
+    "false_alarms": ("False alarms", ",.0f"),
+    "misses": ("Misses", ",.0f"),
+    "correct_negatives": ("Correct negatives", ",.0f"),
+    "odds_ratio": ("Odds ratio", ".1f"),
+    "yules_q": ("Yule's Q", ".2f"),
+    "frequency_bias": ("Frequency bias", ".2f"),
+}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`cases` is what `compare` gives for `issued`."""
+
+    issued: Issued
+    cases: xr.Dataset
+    stations: pd.DataFrame
+    group_by: str
+
+    @property
+    def unit(self) -> str:
+        return self.issued.variable.unit
+
+    @cached_property
+    def styles(self) -> dict[str, Style]:
+        return styles(self.cases.indexes["method"])
+
+    @property
+    def legend(self) -> dict[str, Style]:
+        return {method_name(method): style for method, style in self.styles.items()}
+
+    @property
+    def calibrated(self) -> list[str]:
+        return [method for method in self.styles if method != RAW]
+
+    @cached_property
+    def names(self) -> pd.Series:
+        return station_names(self.stations, self.cases.indexes["station"])
+
+    @cached_property
+    def zones(self) -> pd.Series:
+        return zones_of(self.cases, self.stations, self.group_by)
+
+    @cached_property
+    def main(self) -> pd.DataFrame:
+        return self.broken_down(main_scores)
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        return self.main.loc[self.main["lead_hours"].isna() & (self.main["zone"] == "")]
+
+    @property
+    def by_lead(self) -> pd.DataFrame:
+        return self.main.loc[self.main["lead_hours"].notna()]
+
+    @property
+    def by_zone(self) -> pd.DataFrame:
+        return self.main.loc[self.main["zone"] != ""]
+
+    @cached_property
+    def by_station(self) -> pd.DataFrame:
+        return scored(main_scores, self.cases, "station")
+
+    @property
+    def best(self) -> str:
+        """The calibrated method with the lowest CRPS."""
+        return str(self.overall.set_index("method").loc[self.calibrated, "crps"].idxmin())
+
+    def broken_down(self, scores: Scores) -> pd.DataFrame:
+        return broken_down(scores, self.cases, self.zones)
+
+    def event_name(self, event: str) -> str:
+        return event_name(Event.parse(event), self.unit) if event else "Any value"
+
+    def table(self, title: str, rows: pd.DataFrame, scores: Sequence[str], note: str = "") -> Table:
+        """The rows' labels, their cases, and the scores. A gain is followed by its interval."""
+        columns: dict[str, object] = dict(self._labels(rows))
+        formats = {}
+        for score in ("cases", *scores):
+            heading, spec = COLUMNS.get(score, (score.upper(), ".2f"))
+            formats[heading] = spec
+            bounded = f"{score}_lower" in rows
+            columns[heading] = (
+                gain_cells(rows, score, rows["method"] == RAW) if bounded else rows[score]
+            )
+        return Table(title, pd.DataFrame(columns), note, formats)
+
+    def _labels(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
+        labels = {}
+        if "station" in rows:
+            labels["Station"] = rows["station"].map(self.names)
+            if (labels["Station"] != rows["station"]).any():
+                labels["Id"] = rows["station"]
+            rows = rows.assign(zone=rows["station"].map(self.zones))
+        if "zone" in rows and (rows["zone"] != "").any():
+            everywhere = "" if "station" in rows else "All"
+            labels[self.group_by.capitalize()] = rows["zone"].replace("", everywhere)
+        if "lead_hours" in rows and rows["lead_hours"].notna().any():
+            labels["Lead"] = (rows["lead_hours"].astype("string") + " h").fillna("All")
+        if "event" in rows:
+            labels["Event"] = rows["event"].map(self.event_name)
+        return {**labels, "Forecast": rows["method"].map(method_name)}
+
+
+def gain_cells(rows: pd.DataFrame, gain: str, is_reference: pd.Series) -> list[str]:
+    """The column `gain` as text, with its `_lower` and `_upper` limits in brackets."""
+
+    def cell(reference: bool, value: float, lower: float, upper: float) -> str:
+        if reference:
+            return ""
+        limits = (
+            UNDEFINED if pd.isna(lower) else f"{number(lower, '.0f')} to {number(upper, '.0f')}"
+        )
+        return UNDEFINED if pd.isna(value) else f"{number(value, '.1f')} ({limits})"
+
+    return list(map(cell, is_reference, rows[gain], rows[f"{gain}_lower"], rows[f"{gain}_upper"]))

@@ -1,0 +1,110 @@
+"""The verdict in plain words: did calibration help, by how much, beyond chance, and where not."""
+
+import pandas as pd
+
+from ..postprocess.issued import Issued
+from ..verification.significance import FEWEST_DAYS
+from .page import Finding
+from .subject import Subject
+from .wording import counted, isolated, listed, method_name, number
+
+# A smaller change rounds to nothing on the page, and is rounding error when all fell back to raw.
+NO_CHANGE = 0.05
+
+
+def verdict(subject: Subject) -> Finding:
+    """Judges the method with the lowest CRPS, and names the others beside it."""
+    label = subject.issued.variable.label
+    if not subject.calibrated:
+        return Finding(
+            f"{label}: no calibrated forecast was issued, so only the raw one is scored."
+        )
+    scores = subject.overall.set_index("method").to_dict("index")
+    best, name = scores[subject.best], method_name(subject.best)
+    gain, lower, upper = best["crps_gain"], best["crps_gain_lower"], best["crps_gain_upper"]
+    runs = subject.cases["obs"].notnull().any(["station", "lead_hours"]).to_series()
+    days = pd.Series(runs.index[runs]).dt.floor("D").nunique()
+    sample = f"{counted(best['cases'], 'case')} on {counted(days, 'day')}"
+    if pd.isna(gain):
+        reason = f"The raw ensemble had no error in {sample}; {name} had a CRPS of {number(best['crps'], '.3f')} {subject.unit}."
+        return Finding(f"{label}: the gain from calibration is undefined.", [reason])
+    if abs(gain) < NO_CHANGE:
+        reason = f"{name} scored the same as the raw ensemble, over {sample}."
+        return Finding(f"{label}: calibration changed nothing.", [reason, *_fallbacks(subject)])
+
+    limits = f"the 95 % interval of the gain is {number(lower, '.1f')} to {number(upper, '.1f')} %"
+    if pd.isna(lower):
+        outcome, tone = "there are too few days to judge", "neutral"
+        chance = f"There is only {sample}" if best["cases"] == 1 else f"There are only {sample}"
+        chance += f". It takes {FEWEST_DAYS} days to tell a gain from chance."
+    elif lower > 0 or upper < 0:
+        outcome, tone = ("calibration helped", "good") if lower > 0 else ("calibration hurt", "bad")
+        chance = f"That is beyond chance: {limits}, from {sample}."
+    else:
+        outcome, tone = "calibration made no clear difference", "neutral"
+        chance = f"That could be chance: {limits}, from {sample}."
+    others = "".join(
+        f" With {method_name(method)} it was {_change(scores[method]['crps_gain'])}."
+        for method in subject.calibrated
+        if method != subject.best
+    )
+    details = [chance + others]
+    if pd.notna(best["rmse_gain"]):
+        details.append(
+            f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than that of the raw mean."
+        )
+    return Finding(
+        f"{label}: {outcome}. With {name} the error (CRPS) was {_change(gain)} than the raw ensemble's.",
+        [*details, *_where_it_hurt(subject), *_fallbacks(subject)],
+        tone,
+    )
+
+
+def nothing_to_verify(issued: Issued) -> Finding:
+    """Says why no case could be scored."""
+    forecast = issued.archive["forecast"].notnull().any("member")
+    if not forecast.any():
+        reason = "There is no forecast in this period."
+    elif not (forecast & issued.archive["obs"].notnull()).any():
+        reason = (
+            f"There is no observation for any of the {counted(int(forecast.sum()), 'forecast')}."
+            " Verify the period again when observations have arrived."
+        )
+    else:
+        reason = "No observed case has a forecast from every method, so none can be compared."
+    return Finding(f"{issued.variable.label}: nothing can be verified.", [reason])
+
+
+def _change(gain: float) -> str:
+    size = number(abs(gain), ".0f" if abs(gain) >= 10 else ".1f")
+    return f"{size}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
+
+
+def _where_it_hurt(subject: Subject) -> list[str]:
+    rows = subject.by_station
+    rows = rows.loc[(rows["method"] == subject.best) & (rows["cases"] > 0)]
+    if len(rows) < 2:
+        return []
+    # An undefined gain with an error of its own means that the raw ensemble had none.
+    worse = (rows["crps_gain"] <= -NO_CHANGE) | (rows["crps_gain"].isna() & (rows["crps"] > 5e-4))
+    hurt, name = rows.loc[worse].sort_values("crps_gain"), method_name(subject.best)
+    if hurt.empty:
+        return [f"{name} hurt at none of the {len(rows):,} stations."]
+    places = [
+        isolated(subject.names.at[station]) + ("" if pd.isna(gain) else f" ({_change(gain)})")
+        for station, gain in zip(hurt["station"], hurt["crps_gain"], strict=True)
+    ]
+    sentence = f"{name} hurt at {len(hurt):,} of {len(rows):,} stations: {listed(places)}."
+    if hurt["crps_gain_upper"].isna().all():
+        return [sentence]
+    sure = [isolated(subject.names.at[id_]) for id_ in hurt["station"][hurt["crps_gain_upper"] < 0]]
+    where = f"{len(sure):,} of them" if len(sure) > 3 else listed(sure) or "none of them"
+    return [f"{sentence} The loss is beyond chance at {where}."]
+
+
+def _fallbacks(subject: Subject) -> list[str]:
+    status = subject.issued.forecasts[subject.best]["status"]
+    share = float((status != "ok").where(subject.cases["obs"].notnull()).mean())
+    if share < 0.05:
+        return []
+    return [f"{100 * share:.0f} % of these forecasts were fallbacks; see the completeness table."]
