@@ -59,4 +59,4 @@ def _plain(unit: str) -> str:
     """Writes `m s**-1`, `m s-1`, `ms⁻¹` and `m per s` alike as `m/s`, and `degrees_C` as `c`."""
     text = unit.lower().translate(str.maketrans("⁻¹²−", "-12-")).replace("℃", "c").replace("℉", "f")
     text = re.sub(r"[\s_.·*^°º]|deg(rees?)?", "", re.sub(r"[\s_]per[\s_]", "/", text))
-    return re.sub(r"(s|h|m)-([12])$", r"/\1\2", text).removesuffix("1")
+    return re.sub(r"(s|h)-1$|(m)-(2)$", r"/\1\2\3", text)

@@ -13,6 +13,8 @@ from ..domain.errors import InputError
 
 MIB = 2**20
 MAX_BYTES = 1024 * MIB
+ALWAYS_BYTES = 128 * MIB
+MAX_EXPANSION = 100
 _HEAD_BYTES = 16 * 1024
 _NOT_DATA = re.compile(
     r"(?i)(\.|~\$|__MACOSX|readme|thumbs\.db|desktop\.ini).*"
@@ -67,15 +69,25 @@ def kind_of(path: Path) -> Kind:
 
 def bytes_of(path: Path) -> bytes:
     with _opened(path) as stream:
+        limit = size_limit(path.stat().st_size)
         # Seeking decompresses without keeping anything, so a refusal costs no memory.
-        stream.seek(MAX_BYTES)
+        stream.seek(limit)
         if stream.read(1):
-            raise InputError(
-                f"{path}: the file is larger than the limit of {MAX_BYTES // MIB:,} MiB, counted "
-                "after decompression. Split it into smaller files."
-            )
+            raise too_large(str(path), limit)
         stream.seek(0)
         return stream.read()
+
+
+def size_limit(packed_bytes: int) -> int:
+    """How large a file of this size may be once unpacked. Real tables shrink by 5 to 30 times."""
+    return min(MAX_BYTES, max(ALWAYS_BYTES, MAX_EXPANSION * packed_bytes))
+
+
+def too_large(name: str, limit: int) -> InputError:
+    return InputError(
+        f"{name}: the file is too large: the limit is {limit // MIB:,} MiB, counted after "
+        "decompression. Split it into smaller files."
+    )
 
 
 @contextmanager

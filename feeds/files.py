@@ -80,7 +80,7 @@ def quantities_in(path: Path, variable: Variable) -> set[str]:
     from .grids.reading import _fields_in
 
     held: set[str] = set()
-    wanted = [quantity for quantity in QUANTITIES[variable.name] if quantity != "orography"]
+    wanted = set(QUANTITIES[variable.name]).difference(["orography"])
     with _fields_in(path, wanted, Contents()) as fields:
         for field in fields:
             held.add(field.quantity)
@@ -141,7 +141,7 @@ def _nothing_in(paths: list[Path], variable: Variable, options: ReadOptions) -> 
     elif held and kind_of(paths[0]) in BULLETINS:
         cause = " at the listed stations. Give each its WMO number as id, or its icao code."
     else:
-        cause = ": there are no rows, or every value is missing. Check the file."
+        cause = ": there are no rows of it, or every value is missing. Check the file."
     return InputError(f"{_named(paths)} holds no {variable.name}{cause}")
 
 

@@ -34,7 +34,7 @@ def rows_of(readings: Readings, source: str) -> list[Rows]:
     forecasts, observations = readings.forecasts, readings.observations
     return [
         Rows(source, forecasts.index.to_frame(index=False), forecasts),
-        Rows(source, observations[OBSERVATION_KEY], observations[["value"]]),
+        Rows(source, observations, observations.loc[:, ["value"]]),
     ]
 
 
@@ -86,7 +86,7 @@ def _conflict(sources: list[tuple[Rows, Integers]], column: str, number: int) ->
     claims = [
         (part, row, value)
         for part, rows in sources
-        for row in np.flatnonzero(rows == number)
+        for row in np.flatnonzero(rows == number).tolist()
         if not np.isnan(value := part.values[column].iloc[row])
     ]
     first, first_row, first_value = claims[0]

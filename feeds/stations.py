@@ -67,7 +67,7 @@ def _is_label(table: Table, column: str, ids: np.ndarray) -> bool:
     if may_be_member(column) and table.share_of_numbers(column) != 0:
         return False
     texts = pd.Series(table.text(column))
-    return texts.mask(texts == "").groupby(ids).nunique().max() == 1
+    return max(texts.mask(texts == "").groupby(ids).nunique(), default=0) == 1
 
 
 def _stations(table: Table, key: str, labels: list[str]) -> pd.DataFrame:
@@ -80,7 +80,7 @@ def _stations(table: Table, key: str, labels: list[str]) -> pd.DataFrame:
     stations[texts] = stations[texts].fillna("").astype("str")
     stations["icao"] = stations["icao"].str.upper()
     stations["lon"] = stations["lon"].mask(stations["lon"] > 180, (stations["lon"] - 360).round(9))
-    halves = stations.index[stations["lat"].isna() != stations["lon"].isna()]
+    halves = stations.loc[stations["lat"].isna() != stations["lon"].isna()].index
     table.refuse(
         pd.Index(ids).isin(halves),
         lambda row: f"station {ids[row]} has only one of lat and lon. Give both, or neither.",
@@ -94,11 +94,9 @@ def _for_each_station(table: Table, column: str, ids: np.ndarray) -> pd.Series:
         cells = pd.Series(_elevations(table) if column == "elevation" else _degrees(table, column))
     else:
         cells = pd.Series(table.text(column), dtype="str")
-        cells = cells.mask(cells == "")
-        if column == "icao":
-            cells = cells.mask(
-                cells.isin([cell for cell in cells.dropna().unique() if not number_text(cell)])
-            )
+        cells = cells.mask(
+            cells.map(number_text if column == "icao" else str) == ""
+        )  # NA is no code.
     first = cells.groupby(ids).transform("first")
 
     def reason(row: int) -> str:

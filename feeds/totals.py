@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..domain.arrays import Floats, Integers
-from ..domain.readings import FORECAST_KEY, OBSERVATION_KEY, Readings
+from ..domain.arrays import Floats, Integers, Times
+from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.times import TIME_TYPE
 
 log = logging.getLogger(__name__)
@@ -40,10 +40,12 @@ def with_gauge_days(readings: Readings, gauge_hour: int) -> Readings:
 
 def _with_forecast_days(forecasts: pd.DataFrame, gauge_hour: int) -> pd.DataFrame:
     keys = forecasts.index.to_frame(index=False)
-    if (keys["hours"] == DAY_HOURS).all():
+    if np.all(keys["hours"] == DAY_HOURS):
         return forecasts
     # Hours are counted from the gauge reading before the start, so days end at multiples of 24.
-    shifts, off_the_hour = np.divmod(_seconds_after(keys["init_time"], gauge_hour) % 86400, 3600)
+    shifts, off_the_hour = np.divmod(
+        _seconds_after(keys["init_time"].to_numpy(), gauge_hour) % 86400, 3600
+    )
     days = [
         day
         for shift in np.unique(shifts[off_the_hour == 0])
@@ -68,22 +70,22 @@ def _with_forecast_days(forecasts: pd.DataFrame, gauge_hour: int) -> pd.DataFram
 def _forecast_days(forecasts: pd.DataFrame, shift: int) -> list[pd.DataFrame]:
     """The days of runs that start `shift` hours after a gauge reading."""
     keys = forecasts.index.to_frame(index=False)
-    series, runs = _numbered(keys[["station", "init_time"]])
+    series, runs = _numbered(keys.loc[:, ["station", "init_time"]])
     ends = keys["lead_hours"].to_numpy() + shift
     periods = _periods(series, ends - keys["hours"].to_numpy(), ends, forecasts.to_numpy(float))
     days = []
     for end in np.unique(ends[(ends % DAY_HOURS == 0) & (ends - DAY_HOURS >= shift)]):
         totals = _total(periods, end - DAY_HOURS, end, backwards=True)
-        key = runs.assign(lead_hours=end - shift, hours=DAY_HOURS)[FORECAST_KEY]
+        key = runs.assign(lead_hours=end - shift, hours=DAY_HOURS)
         days.append(pd.DataFrame(totals, pd.MultiIndex.from_frame(key), forecasts.columns))
     return days
 
 
 def _with_observed_days(observations: pd.DataFrame, gauge_hour: int) -> pd.DataFrame:
-    if (observations["hours"] >= DAY_HOURS).all():
+    if np.all(observations["hours"] >= DAY_HOURS):
         return observations
     reports = observations.sort_values("time")  # Of two reports for one hour, the later counts.
-    seconds = _seconds_after(reports["time"], gauge_hour)
+    seconds = _seconds_after(reports["time"].to_numpy(), gauge_hour)
     hours = -(-seconds // 3600)
     days, ends = np.divmod(hours - 1, DAY_HOURS)
     starts = ends + 1 - reports["hours"].to_numpy()
@@ -104,9 +106,9 @@ def _with_observed_days(observations: pd.DataFrame, gauge_hour: int) -> pd.DataF
     return pd.concat([observations, derived]).sort_values(OBSERVATION_KEY, ignore_index=True)
 
 
-def _seconds_after(times: pd.Series, gauge_hour: int) -> Integers:
+def _seconds_after(times: Times, gauge_hour: int) -> Integers:
     """Seconds since the gauge reading of 1 January 1970."""
-    return times.to_numpy(TIME_TYPE).astype(np.int64) - gauge_hour * 3600
+    return times.astype(TIME_TYPE).astype(np.int64) - gauge_hour * 3600
 
 
 def _numbered(keys: pd.DataFrame) -> tuple[Integers, pd.DataFrame]:

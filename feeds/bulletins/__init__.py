@@ -7,7 +7,7 @@ from ...domain.errors import InputError
 from ...domain.reading_options import ReadOptions
 from ...domain.text import decode
 from ..content import Kind, bytes_of
-from .dating import Dating
+from .dating import FAR_OFF, Dating
 from .iem import decode_iem
 from .metar import decode_metar
 from .ogimet import decode_ogimet
@@ -24,8 +24,15 @@ def read_bulletin(
 ) -> Bulletin:
     """Bad reports are skipped, but a file with nothing else is refused."""
     bulletin = _decoded(path, kind, options, dropped)
+    if sum(FAR_OFF in fault for fault in bulletin.faults) > len(bulletin.reports):
+        raise InputError(
+            f"{path}: most reports are not from the days round the file's date, so their month is "
+            "not known. Pass --month YYYY-MM."
+        )
     if bulletin.faults and not bulletin.reports:
-        raise InputError(f"{path}: no report can be read; first, {bulletin.faults[0]}.")
+        raise InputError(
+            f"{path}: no report can be read; first, {bulletin.faults[0]}. Check the file."
+        )
     return bulletin
 
 

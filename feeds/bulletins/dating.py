@@ -12,6 +12,7 @@ from ...domain.times import DAY, Days
 
 # A report further than this from a file's date may as well be of another month.
 _NEAR = 3 * DAY
+FAR_OFF = "is far from the date of the file"
 _WMO_NAME = re.compile(r"_C_[A-Z]{4}_((?:19|20)\d\d)(\d\d)(\d\d)[\d-]{6}")
 _ANY_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)")
 
@@ -53,7 +54,7 @@ class Dating:
             ):
                 if abs(time - self.near) <= _NEAR:
                     return time
-            raise ValueError(f"day {day} is far from {self.near:%Y-%m-%d}: pass --month YYYY-MM")
+            raise ValueError(f"day {day} {FAR_OFF}")
         raise InputError(
             f"{source}: the reports give only the day, not the month. Pass --month YYYY-MM."
         )

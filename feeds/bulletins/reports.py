@@ -93,6 +93,6 @@ def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:
     for station, icao in stations["icao"].items():
         # A spreadsheet turns the WMO number 01001 into 1001.
         padded = str(station).zfill(5) if str(station).isdigit() else station
-        for name in {station, padded, icao} - {""}:
+        for name in {str(station), str(padded), str(icao)} - {""}:
             ids[name].append(station)
     return dict(ids)

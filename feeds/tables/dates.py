@@ -41,7 +41,7 @@ def to_time(text: str, order: str) -> datetime | None:
         # Ten digits that start like a Jalali year may as well be seconds since 1970.
         if (found := _COMPACT.fullmatch(text)) and not re.fullmatch(r"1[2-4]\d{8}", text):
             day = _day(*map(int, found.group(1, 2, 3)))
-            return _at(day, *found.group(4, 5, 6), None, found[7])
+            return _at(day, found[4], found[5], found[6], None, found[7])
         if found := _WRITTEN.fullmatch(text):
             day = _day(*_year_month_day(found["a"], found["b"], found["c"], order))
             return _at(day, *found.group("hour", "minute", "second", "half", "zone"))

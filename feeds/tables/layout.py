@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,8 @@ MAX_LINES = 20_000_000
 MAX_COLUMNS = 2_000
 _SEPARATORS = ",;\t|؛،"
 _TITLE_LINES = 200
+_LOOK_AHEAD = 10
+_LONGEST_HEADER = 200_000
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,19 @@ class Layout:
 def find_heading(lines: list[str]) -> Heading | None:
     """The first line with the most standard names. Whatever is above it is a title."""
     top = [(index, line) for index, line in enumerate(lines[:_TITLE_LINES]) if line.strip()]
-    headings = [_heading(*line, separator) for line in top for separator in _SEPARATORS]
-    best = max(headings, key=lambda row: (row.score, -row.index, len(row.cells)), default=None)
+    best = None
+    for index, line in top:
+        if best and best.score >= 3 and index > best.index + _LOOK_AHEAD:
+            break
+        present = [separator for separator in _SEPARATORS if separator in line] or [","]
+        splits = (_heading(index, line, separator) for separator in present)
+        heading = max(splits, key=lambda split: (split.score, len(split.cells)))
+        if best is None or heading.score > best.score:
+            best = heading
     if best is None or best.score >= 2:
         return best
     # A sentence splits at spaces too, so the next line must bear the guess out.
-    for (index, line), (_, below) in zip(top, top[1:], strict=False):  # noqa: RUF007
+    for (index, line), (_, below) in pairwise(top):
         spaced = _heading(index, line.strip(), " ")
         if spaced.score >= 2 and len(below.split()) >= len(spaced.cells):
             return spaced
@@ -71,8 +81,8 @@ def lay_out(text: str, name: str) -> Layout:
         for line in lines[heading.index + 1 :]
     ]
     if separator == " " or not separator.isascii():
-        body = [re.sub(f"{separator}+" if separator == " " else separator, "\t", line.strip(" "))
-                for line in body]  # fmt: skip
+        gap = re.compile(" +" if separator == " " else separator)
+        body = [gap.sub("\t", line.strip(" ")) for line in body]
         separator = "\t"
     first = heading.index + 2
     if '"' in text:
@@ -82,16 +92,27 @@ def lay_out(text: str, name: str) -> Layout:
         starts = [index for index, line in enumerate(body) if line.strip(blank)]
         rows = [body[index] for index in starts]
         widths = [row.count(separator) + 1 for row in rows]
-    kept = _rows_above_footer(rows, starts, widths, separator, len(heading.cells))
-    numbers = np.array(starts[:kept], np.int64) + first
-    return Layout(heading.cells, separator, rows[:kept], numbers, np.array(widths[:kept], np.int64))
+    columns = len(heading.cells)
+    kept = _rows_above_footer(rows, starts, widths, separator, columns)
+    counts = np.array(widths[:kept], np.int64)
+    for index in np.flatnonzero(counts > columns):  # Spreadsheets add empty cells at the end.
+        trimmed = rows[index].rstrip(f"{separator} ")
+        counts[index] = max(columns, counts[index] - rows[index].count(separator, len(trimmed)))
+        rows[index] = trimmed
+    return Layout(
+        heading.cells, separator, rows[:kept], np.array(starts[:kept], np.int64) + first, counts
+    )
 
 
 def _heading(index: int, line: str, separator: str) -> Heading:
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        cells = next(
+            csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True)
+        )
     except csv.Error:
         cells = [line[:40]]
+    while len(cells) > 1 and not cells[-1].strip():
+        cells.pop()
     return Heading(index, separator, cells, count_standard_names(cells[:MAX_COLUMNS]))
 
 

@@ -3,6 +3,8 @@
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,13 +16,14 @@ from ...domain.reading_options import ReadOptions
 from ...domain.text import decode
 from ..content import bytes_of
 from .headers import Header, headers_of
-from .layout import MAX_COLUMNS, Layout, find_heading, lay_out
+from .layout import Layout, find_heading, lay_out
+from .numbers import MARKS
 from .table import Table
 from .workbook import sheets_of
 
 _SAMPLE_ROWS = 200
 _NEVER_NUMBERS = {"station", "member", "name", "zone", "init_time", "valid_time", "time", "date"}
-_PLAIN_MISSING = ["", "NA", "NaN", "nan"]
+_PLAIN_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "M", "-"]
 
 
 def read_table(path: Path | str, options: ReadOptions | None = None) -> Table:
@@ -42,16 +45,22 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
         raise InputError(f"{name}, line {line}: a zero byte shows damage. Copy the file again.")
     layout = lay_out(text, name)
     headers = headers_of(layout.titles)
-    _check_widths(layout, headers, name)
+    _check_widths(layout, name)
     layout, headers = _with_row_of_units(layout, headers)
-    cells = _cells(layout, headers, options, name)
+    try:
+        cells, decimal = _cells(layout, headers, options)
+    except ValueError:
+        raise InputError(f"{name}: the rows run together. Check the quotation marks.") from None
     named = {place: header for place, header in enumerate(headers) if header.name}
     table = Table(
         name=name,
         headers={header.name: header for header in named.values()},
-        cells=cells[list(named)].set_axis([header.name for header in named.values()], axis=1),
+        cells=cells.loc[:, list(named)].set_axis(
+            [header.name for header in named.values()], axis=1
+        ),
         lines=layout.lines,
         options=options,
+        decimal=decimal,
     )
     for column, count in Counter(header.name for header in named.values()).items():
         if count > 1:
@@ -59,9 +68,8 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
     # A first column with no name holds the row numbers that pandas and R write.
     for place in (place for place in cells.columns[1:] if place not in named):
         table.refuse(
-            (cells[place].astype(str).str.strip() != "").to_numpy(),
-            f"cell {place + 1} has no column name above it. Name the column or, if a decimal "
-            "comma has split a number, put the number in quotes.",
+            (cells[place].fillna("").str.strip() != "").to_numpy(),
+            f"cell {place + 1} has no column name above it. Name the column, or remove it.",
         )
     return table
 
@@ -103,59 +111,62 @@ def _with_row_of_units(layout: Layout, headers: list[Header]) -> tuple[Layout, l
     return rest, [replace(one, note=notes.get(one.name) or one.note) for one in headers]
 
 
-def _check_widths(layout: Layout, headers: list[Header], name: str) -> None:
-    """A short row is refused, for nothing shows which of its cells is the missing one."""
-    needed = max((place + 1 for place, header in enumerate(headers) if header.name), default=0)
-    wrong = np.flatnonzero((layout.widths < needed) | (layout.widths > MAX_COLUMNS))
-    if wrong.size:
+def _check_widths(layout: Layout, name: str) -> None:
+    """A short row is refused too, for nothing shows which of its cells is the missing one."""
+    for row in np.flatnonzero(layout.widths != len(layout.titles))[:1]:
+        if layout.widths[row] < len(layout.titles):
+            remedy = "If the file was cut short, copy it again; else give every column a cell"
+        else:
+            remedy = "Name every column, and put a number with a decimal comma in quotes"
         raise InputError(
-            f"{name}, line {layout.lines[wrong[0]]}: the row has {layout.widths[wrong[0]]} cells, "
-            f"but the header has {needed}. Give every column a cell, even an empty one. If the "
-            "file was cut short, copy it again."
+            f"{name}, line {layout.lines[row]}: the row has {layout.widths[row]} cells, but the "
+            f"header has {len(layout.titles)}. {remedy}."
         )
 
 
-def _cells(layout: Layout, headers: list[Header], options: ReadOptions, name: str) -> pd.DataFrame:
-    """Columns by position, each either floats or text."""
-    width = int(layout.widths.max(initial=len(headers)))
-
-    def parse(rows: list[str], floats: list[int]) -> pd.DataFrame:
-        # The made-up header is as wide as the widest row, which stops pandas from cutting any.
-        header = layout.separator.join(map(str, range(width)))
-        cells = pd.read_csv(
-            io.BytesIO("\n".join([header, *rows, ""]).encode()),
-            sep=layout.separator,
-            dtype={str(place): float if place in floats else object for place in range(width)},
-            na_values={str(place): _PLAIN_MISSING for place in floats},
-            keep_default_na=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-        )
-        return cells.set_axis(range(width), axis=1)
-
-    try:
-        sample = parse(layout.rows[:_SAMPLE_ROWS], [])
-        if len(sample) == len(layout.rows):
-            return sample
-        floats = [
-            place
-            for place, header in enumerate(headers)
-            if header.name and header.name not in _NEVER_NUMBERS and options.decimal != "comma"
-            if _has_decimal_points(sample[place])
-        ]
-        try:
-            cells = parse(layout.rows, floats)
-        except ValueError:  # Some cell further down is not a plain number.
-            cells = parse(layout.rows, [])
-    except ValueError:
-        cells = None
-    if cells is None or len(cells) != len(layout.rows):
-        raise InputError(f"{name}: the rows cannot be told apart. Check the quotation marks.")
-    return cells
+def _cells(
+    layout: Layout, headers: list[Header], options: ReadOptions
+) -> tuple[pd.DataFrame, str | None]:
+    """Columns by position, each either text or floats, and the decimal mark of the floats."""
+    if len(layout.rows) > _SAMPLE_ROWS:
+        sample = _parsed(layout, layout.rows[:: len(layout.rows) // _SAMPLE_ROWS])
+        for decimal in [options.decimal] if options.decimal else MARKS:
+            floats = [
+                place
+                for place, header in enumerate(headers)
+                if header.name and header.name not in _NEVER_NUMBERS
+                if _are_plain_numbers(set(sample[place].dropna()), MARKS[decimal][0])
+            ]
+            with suppress(ValueError):  # Some cell outside the sample is not a plain number.
+                if floats:
+                    return _parsed(layout, layout.rows, floats, MARKS[decimal][0]), decimal
+    return _parsed(layout, layout.rows), None
 
 
-def _has_decimal_points(sample: pd.Series) -> bool:
-    """True if all are plain numbers, and one has a point that cannot be a thousands mark."""
-    cells = [cell for cell in sample.unique() if cell not in _PLAIN_MISSING]
-    plain = all(re.fullmatch(r"-?[0-9.]+(e[-+]?[0-9]+)?", cell) for cell in cells)
-    return plain and any(re.search(r"^-?0\.|\.(\d\d?|\d{4,})$", cell) for cell in cells)
+def _parsed(
+    layout: Layout, rows: list[str], floats: Sequence[int] = (), mark: str = "."
+) -> pd.DataFrame:
+    places = range(len(layout.titles))
+    text = "\n".join([layout.separator.join(map(str, places)), *rows, ""])
+    cells = pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=layout.separator,
+        decimal=mark,
+        dtype={str(place): float if place in floats else object for place in places},
+        na_values={str(place): _PLAIN_MISSING for place in floats},
+        keep_default_na=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+    )
+    if len(cells) != len(rows) or not isinstance(cells.index, pd.RangeIndex):
+        raise ValueError("pandas parts the rows or the cells in another way")
+    return cells.set_axis(places, axis=1)
+
+
+def _are_plain_numbers(cells: set[str], mark: str) -> bool:
+    """True if all are, and one shows that `mark` cannot be parting thousands."""
+    cells = cells.difference(_PLAIN_MISSING)
+    plain = all(re.fullmatch(rf"-?[0-9{mark}]+(e[-+]?[0-9]+)?", cell) for cell in cells)
+    return plain and any(
+        re.search(rf"^-?0[{mark}]|[{mark}](\d\d?|\d{{4,}})$", cell) for cell in cells
+    )

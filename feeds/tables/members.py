@@ -4,16 +4,14 @@ import logging
 import re
 from collections import Counter
 
-import pandas as pd
-
-from .headers import STANDARD_NAMES, meaning_of, squeezed
+from .headers import meaning_of, squeezed
 from .table import Table
 
 log = logging.getLogger(__name__)
 
 _NEVER_MEMBERS = re.compile(
-    r"""(unnamed|level|index)\d*|row(id|number)?|no|nr|n|x|y|z|\w*(station|site)\w*
-    |(climate)?(zone|region|group|cluster|class)\w*|province|state|country|county|city|district
+    r"""(unnamed|level|index)\d*|row(id|number)?|no|nr|n|x|y|z|(wmo|national|local)?(station|site)\w*
+    |(climate)?(zone|region|group|cluster|class)(id|name|code)?|province|state|country|county|city|district
     |basin|network|type|category|source|method|system|origin|version|season|week|doy|dayofyear
     |comments?|notes?|remarks?|status|\w*(flag|quality)|qc\w*|weight|count|nmembers
     |\w*(latitude|longitude|elevation|altitude|height|orography)\w*|(grid|model)(lat|lon|elev)
@@ -29,15 +27,23 @@ def member_columns(table: Table) -> dict[str, str]:
     candidates = [column for column in table.columns if may_be_member(column)]
     stems = Counter(_stem(column) for column in candidates)
     numbered = [name for name in candidates if _stem(name) != name and stems[_stem(name)] > 1]
-    members = [
-        column
-        for column in candidates
-        if column in numbered or (_holds_numbers(table, column) and not _is_label(table, column))
+    others = [name for name in table.columns if name not in numbered and not _is_standard(name)]
+    shares = {name: table.share_of_numbers(name) for name in others}
+    members = numbered + [
+        name
+        for name, share in shares.items()
+        if share >= 0.5 and may_be_member(name) and not _is_label(table, name)
     ]
+    if left := [name for name, share in shares.items() if share > 0 and name not in members]:
+        log.warning(
+            "%s: not taken as members: %s. Number any that is one, as in m1.",
+            table.name,
+            ", ".join(left),
+        )
     strays = [name for name in members if name not in numbered and not _LONE_RUNS.search(name)]
     if numbered and strays:
         log.warning(
-            "%s: taking %s as members, beside the numbered ones. Remove any column that is not.",
+            "%s: taken as members, beside the numbered ones: %s. Remove any column that is not.",
             table.name,
             ", ".join(strays),
         )
@@ -47,30 +53,20 @@ def member_columns(table: Table) -> dict[str, str]:
 
 
 def may_be_member(column: str) -> bool:
-    known = column in STANDARD_NAMES or meaning_of(column) is not None
-    return not known and not _NEVER_MEMBERS.fullmatch(squeezed(column))
+    return not _is_standard(column) and not _NEVER_MEMBERS.fullmatch(squeezed(column))
+
+
+def _is_standard(column: str) -> bool:
+    return meaning_of(column) is not None
 
 
 def _stem(column: str) -> str:
     return re.sub(r"\d+", "#", column)
 
 
-def _holds_numbers(table: Table, column: str) -> bool:
-    share = table.share_of_numbers(column)
-    if 0 < share < 0.5:
-        log.warning("%s: %s is mostly text, so it is not taken as a member.", table.name, column)
-    return share >= 0.5
-
-
 def _is_label(table: Table, column: str) -> bool:
     """True for a number that differs between stations but never changes at any."""
-    codes, cells = table.distinct(column)
-    stations, ids = table.distinct("station")
-    if not 1 < len(cells) <= len(ids) <= len(table) / 10:
+    cells, stations = table.cells[column], table.cells["station"]
+    if not 1 < len(cells.unique()) <= len(stations.unique()) <= len(table) / 10:
         return False
-    if pd.Series(codes).groupby(stations).nunique().max() > 1:
-        return False
-    log.warning(
-        "%s: %s is fixed at each station, so it is not taken as a member.", table.name, column
-    )
-    return True
+    return max(cells.groupby(stations).nunique()) == 1

@@ -12,12 +12,13 @@ MISSING_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999
 _SIGN = r"[+-]?"
 _FRACTION = rf"{_SIGN}(\d+M?\d*|M\d+)(e[+-]?\d+)?"
 _GROUPED = rf"{_SIGN}[1-9]\d{{0,2}}([G ']\d{{3}})+(M\d*)?"
-_MARKS = {"point": (".", ","), "comma": (",", ".")}
+# The decimal mark, and the mark between thousands.
+MARKS = {"point": (".", ","), "comma": (",", ".")}
 _SHAPES = {
     decimal: re.compile(
         f"{_FRACTION}|{_GROUPED}".replace("M", re.escape(mark)).replace("G", group), re.ASCII
     )
-    for decimal, (mark, group) in _MARKS.items()
+    for decimal, (mark, group) in MARKS.items()
 }
 # Iranians write the decimal mark as a slash, too.
 _SLASHED = re.compile(rf"{_SIGN}\d+/\d+")
@@ -40,7 +41,7 @@ def to_number(text: str, decimal: str) -> float | None:
         return math.nan
     if len(text) > _LONGEST or not _SHAPES[decimal].fullmatch(text):
         return None
-    mark, group = _MARKS[decimal]
+    mark, group = MARKS[decimal]
     return float(text.replace(group, "").replace(" ", "").replace("'", "").replace(mark, "."))
 
 
@@ -49,7 +50,18 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     shown: set[str] = set()
     for text in texts:
         if ("," in text and "comma" not in shown) or ("." in text and "point" not in shown):
-            fitting = [decimal for decimal in _MARKS if to_number(text, decimal) is not None]
+            fitting = [decimal for decimal in MARKS if to_number(text, decimal) is not None]
             if len(fitting) == 1:
                 shown.update(fitting)
     return shown
+
+
+def in_either_style(text: str, decimal: str) -> float | None:
+    """A cell that is a number with only the other mark is read with that."""
+    number = to_number(text, decimal)
+    return to_number(text, "comma" if decimal == "point" else "point") if number is None else number
+
+
+def is_doubtful(text: str) -> bool:
+    """True for 1,234 and 1.234, which are numbers with either mark."""
+    return text[-4:-3] in (",", ".") and all(to_number(text, mark) is not None for mark in MARKS)

@@ -15,26 +15,24 @@ from numpy.typing import NDArray
 from ...domain.arrays import Booleans, Floats, Integers, Times
 from ...domain.errors import InputError
 from ...domain.reading_options import ReadOptions
-from ...domain.units import convert, is_unit, units_of
 from ...domain.variables import Variable
 from .clock import read_dates, read_times
 from .headers import Header
-from .numbers import MISSING_CODES, marks_shown, number_text, to_number
+from .numbers import (
+    MISSING_CODES,
+    in_either_style,
+    is_doubtful,
+    marks_shown,
+    number_text,
+)
 from .spelling import as_ids, as_text
+from .values import read_values
 
 log = logging.getLogger(__name__)
 
 Texts = NDArray[np.object_]
 
 _ANY = (-math.inf, math.inf)
-_WORDS = {
-    "wind_speed": {"calm": 0, "آرام": 0},
-    "precipitation": {"t": 0, "tr": 0, "trace": 0, "ناچیز": 0},
-}
-# These are missing only as weather: they are good longitudes and elevations.
-_MISSING_WEATHER = (-99, -99.9, -99.99)
-# Packing leaves a model's dry day this far below zero, in mm.
-_PACKING_NOISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +48,8 @@ class Table:
     cells: pd.DataFrame
     lines: Integers
     options: ReadOptions
+    decimal: str | None = None
+    """The mark of the columns that are held as floats; the others are held as text."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -123,7 +123,7 @@ class Table:
 
     def numbers(self, column: str, limits: tuple[float, float] = _ANY) -> Floats:
         """NaN where a cell is missing."""
-        numbers = self._parsed(column, max(map(abs, limits)))
+        numbers = self.as_written(column, max(map(abs, limits)))
         self.refuse(
             (numbers < limits[0]) | (numbers > limits[1]),
             lambda row: (
@@ -144,75 +144,24 @@ class Table:
 
     def values(self, column: str, variable: Variable, *, modelled: bool = False) -> Floats:
         """The variable in its own unit and within its limits; NaN where a cell is missing."""
-        low, high = variable.limits
-        # Weather is under 1000 in every unit but millimetres.
-        written = self._parsed(column, max(high, 999), _WORDS.get(variable.name))
-        written = np.where(np.isin(written, _MISSING_WEATHER), np.nan, written)
-        values = self._converted(written, column, variable)
-        if modelled and variable.hours:
-            values = np.where((values < 0) & (values >= -_PACKING_NOISE), 0.0, values)
-
-        def reason(row: int) -> str:
-            keep = "" if modelled else " To keep it, flagged, pass --impossible flag."
-            side, limit = ("above", high) if values[row] > high else ("below", low)
-            said = f"{written[row]:g}"
-            if values[row] != written[row]:
-                said += f", or {values[row]:g} {variable.unit}"
-            what = variable.name if column == variable.name else f"{variable.name} in {column}"
-            return (
-                f"{what} is {said}, {side} the limit of {limit:g} {variable.unit}. "
-                f"{_remedy_for_impossible(written, variable)}{keep}"
-            )
-
-        if modelled or self.options.impossible == "refuse":
-            self.refuse((values < low) | (values > high), reason)
-        return values + 0.0
+        return read_values(self, column, variable, modelled=modelled)
 
     def share_of_numbers(self, column: str) -> float:
         """The share of the filled cells that are numbers, or NaN if none is filled."""
         if self.cells[column].dtype == float:
-            return 1.0 if self.cells[column].notna().any() else math.nan
+            return 1.0
         codes, cells = self.distinct(column)
         texts = [number_text(cell) for cell in cells]
         filled = np.array([bool(text) for text in texts], bool)[codes]
-        numeric = np.array([_either(text, "point") is not None for text in texts], bool)[codes]
+        numeric = np.array([in_either_style(text, "point") is not None for text in texts], bool)[
+            codes
+        ]
         return float(numeric[filled].mean()) if filled.any() else math.nan
 
-    def _converted(self, written: Floats, column: str, variable: Variable) -> Floats:
-        """The unit comes from the header, a `units` column or the options, in that order."""
-        note, given = self.headers[column].note, self.options.units
-        if note and (is_unit(note, variable) or not given):
-            units, codes = [note], np.zeros(len(self), int)
-        elif "units" in self:
-            codes, units = self.distinct("units")
-        else:
-            units, codes = [given or self._shared_unit(column, variable)], np.zeros(len(self), int)
-        values = written.copy()
-        for code, unit in enumerate(units):
-            rows = codes == code
-            try:
-                converted = convert(written[rows], unit.strip() or given or variable.unit, variable)
-            except InputError as error:
-                raise InputError(f"{self.name}, column {column}: {error}") from None
-            # Rounding takes off the dust of conversion: 293.15 K is 20 °C, not 19.999999999999977.
-            changed = converted != written[rows]
-            values[rows] = np.where(changed, converted.clip(-1e99, 1e99).round(9), converted)
-        return values
-
-    def _shared_unit(self, column: str, variable: Variable) -> str:
-        """The variable's own unit, unless a neighbouring column casts doubt on it."""
-        for name in ("obs", "value", "model"):
-            note = self.headers[name].note if name in self else ""
-            if is_unit(note, variable) and convert(1.0, note, variable) != 1:
-                raise InputError(
-                    f"{self.name}: {name} is in {note}, but {column} states no unit. Pass --units "
-                    f"{note} or --units {units_of(variable)[0]}."
-                )
-        return variable.unit
-
-    def _parsed(
+    def as_written(
         self, column: str, largest: float, words: Mapping[str, float] | None = None
     ) -> Floats:
+        """Numbers with no check of their size, though `largest` helps to settle 1,234."""
         self.require(column)
         if self.cells[column].dtype == float:
             numbers = self.cells[column].to_numpy()
@@ -220,7 +169,7 @@ class Table:
             codes, cells = self.distinct(column)
             texts = [number_text(cell, words) for cell in cells]
             decimal = self._decimal_mark(column, codes, texts, largest)
-            parsed = [_either(text, decimal) for text in texts]
+            parsed = [in_either_style(text, decimal) for text in texts]
             numbers = np.array([math.inf if one is None else one for one in parsed], float)[codes]
         self.refuse(
             np.isinf(numbers),
@@ -238,7 +187,7 @@ class Table:
         shown = marks_shown(texts)
         if len(shown) == 1:
             return shown.pop()
-        doubtful = np.array([_is_doubtful(text) for text in texts], bool)
+        doubtful = np.array([is_doubtful(text) for text in texts], bool)
         if not doubtful.any():
             return "point"
         first = texts[doubtful.argmax()]
@@ -266,28 +215,4 @@ class Table:
             if name not in ("station", "member", "name")
             for cell in self.distinct(name)[1]
         )
-        return shown if len(texts) == len(self.columns) else shown | {"point"}
-
-
-def _either(text: str, decimal: str) -> float | None:
-    """A cell that is a number with only the other mark is read with that."""
-    number = to_number(text, decimal)
-    return to_number(text, "comma" if decimal == "point" else "point") if number is None else number
-
-
-def _is_doubtful(text: str) -> bool:
-    if text[-4:-3] not in (",", "."):
-        return False
-    return None not in (to_number(text, "point"), to_number(text, "comma"))
-
-
-def _remedy_for_impossible(written: Floats, variable: Variable) -> str:
-    """Names the unit in which the whole column would be possible, if there is one."""
-    ends = np.array([np.nanmin(written), np.nanmax(written)]).clip(-1e99, 1e99)
-    for unit in units_of(variable):
-        lowest, highest = convert(ends, unit, variable)
-        if variable.limits[0] <= lowest and highest <= variable.limits[1]:
-            name = {"K": "kelvin", "F": "°F", "C": "°C"}.get(unit, unit)
-            return f"If the file is in {name}, pass --units {unit}. If not, correct the value."
-    cause = f"{variable.label} cannot be negative. " if ends[0] < 0 == variable.limits[0] else ""
-    return f"{cause}Correct the value, or leave the cell empty if it is missing."
+        return shown | {self.decimal} if self.decimal else shown

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ...domain.errors import InputError
-from ..content import MAX_BYTES, MIB
+from ..content import size_limit, too_large
 
 MAX_CELLS = 50_000_000
 
@@ -20,8 +20,8 @@ def sheets_of(data: bytes, name: str) -> dict[str, str]:
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as parts:
-            if sum(part.file_size for part in parts.infolist()) > MAX_BYTES:
-                raise _too_large(name, f"{MAX_BYTES // MIB:,} MiB, counted after decompression")
+            if sum(part.file_size for part in parts.infolist()) > size_limit(len(data)):
+                raise too_large(name, size_limit(len(data)))
         with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -41,14 +41,14 @@ def _as_text(sheet: Any, name: str) -> str:
     for row in sheet.iter_rows():
         cells += len(row) + 1
         if cells > MAX_CELLS:
-            raise _too_large(name, f"{MAX_CELLS:,} cells")
+            raise _too_many_cells(name)
         texts = [_cell_text(cell) for cell in row]
         while texts and not texts[-1]:
             texts.pop()
         rows.append(texts)
     width = max(map(len, rows), default=0)
     if width * len(rows) > MAX_CELLS:
-        raise _too_large(name, f"{MAX_CELLS:,} cells")
+        raise _too_many_cells(name)
     text = io.StringIO()
     padded = (row and row + [""] * (width - len(row)) for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(padded)
@@ -71,5 +71,5 @@ def _cell_text(cell: Any) -> str:
             return " ".join(str(other).splitlines())
 
 
-def _too_large(name: str, limit: str) -> InputError:
-    return InputError(f"{name}: the workbook is above the limit of {limit}. Split it up.")
+def _too_many_cells(name: str) -> InputError:
+    return InputError(f"{name}: a sheet is above the limit of {MAX_CELLS:,} cells. Split it up.")
