@@ -11,6 +11,7 @@ from .section import OneOrMore
 from .sources import DataStore
 
 Members = Literal["pooled", "apart"]
+Corrected = Literal["precipitation", "temperature"]
 TRAIN_SHARE = 0.7
 WINDOW_DAYS = 31
 WET_DAY = 0.1

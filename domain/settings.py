@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .correction import ReanalysisSettings, SeasonalSettings
+from .correction import Corrected, ReanalysisSettings, SeasonalSettings
 from .events import Event
 from .section import OneOrMore, Section
 from .sources import ForecastSource, ObservationSource
@@ -102,8 +102,8 @@ class Settings(Section):
     match_minutes: int = Field(default=30, ge=0, le=180)
     """A valid time takes the latest report made at it or up to this long before."""
     variables: dict[VariableName, VariableSettings] = Field(default_factory=dict)
-    seasonal: dict[VariableName, SeasonalSettings] = Field(default_factory=dict)
-    reanalysis: dict[VariableName, ReanalysisSettings] = Field(default_factory=dict)
+    seasonal: dict[Corrected, SeasonalSettings] = Field(default_factory=dict)
+    reanalysis: dict[Corrected, ReanalysisSettings] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
     services: Services = Field(default_factory=Services)
 
