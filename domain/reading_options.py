@@ -31,7 +31,7 @@ class ReadOptions(Section):
     sheet: str | None = None
     """The sheet to read, in a workbook that has several."""
     impossible: Literal["refuse", "flag"] = "refuse"
-    """Whether an impossible observation in a table refuses the file, or is kept and flagged."""
+    """Whether a table of observations with an impossible value is refused, or that is flagged."""
     interpolation: Literal["bilinear", "nearest"] = "bilinear"
     """How a grid is brought to the stations."""
     lapse_rate: float | None = Field(default=None, ge=0, le=12)

@@ -82,8 +82,6 @@ def _forecast_days(forecasts: pd.DataFrame, shift: int) -> list[pd.DataFrame]:
 
 
 def _with_observed_days(observations: pd.DataFrame, gauge_hour: int) -> pd.DataFrame:
-    if np.all(observations["hours"] >= DAY_HOURS):
-        return observations
     reports = observations.sort_values("time")  # Of two reports for one hour, the later counts.
     seconds = _seconds_after(reports["time"].to_numpy(), gauge_hour)
     hours = -(-seconds // 3600)
@@ -98,12 +96,9 @@ def _with_observed_days(observations: pd.DataFrame, gauge_hour: int) -> pd.DataF
     values = reports[["value"]].to_numpy(float)
     periods = _periods(series, starts[usable], ends[usable] + 1, values[usable])
     totals = _total(periods, 0, DAY_HOURS, backwards=False)[:, 0]
-    if (given := periods.get((0, DAY_HOURS))) is not None:
-        totals = np.where(np.isnan(given[:, 0]), totals, np.nan)
     derived = gauge_days.assign(hours=DAY_HOURS, value=totals.round(9)).dropna()
-    if derived.empty:
-        return observations
-    return pd.concat([observations, derived]).sort_values(OBSERVATION_KEY, ignore_index=True)
+    both = pd.concat([observations, derived]).drop_duplicates(OBSERVATION_KEY)
+    return both.sort_values(OBSERVATION_KEY, ignore_index=True)
 
 
 def _seconds_after(times: Times, gauge_hour: int) -> Integers:

@@ -142,9 +142,15 @@ class Table:
         )
         return numbers.astype(np.int64)
 
-    def values(self, column: str, variable: Variable, *, modelled: bool = False) -> Floats:
-        """The variable in its own unit and within its limits; NaN where a cell is missing."""
-        return read_values(self, column, variable, modelled=modelled)
+    def values(
+        self, column: str, variable: Variable, *, modelled: bool = False, flaggable: bool = False
+    ) -> Floats:
+        """The variable in its own unit and within its limits; NaN where a cell is missing.
+
+        `modelled` rain may be a little below zero. `flaggable` values go on to quality control,
+        so the options may let impossible ones through.
+        """
+        return read_values(self, column, variable, modelled=modelled, flaggable=flaggable)
 
     def share_of_numbers(self, column: str) -> float:
         """The share of the filled cells that are numbers, or NaN if none is filled."""

@@ -22,7 +22,9 @@ _MISSING_WEATHER = (-99, -99.9, -99.99)
 _PACKING_NOISE = 0.05
 
 
-def read_values(table: "Table", column: str, variable: Variable, *, modelled: bool) -> Floats:
+def read_values(
+    table: "Table", column: str, variable: Variable, *, modelled: bool, flaggable: bool
+) -> Floats:
     low, high = variable.limits
     # Weather is under 1000 in every unit but millimetres.
     written = table.as_written(column, max(high, 999), _WORDS.get(variable.name))
@@ -32,7 +34,7 @@ def read_values(table: "Table", column: str, variable: Variable, *, modelled: bo
         values = np.where((values < 0) & (values >= -_PACKING_NOISE), 0.0, values)
 
     def reason(row: int) -> str:
-        keep = "" if modelled else " To keep it, flagged, pass --impossible flag."
+        keep = " To keep such values, flagged, pass --impossible flag." if flaggable else ""
         side, limit = ("above", high) if values[row] > high else ("below", low)
         said = f"{written[row]:g}"
         if values[row] != written[row]:
@@ -43,7 +45,7 @@ def read_values(table: "Table", column: str, variable: Variable, *, modelled: bo
             f"{_remedy_for_impossible(written, variable)}{keep}"
         )
 
-    if modelled or table.options.impossible == "refuse":
+    if not (flaggable and table.options.impossible == "flag"):
         table.refuse((values < low) | (values > high), reason)
     return values + 0.0
 

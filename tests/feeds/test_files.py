@@ -70,6 +70,13 @@ def test_rain_is_a_daily_total_unless_the_table_gives_hours(tmp_path):
     assert (observed(daily)[0][2], observed(shorter)[0][2]) == (24, 6)
 
 
+def test_rain_that_seems_to_cover_less_than_a_day_gets_a_warning(tmp_path, caplog):
+    read(tmp_path, f"station,time,value\nA,{RUN},1\nB,2020-01-01T15:00Z,1", "precipitation")
+    assert not caplog.text
+    read(tmp_path, f"station,time,value\nA,{RUN},1\nA,2020-01-01T15:00Z,1", "precipitation")
+    assert "add a column hours" in caplog.text
+
+
 def test_packing_noise_in_a_members_rain_is_zero(tmp_path):
     table = f"station,init_time,lead_hours,m1\nA,{RUN},42,-0.01"
     assert read(tmp_path, table, "precipitation").forecasts["m1"].tolist() == [0]
@@ -100,9 +107,9 @@ def test_a_wrong_table_is_refused_with_place_cause_and_remedy(tmp_path, variable
 
 
 def test_an_impossible_observation_can_be_kept_for_flagging(tmp_path):
-    assert values(read(tmp_path, PAIRS.replace("3.5", "234"), impossible="flag")) == [234, 0]
-    with pytest.raises(InputError, match="m1 is 234"):
-        read(tmp_path, PAIRS.replace("4.25", "234"), impossible="flag")
+    assert values(read(tmp_path, f"station,time,value\nA,{RUN},234", impossible="flag")) == [234]
+    with pytest.raises(InputError, match="obs is 234"):
+        read(tmp_path, PAIRS.replace("3.5", "234"), impossible="flag")
 
 
 def test_conflicts_name_both_lines(tmp_path):

@@ -34,7 +34,7 @@ def reports(*rows):
 
 
 def observed_days(readings):
-    table = with_gauge_days(readings, 6).observations.query("hours == 24")
+    table = with_gauge_days(readings, 6).observations.query("hours == 24 and time.dt.minute == 0")
     return dict(zip(table["time"].dt.strftime("%d %H:%M"), table["value"], strict=True))
 
 
@@ -88,9 +88,10 @@ def test_whatever_is_derived_is_the_true_total_and_is_derived_once(hourly, spans
         ([("01 12:00", 6, 1), ("02 06:00", 12, 2)], {}),
         ([("01 12:00", 12, 1), ("02 06:00", 18, 2)], {}),
         ([("01 18:00", 12, 1), ("02 06:10", 12, 2)], {}),
-        ([("01 18:00", 12, 1), ("02 06:00", 12, 2), ("02 05:50", 24, 9)], {"02 05:50": 9}),
+        ([("01 18:00", 12, 1), ("02 06:00", 12, 2), ("02 05:50", 24, 9)], {"02 06:00": 9}),
+        ([("01 18:00", 12, 1), ("02 06:00", 12, 2), ("02 06:00", 24, 9)], {"02 06:00": 9}),
     ],
-    ids=["chain", "nested", "early", "gap", "overlap", "late", "given"],
+    ids=["chain", "nested", "early", "gap", "overlap", "late", "given early", "given"],
 )
 def test_reports_make_a_day_only_as_a_gapless_chain(rows, expected):
     assert observed_days(reports(*rows)) == expected
