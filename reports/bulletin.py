@@ -15,7 +15,7 @@ from .page import Block, Finding, Inset, Page, Plate, Section, Table, write_page
 from .wording import counted, isolated, listed, method_name, number, station_names
 
 LIKELY, WORTH_A_MAP = 50, 5
-MOST_MAPS, MOST_LEADS_LISTED, MOST_IN_KEY_FIGURE = 3, 4, 10
+MOST_LEADS_LISTED, MOST_IN_KEY_FIGURE = 4, 10
 
 
 def write_bulletin(
@@ -60,15 +60,20 @@ def _finding(outlook: Outlook, names: pd.Series) -> Finding:
         rarest = min(likely, key=lambda event: (counts[event], highest[event].sum()))
         headline = f"{outlook.event_name(rarest)} is likely at {counts[rarest]:,} of {total}"
     else:
-        headline = f"no threshold is likely to be passed, at {total}" if counts else total
+        headline = "no threshold is likely to be passed" if counts else f"forecasts for {total}"
     details = []
     for event, chances in highest.items():
         if chances.max() >= WORTH_A_MAP:
             at = int(chances.to_numpy().argmax())
             time = outlook.valid_times[int(np.nanargmax(outlook.chances[event][at]))]
+            among = (
+                f" It is likely at {counted(counts[event], 'station')}."
+                if counts[event] > 1
+                else ""
+            )
             details.append(
-                f"{outlook.event_name(event)}: likely at {counted(counts[event], 'station')}. The"
-                f" highest chance is {_chance(chances.max())} %, at {isolated(names.iloc[at])} on {time}."
+                f"The chance of {outlook.event_name(event)} is highest at {isolated(names.iloc[at])}:"
+                f" {_chance(chances.max())} on {time}.{among}"
             )
     if fallbacks := int(_fell_back(outlook).sum()):
         details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")
@@ -82,11 +87,13 @@ def _table(outlook: Outlook, names: pd.Series) -> Table:
         columns["Id"] = names.index
     labels = set(columns)
     for at in range(0, len(outlook.leads), -(-len(outlook.leads) // MOST_LEADS_LISTED)):
-        columns[outlook.valid_times[at]] = [
+        columns[f"Median\n{outlook.valid_times[at]}"] = [
             "" if np.isnan(median) else number(median, ".1f") for median in outlook.fan[:, at, 2]
         ]
     for event in outlook.chances:
-        columns[outlook.event_name(event)] = [f"{_chance(p)} %" for p in outlook.highest(event)]
+        columns[f"Chance\n{outlook.event_name(event)}"] = [
+            _chance(p) for p in outlook.highest(event)
+        ]
     formats = {name: "" for name in columns if name not in labels}
     if (fell_back := _fell_back(outlook)).any():
         columns["Note"] = np.where(fell_back, "fallback", "")
@@ -104,18 +111,17 @@ def _table(outlook: Outlook, names: pd.Series) -> Table:
 
 
 def _maps(outlook: Outlook, stations: pd.DataFrame) -> list[Block]:
-    events = [event for event in outlook.watched if outlook.highest(event).max() >= WORTH_A_MAP]
-    if not events or len(located(stations, outlook.stations)) < 2:
+    if len(located(stations, outlook.stations)) < 2:
         return []
-    chosen = np.unique(np.linspace(0, len(events) - 1, MOST_MAPS).round().astype(int))
-    scale = colour_scale([0, 100])
-    maps = [
-        station_map(
-            outlook.highest(event), stations, outlook.event_name(event), "Chance, %", scale=scale
-        )
-        for event in (events[at] for at in chosen)
-    ]
-    return [Plate("Highest chance at any lead", maps, f"Darker is more likely. {CREDIT}")]
+    medians = pd.Series(outlook.fan[:, 0, 2], outlook.stations)
+    unit = outlook.issued.variable.unit
+    maps = [station_map(medians, stations, outlook.valid_times[0], f"Median, {unit}")]
+    events = [event for event in outlook.watched if outlook.highest(event).max() >= WORTH_A_MAP]
+    scale, label = colour_scale([0, 100]), "Highest chance at any lead, %"
+    for event in dict.fromkeys(events[:1] + events[-1:]):
+        name = outlook.event_name(event)
+        maps.append(station_map(outlook.highest(event), stations, name, label, scale=scale))
+    return [Plate("At a glance", maps, f"Darker is higher. {CREDIT}")]
 
 
 def _key_figure(outlook: Outlook, names: pd.Series) -> bytes:
@@ -144,4 +150,5 @@ def _fell_back(outlook: Outlook) -> np.ndarray:
 
 def _chance(percent: float) -> str:
     """Rounding must not promise that something is certain, or impossible."""
-    return "<1" if percent < 1 else ">99" if percent > 99 else f"{percent:.0f}"
+    whole = "<1" if percent < 1 else ">99" if percent > 99 else f"{percent:.0f}"
+    return f"{whole}\N{NO-BREAK SPACE}%"

@@ -106,7 +106,7 @@ def _scatter(run: xr.DataArray, obs: Floats, kind: str, labels: tuple[str, str])
     axes.plot(*obs, "*", color=INK, markersize=10)
     for margin, values in enumerate((x, y)):
         every = np.append(run.isel(margin=margin).to_numpy(), obs[margin])
-        edges = np.histogram_bin_edges(every[~np.isnan(every)], 12)
+        edges = np.histogram_bin_edges(every[~np.isnan(every)], 3 + round(len(values) ** 0.5))
         counts, _ = np.histogram(values, edges)
         span = edges[-1] - edges[0]
         (axes.set_ylim if margin else axes.set_xlim)(edges[0] - 0.05 * span, edges[-1] + 0.3 * span)

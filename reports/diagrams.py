@@ -10,7 +10,7 @@ from ..postprocess.archive import CASE
 from ..verification.cases import RAW
 from ..verification.dispersion import pit_histogram, spread_error
 from ..verification.ensembles import rank_histogram
-from ..verification.probabilities import economic_value, reliability, roc_curve
+from ..verification.probabilities import PERCENTS, economic_value, reliability, roc_curve
 from ..verification.scorecard import category_scores, event_scores, spread_scores
 from .figures import INK, MUTED, Picture, Style, panel, picture
 from .page import Block, Plate, Section
@@ -18,7 +18,9 @@ from .subject import Subject
 from .wording import counted, listed, method_name
 
 GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": ":"}
-SMALL = (2.5, 2.3)
+SMALL = (2.45, 2.3)
+# A rare event's chances are mostly far below 1 %, and its ROC curve lies there.
+ROC_THRESHOLDS = np.union1d(np.geomspace(1e-8, 0.01, 30), PERCENTS)
 SPREAD_CLASSES = 8
 BRIER = (
     *("events", "brier", "brier_gain", "brier_skill", "reliability", "resolution"),
@@ -38,9 +40,9 @@ def spread(subject: Subject) -> Section:
         ),
     ]
     note = (
-        f"Width and spread are in {subject.unit}. An 80 % interval should hold 80 % of observations."
-        " Dry days and calms that lie on its end count as inside, so for those trust the PIT column,"
-        " which shares such ties out."
+        f"Width and spread are in {subject.unit}. An 80 % interval should hold 80 % of cases. Dry"
+        " days and calms, all reported as exactly 0, distort that count; where they are common,"
+        " trust the PIT column, which shares them out."
     )
     scores = ("coverage", "pit_coverage", "width", "spread", "spread_ratio")
     blocks = [
@@ -114,7 +116,7 @@ def _event_plates(subject: Subject, events: list[str]) -> list[Block]:
         pictures = []
         for event in events:
             name, count = subject.event_name(event), int(occurred.sel(event=event).sum())
-            axes = panel(f"{name}: {counted(count, 'event')}", *labels, size=(2.5, 2.5))
+            axes = panel(f"{name}: {counted(count, 'event')}", *labels, size=(2.45, 2.5))
             axes.plot((0, 1), guide, **GUIDE)
             for method, style in subject.styles.items():
                 draw(axes, numbers.sel({"event": event, "method": method}), style)
@@ -133,7 +135,7 @@ def _event_plates(subject: Subject, events: list[str]) -> list[Block]:
         ),
         plate(
             "ROC",
-            roc_curve(chance, occurred, reduce_dims=CASE),
+            roc_curve(chance, occurred, thresholds=ROC_THRESHOLDS, reduce_dims=CASE),
             _draw_roc,
             ("False alarm rate (POFD)", "Hit rate (POD)"),
             "The nearer a curve comes to the top left corner, the better the forecast tells events"

@@ -99,7 +99,7 @@ def panel(
     axes.set_axisbelow(True)
     axes.grid(axis="y", color=RULE, linewidth=0.6)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     return axes
 
 

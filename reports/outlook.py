@@ -80,9 +80,11 @@ class Outlook:
 
     @cached_property
     def chances(self) -> dict[Event, Floats]:
-        """Per cent by station and lead."""
+        """Whole per cents by station and lead; 0 stands for under 1, and 100 for over 99."""
         return {
-            event: 100 * probability(self.forecast, event).transpose("station", ...).to_numpy()
+            event: _whole(
+                100 * probability(self.forecast, event).transpose("station", ...).to_numpy()
+            )
             for event in self.issued.events
         }
 
@@ -95,7 +97,7 @@ class Outlook:
         """The stations most likely to pass a threshold first; the rarer thresholds settle ties."""
         if not self.watched:
             return list(range(len(self.stations)))
-        chances = np.array([self.highest(event).round() for event in self.watched])
+        chances = np.array([self.highest(event) for event in self.watched])
         return np.lexsort((-chances.sum(axis=0), -chances.max(axis=0))).tolist()
 
     def event_name(self, event: Event) -> str:
@@ -109,10 +111,10 @@ class Outlook:
         by_station = {
             "fan": _plain(self.fan, 1),
             "members": _plain(self.members.to_numpy().swapaxes(1, 2), 1),
-            "chances": _plain(chances.transpose(1, 2, 0), 1),
+            "chances": _plain(chances.transpose(1, 2, 0), 0),
             "span": _plain(span, 3),
             "density": _plain(density, 0),
-            "atZero": _plain(at_zero, 0),
+            "atZero": _plain(_whole(at_zero), 0),
             "status": self.forecast["status"].to_numpy().tolist(),
             "observed": self._recent(observations),
         }
@@ -152,7 +154,7 @@ class Outlook:
         if observations is not None:
             hours = self.issued.variable.hours
             rows = observations.assign(at=((observations["time"] - self.run) / HOUR).round())
-            back = max(48, 4 * hours, self.leads[-1])
+            back = max(48, 4 * hours)
             rows = rows.loc[(rows["hours"] == hours) & rows["at"].between(-back, self.leads[-1])]
             rows = rows.sort_values("time").drop_duplicates(["station", "at"], keep="last")
             for station, point in zip(
@@ -160,6 +162,10 @@ class Outlook:
             ):
                 found.setdefault(station, []).append(point)
         return [found.get(station, []) for station in self.stations]
+
+
+def _whole(percent: Floats) -> Floats:
+    return np.select([percent < 1, percent > 99], [0, 100], percent.round())
 
 
 def _plain(values: Floats, decimals: int) -> list[Any]:

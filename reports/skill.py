@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..verification.cases import RAW
+from ..verification.contingency import COUNTS
 from ..verification.scorecard import Scores, broken_down, point_scores, scored, warning_scores
 from .figures import INK, Style, colour_scale, panel, picture
 from .maps import CREDIT, NO_COORDINATES, located, station_map
@@ -13,13 +14,12 @@ from .page import Block, Plate, Section
 from .subject import Subject
 from .wording import method_name
 
-MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "mae_gain", "rmse", "rmse_gain")
-CONTINGENCY = (
-    *("hits", "false_alarms", "misses", "correct_negatives", "pc", "ts", "odds_ratio", "far"),
-    *("pofd", "pod", "sr", "hss", "pss", "css", "gss", "yules_q", "frequency_bias"),
-)
+MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "rmse", "rmse_gain")
+WARNINGS = (*COUNTS, "pod", "far", "sr", "pofd", "frequency_bias")
+WARNING_SKILL = ("pc", "ts", "gss", "hss", "pss", "css", "odds_ratio", "yules_q")
 MOST_MEMBERS_BROKEN_DOWN = 12
 MOST_ZONES_DRAWN = 20
+VALUES_AT_ONCE = 1_000_000
 
 
 def overview(subject: Subject) -> list[Block]:
@@ -37,7 +37,7 @@ def overview(subject: Subject) -> list[Block]:
         pictures.append(picture(axes, "CRPS gain of each method by lead"))
     reading = "Lower errors are better. A gain is beyond chance if its whisker stays above zero."
     return [
-        subject.table("All cases", subject.overall, MAIN, note),
+        subject.table("All cases", subject.overall, (*MAIN, "mae_gain"), note),
         Plate("By lead", pictures, reading, subject.legend),
         _gain_maps(subject),
     ]
@@ -89,8 +89,8 @@ def by_station(subject: Subject) -> Section:
         gains = _station_values(subject, "crps_gain")[subject.best]
         rows = rows.iloc[np.argsort(rows["station"].map(gains.rank(method="first")), kind="stable")]
     note = (
-        "The stations that gained least come first. Where calibration changes nothing, about 1"
-        " station in 40 still shows a loss beyond chance."
+        "The stations that gained least come first. Even where calibration does no harm, up to"
+        " about 1 station in 40 shows a loss beyond chance."
     )
     blocks.append(subject.table("Scores at each station", rows, MAIN, note))
     return Section("Scores by station", blocks, folded=True)
@@ -104,31 +104,40 @@ def point_forecasts(subject: Subject) -> Section:
     errors = ("bias", "mae", "rmse", "correlation", "mae_gain", "rmse_gain")
     blocks = [subject.table("Errors", _with_members(subject, point_scores), errors, note)]
     if subject.issued.events:
-        note = (
-            "A forecast warns when its value meets the threshold. FAR and POFD are best at 0, the"
-            " odds ratio when large, and the others at 1."
-        )
         rows = _with_members(subject, warning_scores)
-        blocks.append(subject.table("Contingency scores", rows, CONTINGENCY, note))
+        counts = (
+            "A forecast warns when its value meets the threshold. FAR and POFD are best at 0, and"
+            " POD, SR and frequency bias at 1."
+        )
+        skill = "The odds ratio is best when large, and the others at 1."
+        blocks += [
+            subject.table("Hits and false alarms", rows, WARNINGS, counts),
+            subject.table("Skill of warnings", rows, WARNING_SKILL, skill),
+        ]
     return Section("Medians, raw mean and raw members", blocks, folded=True)
 
 
 def _with_members(subject: Subject, scores: Scores) -> pd.DataFrame:
     """Scores of the point forecasts, and of the raw median and each member beside them."""
-    cases = subject.cases[["point", "obs", "event"]]
+    truth, point = subject.cases[["obs", "occurred"]], subject.cases["point"]
     members = subject.cases["members"].rename(member="method")
-    named = members.assign_coords(method=[f"Member {name}" for name in members.indexes["method"]])
-    observed = cases["obs"].notnull()
+    members["method"] = [f"Member {name}" for name in members.indexes["method"]]
+    observed = truth["obs"].notnull()
     median = members.where(observed, 0).median("method").where(observed)
-    points = xr.concat([cases["point"], median.expand_dims(method=["Raw median"])], "method")
-    few = cases.drop_dims("method").assign(point=points)
-    every = cases.drop_dims("method").assign(point=xr.concat([points, named], "method"))
-    if members.sizes["method"] <= MOST_MEMBERS_BROKEN_DOWN:
-        rows = broken_down(scores, every, subject.zones)
+    median = median.expand_dims(method=["Raw median"])
+
+    def beside(*others: xr.DataArray) -> xr.Dataset:
+        return truth.assign(point=xr.concat(others, "method"))
+
+    if len(members) <= MOST_MEMBERS_BROKEN_DOWN and members.size <= VALUES_AT_ONCE:
+        rows = broken_down(scores, beside(point, median, members), subject.zones)
     else:
-        parts = broken_down(scores, few, subject.zones)
-        parts = parts.loc[parts["lead_hours"].notna() | (parts["zone"] != "")]
-        rows = pd.concat([scored(scores, every).assign(zone=""), parts], ignore_index=True)
+        raw, step = point.sel({"method": [RAW]}), max(1, VALUES_AT_ONCE // observed.size)
+        parts = [broken_down(scores, beside(point, median), subject.zones)]
+        for first in range(0, len(members), step):
+            part = scored(scores, beside(raw, members[first : first + step]))
+            parts.append(part.loc[part["method"] != RAW].assign(zone=""))
+        rows = pd.concat(parts, ignore_index=True)
     names = {method: _point_name(method) for method in subject.styles}
     return rows.assign(method=rows["method"].replace(names))
 

@@ -154,7 +154,7 @@ def gain_cells(rows: pd.DataFrame, gain: str, is_reference: pd.Series) -> list[s
         if reference:
             return ""
         limits = (
-            UNDEFINED if pd.isna(lower) else f"{number(lower, '.0f')} to {number(upper, '.0f')}"
+            UNDEFINED if pd.isna(lower) else f"{number(lower, '.1f')} to {number(upper, '.1f')}"
         )
         return UNDEFINED if pd.isna(value) else f"{number(value, '.1f')} ({limits})"
 

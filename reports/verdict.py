@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ..postprocess.issued import Issued
+from ..verification.cases import RAW
 from ..verification.significance import FEWEST_DAYS
 from .page import Finding
 from .subject import Subject
@@ -81,25 +82,28 @@ def _change(gain: float) -> str:
 
 
 def _where_it_hurt(subject: Subject) -> list[str]:
-    rows = subject.by_station
-    rows = rows.loc[(rows["method"] == subject.best) & (rows["cases"] > 0)]
+    table = subject.by_station.set_index(["method", "station"])
+    rows = table.xs(subject.best).assign(raw=table.xs(RAW)["crps"]).query("cases > 0")
     if len(rows) < 2:
         return []
-    # An undefined gain with an error of its own means that the raw ensemble had none.
-    worse = (rows["crps_gain"] <= -NO_CHANGE) | (rows["crps_gain"].isna() & (rows["crps"] > 5e-4))
-    hurt, name = rows.loc[worse].sort_values("crps_gain"), method_name(subject.best)
+    # By the error added in all, so that a station with one unlucky case does not head the list.
+    rows = rows.assign(added=(rows["crps"] - rows["raw"]) * rows["cases"])
+    hurt = rows.loc[rows["crps"] > rows["raw"] * (1 + NO_CHANGE / 100) + 1e-6]
+    hurt, name = hurt.sort_values("added", ascending=False), method_name(subject.best)
     if hurt.empty:
         return [f"{name} hurt at none of the {len(rows):,} stations."]
+    names = subject.names.loc[hurt.index].map(isolated)
     places = [
-        isolated(subject.names.at[station]) + ("" if pd.isna(gain) else f" ({_change(gain)})")
-        for station, gain in zip(hurt["station"], hurt["crps_gain"], strict=True)
+        place if pd.isna(gain) else f"{place} ({_change(gain)})"
+        for place, gain in zip(names, hurt["crps_gain"], strict=True)
     ]
     sentence = f"{name} hurt at {len(hurt):,} of {len(rows):,} stations: {listed(places)}."
     if hurt["crps_gain_upper"].isna().all():
         return [sentence]
-    sure = [isolated(subject.names.at[id_]) for id_ in hurt["station"][hurt["crps_gain_upper"] < 0]]
-    where = f"{len(sure):,} of them" if len(sure) > 3 else listed(sure) or "none of them"
-    return [f"{sentence} The loss is beyond chance at {where}."]
+    sure = names.loc[hurt["crps_gain_upper"] < 0].tolist()
+    if not sure:
+        return [f"{sentence} That could be chance."]
+    return [f"{sentence} The loss is beyond chance at {listed(sure, most=3)}."]
 
 
 def _fallbacks(subject: Subject) -> list[str]:
@@ -107,4 +111,4 @@ def _fallbacks(subject: Subject) -> list[str]:
     share = float((status != "ok").where(subject.cases["obs"].notnull()).mean())
     if share < 0.05:
         return []
-    return [f"{100 * share:.0f} % of these forecasts were fallbacks; see the completeness table."]
+    return [f"{100 * share:.0f} % of these forecasts were fallbacks, listed under completeness."]

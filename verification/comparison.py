@@ -1,6 +1,6 @@
 """All methods side by side, on the observed cases that every one of them has."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -39,12 +39,7 @@ def compare(issued: Issued) -> xr.Dataset | None:
     if not obs.count():
         return None
 
-    events = list(dict.fromkeys(issued.events))
-
-    def by_event(measure: Callable[..., xr.DataArray], source: object) -> xr.DataArray:
-        values = [measure(source, event).transpose(*CASE).to_numpy() for event in events]
-        labels = {"event": np.array([str(event) for event in events], object), **obs.coords}
-        return xr.DataArray(np.reshape(values, (len(events), *obs.shape)), labels, ("event", *CASE))
+    events = list(dict.fromkeys(map(str, issued.events)))
 
     def of_method(method: str, forecast: xr.Dataset) -> xr.Dataset:
         lower, upper = quantile(forecast, INTERVAL).drop_vars("quantile").transpose("quantile", ...)
@@ -54,31 +49,32 @@ def compare(issued: Issued) -> xr.Dataset | None:
             "spread": spread(forecast),
             "lower": lower,
             "upper": upper,
-            "probability": by_event(probability, forecast),
+            "probability": by_event(probability, forecast, events, obs),
             "point": average(archive["forecast"], "member")
             if method == RAW
             else forecast["median"],
         }
         return xr.Dataset(values)
 
-    cases = stacked(
-        "method", {name: of_method(name, one) for name, one in forecasts.items()}.items()
+    methods = pd.Index(list(forecasts), name="method", dtype=object)
+    cases = xr.concat([of_method(*item) for item in forecasts.items()], methods, data_vars="all")
+    occurred = by_event(outcome, obs, events, obs)
+    cases = cases.assign(
+        obs=obs,
+        occurred=occurred,
+        members=archive["forecast"],
+        climate_crps=climate_crps(obs),
+        climate_probability=climate_probability(occurred),
     )
-    occurred = by_event(outcome, obs)
-    return (
-        cases.assign(
-            obs=obs,
-            occurred=occurred,
-            members=archive["forecast"],
-            climate_crps=climate_crps(obs),
-            climate_probability=climate_probability(occurred),
-        )
-        .where(obs.notnull())
-        .transpose(..., *CASE)
-    )
+    return cases.where(obs.notnull()).transpose(..., *CASE)
 
 
-def stacked(dim: str, parts: Iterable[tuple[str, xr.Dataset]]) -> xr.Dataset:
-    """Named datasets of one shape, along a new dimension."""
-    names, datasets = zip(*parts, strict=True)
-    return xr.concat(datasets, pd.Index(names, name=dim, dtype=object), data_vars="all")
+def by_event(
+    measure: Callable[..., xr.DataArray], source: object, events: Sequence[str], like: xr.DataArray
+) -> xr.DataArray:
+    """`measure(source, event)`, shaped `like` an array, along a dimension that may be empty."""
+    values = [measure(source, event).transpose(*like.dims).to_numpy() for event in events]
+    labels = {"event": np.array(events, object), **like.coords}
+    return xr.DataArray(
+        np.reshape(values, (len(events), *like.shape)), labels, ("event", *like.dims)
+    )

@@ -1,10 +1,11 @@
 """Scores of yes-or-no forecasts, from the two-by-two table."""
 
+import numpy as np
 import xarray as xr
 
 from ..domain.errors import InputError
 from ..domain.events import Event
-from .reduction import Dims, dims_to_reduce, ratio
+from .reduction import Dims, dims_to_reduce, nonzero
 
 COUNTS = ("hits", "false_alarms", "misses", "correct_negatives")
 
@@ -40,32 +41,43 @@ def contingency_scores(
 
     A score whose denominator is 0 is NaN.
     """
-    cell = 2 * outcome(forecast, event) + outcome(obs, event)
+    warned, occurred = outcome(forecast, event), outcome(obs, event)
+    return scores_of_outcomes(warned, occurred, reduce_dims, preserve_dims)
+
+
+def scores_of_outcomes(
+    warned: xr.DataArray,
+    occurred: xr.DataArray,
+    reduce_dims: Dims = None,
+    preserve_dims: Dims = None,
+) -> xr.Dataset:
+    """The same from outcomes, which may hold many events along a dimension."""
+    cell = 2 * warned + occurred
     dims = dims_to_reduce(cell, reduce_dims, preserve_dims)
-    counts = {
-        name: (cell == code).sum(dims) for name, code in zip(COUNTS, (3, 2, 1, 0), strict=True)
-    }
-    return xr.Dataset({"cases": cell.count(dims), **counts, **_scores(*counts.values())})
+    cases = cell.count(dims)
+    counts = [(cell.variable == code).sum(dims).to_numpy() for code in (3, 2, 1, 0)]
+    values = dict(zip(COUNTS, counts, strict=True)) | _scores(*counts)
+    return cases.to_dataset(name="cases").assign(
+        {name: (cases.dims, each) for name, each in values.items()}
+    )
 
 
-def _scores(
-    a: xr.DataArray, b: xr.DataArray, c: xr.DataArray, d: xr.DataArray
-) -> dict[str, xr.DataArray]:
+def _scores(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> dict[str, np.ndarray]:
     n = a + b + c + d
     cross = a * d - b * c
     return {
-        "pc": ratio(a + d, n),
-        "ts": ratio(a, a + b + c),
-        "odds_ratio": ratio(a * d, b * c),
-        "far": ratio(b, a + b),
-        "pofd": ratio(b, b + d),
-        "pod": ratio(a, a + c),
-        "sr": ratio(a, a + b),
-        "hss": ratio(2 * cross, (a + c) * (c + d) + (a + b) * (b + d)),
-        "pss": ratio(cross, (a + c) * (b + d)),
-        "css": ratio(cross, (a + b) * (c + d)),
+        "pc": (a + d) / nonzero(n),
+        "ts": a / nonzero(a + b + c),
+        "odds_ratio": a * d / nonzero(b * c),
+        "far": b / nonzero(a + b),
+        "pofd": b / nonzero(b + d),
+        "pod": a / nonzero(a + c),
+        "sr": a / nonzero(a + b),
+        "hss": 2 * cross / nonzero((a + c) * (c + d) + (a + b) * (b + d)),
+        "pss": cross / nonzero((a + c) * (b + d)),
+        "css": cross / nonzero((a + b) * (c + d)),
         # Multiplied through by n, so that a zero denominator is exactly zero.
-        "gss": ratio(cross, cross + (b + c) * n),
-        "yules_q": ratio(cross, a * d + b * c),
-        "frequency_bias": ratio(a + b, a + c),
+        "gss": cross / nonzero(cross + (b + c) * n),
+        "yules_q": cross / nonzero(a * d + b * c),
+        "frequency_bias": (a + b) / nonzero(a + c),
     }

@@ -28,13 +28,21 @@ def dims_to_reduce(values: xr.DataArray, reduce_dims: Dims, preserve_dims: Dims)
 
 def paired(first: xr.DataArray, second: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Both on the same dimensions, and missing wherever either is."""
-    nothing = 0.0 * first + 0.0 * second
-    return nothing + first, nothing + second
+
+    def masked(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        missing = np.isnan(one) | np.isnan(other)
+        return np.where(missing, np.nan, one), np.where(missing, np.nan, other)
+
+    return xr.apply_ufunc(masked, first, second, output_core_dims=[[], []], join="inner")
 
 
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
     """A quotient that is undefined (NaN), never infinite, where the denominator is 0."""
-    return numerator / denominator.where(denominator != 0)
+    return numerator / denominator.copy(deep=False, data=nonzero(denominator.to_numpy()))
+
+
+def nonzero(values: np.ndarray) -> np.ndarray:
+    return np.where(values == 0, np.nan, values)
 
 
 def average(
@@ -42,15 +50,8 @@ def average(
 ) -> xr.DataArray:
     """The mean of the values that are present; undefined if there is none."""
 
-    def mean(cases: np.ndarray) -> np.ndarray:
-        present = ~np.isnan(cases)
-        with np.errstate(invalid="ignore"):
-            return np.where(present, cases, 0.0).sum(-1) / present.sum(-1)
-
     dims = dims_to_reduce(values, reduce_dims, preserve_dims)
-    return xr.apply_ufunc(
-        lambda array: mean(in_rows(array, len(dims))), values, input_core_dims=[dims]
-    )
+    return values.reduce(_mean, dims, keep_attrs=False)
 
 
 def sum_in_bins(
@@ -73,6 +74,12 @@ def sum_in_bins(
         input_core_dims=[dims, dims],
         output_core_dims=[["bin"]],
     )
+
+
+def _mean(values: np.ndarray, axis: int | tuple[int, ...] | None = None, **_: object) -> np.ndarray:
+    """As `nanmean`, without its warning when nothing is present."""
+    present = ~np.isnan(values)
+    return np.where(present, values, 0.0).sum(axis) / nonzero(present.sum(axis))
 
 
 def in_rows(array: np.ndarray, axes: int) -> np.ndarray:

@@ -4,15 +4,16 @@ Each takes the cases that `compare` gives, and reduces over `dims`. Gains are in
 raw ensemble or its mean; skills are fractions, against climatology.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..postprocess.archive import CASE
 from .cases import RAW
-from .comparison import INTERVAL, stacked
-from .contingency import contingency_scores, outcome
+from .comparison import INTERVAL, by_event
+from .contingency import outcome, scores_of_outcomes
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
 from .dispersion import interval_scores, spread_error
 from .probabilities import brier_decomposition, brier_score, roc_area, rps
@@ -20,6 +21,7 @@ from .reduction import average
 from .significance import gain_interval
 
 Scores = Callable[[xr.Dataset, Sequence[str]], xr.Dataset]
+MOST_PADDING = 8
 
 
 def main_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
@@ -86,36 +88,27 @@ def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 def point_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: errors of `point`, over all cases (event "") and within each observed event."""
     point, obs = cases["point"], cases["obs"]
-
-    def errors(observed: xr.DataArray) -> xr.Dataset:
-        # A raw member may lack cases, and is then compared with the raw mean on its own ones.
-        reference = point.sel({"method": RAW}, drop=True).where(point.notnull())
-        absolute, squared = (score(point, observed, reduce_dims=dims) for score in (mae, rmse))
-        return xr.Dataset(
-            {
-                "cases": (point - observed).count(dims),
-                "bias": bias(point, observed, reduce_dims=dims),
-                "mae": absolute,
-                "rmse": squared,
-                "correlation": correlation(point, observed, reduce_dims=dims),
-                "mae_gain": gain(absolute, mae(reference, observed, reduce_dims=dims)),
-                "rmse_gain": gain(squared, rmse(reference, observed, reduce_dims=dims)),
-            }
-        )
-
-    within = {event: obs.where(outcome(obs, event) == 1) for event in cases.indexes["event"]}
-    return stacked("event", ((event, errors(part)) for event, part in {"": obs, **within}.items()))
+    within = xr.concat([obs.expand_dims(event=[""]), obs.where(cases["occurred"] == 1)], "event")
+    # A raw member may lack cases, and is then compared with the raw mean on its own ones.
+    reference = point.sel({"method": RAW}, drop=True).where(point.notnull())
+    absolute, squared = (score(point, within, reduce_dims=dims) for score in (mae, rmse))
+    return xr.Dataset(
+        {
+            "cases": (point - within).count(dims),
+            "bias": bias(point, within, reduce_dims=dims),
+            "mae": absolute,
+            "rmse": squared,
+            "correlation": correlation(point, within, reduce_dims=dims),
+            "mae_gain": gain(absolute, mae(reference, within, reduce_dims=dims)),
+            "rmse_gain": gain(squared, rmse(reference, within, reduce_dims=dims)),
+        }
+    )
 
 
 def warning_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method and event: the contingency scores of `point`."""
-    return stacked(
-        "event",
-        (
-            (event, contingency_scores(cases["point"], cases["obs"], event, reduce_dims=dims))
-            for event in cases.indexes["event"]
-        ),
-    )
+    warned = by_event(outcome, cases["point"], list(cases.indexes["event"]), cases["point"])
+    return scores_of_outcomes(warned, cases["occurred"], dims)
 
 
 def scored(scores: Scores, cases: xr.Dataset, *by: str) -> pd.DataFrame:
@@ -128,10 +121,11 @@ def scored(scores: Scores, cases: xr.Dataset, *by: str) -> pd.DataFrame:
 def broken_down(scores: Scores, cases: xr.Dataset, zones: pd.Series) -> pd.DataFrame:
     """Scores over all cases, then by `lead_hours` (NA for all), then by `zone` ("" for all)."""
     parts = [scored(scores, cases), scored(scores, cases, "lead_hours")]
-    for zone, members in zones[zones != ""].groupby(zones):
-        parts.append(scored(scores, cases.sel(station=members.index.to_numpy())).assign(zone=zone))
+    zoned = [scored(scores, batch, "zone") for batch in _side_by_side(cases, zones)]
+    if zoned:
+        parts.append(pd.concat(zoned).sort_values("zone", kind="stable"))
     table = pd.concat(parts, ignore_index=True)
-    zone = table["zone"].fillna("") if "zone" in table else ""
+    zone = table["zone"].fillna("") if zoned else ""
     return table.assign(zone=zone).astype({"lead_hours": "Int64"})
 
 
@@ -139,6 +133,27 @@ def zones_of(cases: xr.Dataset, stations: pd.DataFrame, group_by: str) -> pd.Ser
     """Each station's label in the column `group_by`, or "" if it has none."""
     labels = stations.reindex(index=cases.indexes["station"], columns=[group_by])[group_by]
     return labels.astype(object).fillna("").astype(str)
+
+
+def _side_by_side(cases: xr.Dataset, zones: pd.Series) -> Iterator[xr.Dataset]:
+    """The cases with a dimension `zone`, so that one call scores many zones.
+
+    Smaller zones are padded with missing stations; zones of very different size come apart.
+    """
+    places = pd.DataFrame({"zone": zones.to_numpy(), "at": range(len(zones))}).query("zone != ''")
+    members = places.groupby("zone")
+    places = places.assign(station=members.cumcount())
+    sizes = members["at"].transform("size")
+    for _, batch in places.groupby(np.log(sizes.max() / sizes) // np.log(MOST_PADDING)):
+        at = batch.pivot(index="zone", columns="station", values="at")
+        chosen = xr.DataArray(
+            at.to_numpy(float), {"zone": at.index.to_numpy(object)}, ("zone", "station")
+        )
+        yield (
+            cases.drop_vars("station")
+            .isel(station=chosen.fillna(0).astype(int))
+            .where(chosen.notnull())
+        )
 
 
 def _gain_over_raw(

@@ -38,7 +38,7 @@ function dayMarks(data, start, end, x) {
     const day = new Date(+run + hour * 3.6e6);
     const name = day.toLocaleDateString("en-GB", { weekday: "short", timeZone: "UTC" });
     marks.push(line([[x(hour), BOTTOM], [x(hour), BOTTOM + 5]], GREY));
-    if (x(hour) < RIGHT - 14) marks.push(label(x(hour) + 1, BOTTOM + 16, name, "start"));
+    if (hour + 12 <= end) marks.push(label(x(hour + 12), BOTTOM + 16, name));
   }
   return marks;
 }
@@ -96,7 +96,7 @@ function densityChart(data, station) {
       label(37, row + 4, data.times[at * data.densityStep] + dry, "start"),
     ];
   });
-  return chart(`Probability density, against ${data.unit}`, [
+  return chart(`Probability density over ${data.unit}`, [
     line([[12, BOTTOM], [RIGHT, BOTTOM]], GREY, { "stroke-width": 0.7 }),
     ...ticks(low, high).map((value) => label(x(value), BOTTOM + 16, signed(value))),
     ...curves,
@@ -105,7 +105,7 @@ function densityChart(data, station) {
 
 function chance(percent) {
   if (!known(percent)) return "";
-  return `${percent < 1 ? "<1" : percent > 99 ? ">99" : Math.round(percent)}\u00a0%`;
+  return `${percent < 1 ? "<1" : percent > 99 ? ">99" : percent}\u00a0%`;
 }
 
 function numbers(data, station) {
