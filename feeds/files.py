@@ -135,7 +135,9 @@ def _variables_in(
 
 def _nothing_in(paths: list[Path], variable: Variable, options: ReadOptions) -> InputError:
     held = _variables_in(paths[0], None, options)
-    if held and variable not in held:
+    if held and variable not in held and variable.hours and kind_of(paths[0]) is Kind.BUFR:
+        cause = " over an hour or more, and shorter totals are not read. Give hourly reports."
+    elif held and variable not in held:
         others = " and ".join(other.name for other in held)
         cause = f", only {others}. Choose another --variable."
     elif held and kind_of(paths[0]) in BULLETINS:

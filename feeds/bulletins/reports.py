@@ -90,7 +90,7 @@ def _corrected(reports: list[Report]) -> list[Report]:
 def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:
     """The listed stations that each name in a report stands for: their id, or their ICAO code."""
     ids = defaultdict(list)
-    for station, icao in stations["icao"].items():
+    for station, icao in stations.reindex(columns=["icao"], fill_value="").itertuples():
         # A spreadsheet turns the WMO number 01001 into 1001.
         padded = str(station).zfill(5) if str(station).isdigit() else station
         for name in {str(station), str(padded), str(icao)} - {""}:

@@ -18,7 +18,7 @@ _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|
 
 def decode_synop(text: str, source: str, dating: Dating) -> Bulletin:
     bulletin = Bulletin(source)
-    for line, groups, whole in _split(text, dating):
+    for line, groups, whole in _split(_with_end_signs(text), dating):
         if "NIL" in groups:
             continue
         try:
@@ -30,6 +30,14 @@ def decode_synop(text: str, source: str, dating: Dating) -> Bulletin:
     return bulletin
 
 
+def _with_end_signs(text: str) -> str:
+    """Some archives drop the `=`, and give each report a line."""
+    if "=" in text:
+        return text
+    rows = re.findall(r"(?m)^[0-9]{5} .*", text)
+    return re.sub(r"(?m)^[0-9]{5} .*", r"\g<0>=", text) if all(map(_OPENING.match, rows)) else text
+
+
 def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
     """Each report's first line, its groups from YYGGi on, and whether it is whole."""
     opening: list[str] | None = None  # The YYGGi that the reports below share.
@@ -39,8 +47,8 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
         words = line.text.replace("=", " = ").split()
         for word in ["HEADING", *words] if line.fresh else words:
             if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX"):
-                # A lone short number is the serial number of the next bulletin.
-                if opening and first and groups and not re.fullmatch(r"\d{3}", " ".join(groups)):
+                # A lone number is the serial number of the next bulletin.
+                if opening and first and groups and not re.fullmatch(r"\d{3,5}", " ".join(groups)):
                     yield first, opening + groups, word == "=" or whole_without_sign
                 groups = []
                 if word != "=":
@@ -96,6 +104,8 @@ def _section_3(groups: list[str]) -> dict[str, str]:
     national = groups.index("555") if "555" in groups else len(groups)
     if "333" not in groups[:national]:
         return {}
+    if groups.count("333") > 1:
+        raise ValueError("two reports have run together")
     rest = groups[groups.index("333") + 1 : national]
     own = takewhile(lambda group: group != "444" and group[0] not in "89", rest)
     return {group[0]: group for group in _checked(own)}

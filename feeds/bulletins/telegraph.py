@@ -9,7 +9,7 @@ from datetime import datetime
 from .dating import Dating
 
 # TTAAii CCCC YYGGgg, then CCA for the first correction, CCB for the second and so on.
-_HEADING = re.compile(r"[A-Z]{4}(?:\d\d)? [A-Z]{4} \d{6}(?: ([A-Z]{3}))?(?= |$)")
+_HEADING = re.compile(r"(?:ZCZC )?(?:\d+ )?[A-Z]{4}(?:\d\d)? [A-Z]{4} \d{6}(?: ([A-Z]{3}))?(?= |$)")
 _ENVELOPE = re.compile(r"ZCZC.*|NNNN|#.*")
 # Archives put the full time before a report: `202301171200 AAXX`, `2024/12/31 23:50`.
 _STAMP = re.compile(r"((?:19|20)\d\d)[-/]?(\d\d)[-/]?(\d\d)[ T]?(\d\d):?(\d\d)(?::?\d\d)?Z?(?= |$)")

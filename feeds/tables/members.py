@@ -10,8 +10,9 @@ from .table import Table
 log = logging.getLogger(__name__)
 
 _NEVER_MEMBERS = re.compile(
-    r"""(unnamed|level|index)\d*|row(id|number)?|no|nr|n|x|y|z|(wmo|national|local)?(station|site)\w*
-    |(climate)?(zone|region|group|cluster|class)(id|name|code)?|province|state|country|county|city|district
+    r"""(unnamed|level|index)\d*|row(id|number)?|no|nr|n|x|y|z
+    |(wmo|national|local)?(station|site)\w*|province|state|country|county|city|district
+    |(climate)?(zone|region|group|cluster|class)(id|name|code)?
     |basin|network|type|category|source|method|system|origin|version|season|week|doy|dayofyear
     |comments?|notes?|remarks?|status|\w*(flag|quality)|qc\w*|weight|count|nmembers
     |\w*(latitude|longitude|elevation|altitude|height|orography)\w*|(grid|model)(lat|lon|elev)
@@ -19,7 +20,7 @@ _NEVER_MEMBERS = re.compile(
     |error|bias|crps|pit|rmse|mae|humidity|rh|pressure|mslp|dewpoint|\w*direction|wdir|\w*gusts?""",
     re.VERBOSE,
 )
-_LONE_RUNS = re.compile(r"c(trl|tl|ntrl|ontrol|f)?|hres|det(erministic)?|oper")
+_LONE_RUNS = re.compile(r"(^|_)(c(trl|tl|ntrl|ontrol|f)?|hres|det(erministic)?|oper)\d*(_|$)")
 
 
 def member_columns(table: Table) -> dict[str, str]:

@@ -81,6 +81,11 @@ def test_a_dry_synop_covers_the_time_since_the_last_report_of_its_rank():
     assert dry == [{6: 0}, {3: 0}, {1: 0}]
 
 
+def test_synops_without_end_signs_are_read_a_line_each(tmp_path):
+    text = "AAXX 17061\n40706 42565 52702 333 83620\n40754 42565 52705 10123\n"
+    assert values(read(tmp_path, text, month="2023-01")) == [2, 5]
+
+
 def test_a_station_number_that_repeats_the_time_group_is_kept(tmp_path):
     readings = read(tmp_path, "AAXX 06181 06181 42565 52705=", month="2023-01")
     assert observed(readings) == [("06181", "2023-01-06 18:00", 0, 5)]
@@ -152,6 +157,7 @@ def test_the_last_correction_wins_whatever_the_order(tmp_path, versions, names):
         "40700 42565 527O5=",
         "40700 42565 52705 1012 20034=",
         "40700 42565 52705 10123 40123\n40701 42565 52701 333 70100=",
+        "40700 42565 52705 333 83620\n40701 42565 52701 333 70100=",
         "40700 42565 52705",
     ],
 )

@@ -53,10 +53,10 @@ def test_an_unknown_column_of_numbers_is_never_a_member_silently(tmp_path, caplo
         for station, slope in (("A", 3), ("B", 7))
         for day in range(1, 13)
     ]
-    table = "\n".join(["station,init_time,lead_hours,m1,m2,slope,ukmo", *rows])
-    assert list(read(tmp_path, table).forecasts) == ["m1", "m2", "ukmo"]
+    table = "\n".join(["station,init_time,lead_hours,m1,m2,slope,cmcg", *rows])
+    assert list(read(tmp_path, table).forecasts) == ["cmcg", "m1", "m2"]
     assert "not taken as members: slope." in caplog.text
-    assert "beside the numbered ones: ukmo." in caplog.text
+    assert "beside the numbered ones: cmcg." in caplog.text
 
 
 def test_members_may_be_named_after_the_variable(tmp_path):

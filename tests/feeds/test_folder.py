@@ -108,6 +108,14 @@ def test_wind_components_in_two_files_find_each_other(tmp_path):
     assert contents(tmp_path)[0].forecasts.to_numpy().ravel() == pytest.approx([5, 5])
 
 
+def test_the_orography_for_a_lapse_rate_may_have_a_file_of_its_own(tmp_path):
+    dropped(tmp_path, "orography.grib", message("orog", 1000, step=0), minute=1)
+    dropped(tmp_path, "run.grib", message("2t", 283.15), minute=2)
+    heights, run = contents(tmp_path, "temperature", lapse_rate=6.5)
+    assert heights.forecasts.empty
+    assert run.forecasts.to_numpy().ravel() == pytest.approx([16.5, 10], abs=1e-3)
+
+
 def test_wrf_members_are_named_by_their_folders(tmp_path):
     for member in ("mem01", "mem02"):
         write_wrf(tmp_path / "in" / member / "wrfout_d01", {"T2": 280})
