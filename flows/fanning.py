@@ -75,8 +75,7 @@ def fan_out(
 def _as_finished(futures: list[Any]) -> Iterator[Any]:
     last_worker_seen = time.monotonic()
     while futures:
-        with suppress(TimeoutError, distributed.client.FuturesCancelledError):
-            distributed.wait([each.wrapped_future for each in futures], 5, "FIRST_COMPLETED")
+        time.sleep(0.1)
         finished = [each for each in futures if each.wrapped_future.done()]
         yield from finished
         futures = [each for each in futures if each not in finished]

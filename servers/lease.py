@@ -147,3 +147,11 @@ def free_port(host: str, port: int) -> int:
     """`port`, or any port if it is 0. Raises OSError if it is taken."""
     with socket.create_server((host, port)) as probe:
         return probe.getsockname()[1]
+
+
+def port_taken(address: Address, setting: str, error: OSError) -> ServiceError:
+    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
+    return ServiceError(
+        f"Cannot listen on {address.host}:{address.port}: {cause}. Stop what uses that port, or"
+        f" change {setting} or services.host in aftercast.toml."
+    )

@@ -1,5 +1,8 @@
 """The project's own Prefect server. It stays on SQLite: the embedded PostgreSQL lacks pg_trgm."""
 
+import itertools
+import logging
+import time
 from collections.abc import Generator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -7,7 +10,9 @@ from pathlib import Path
 
 import httpx
 
-from .lease import LOOPBACK, Address, Launch, Lease, python_module
+from .lease import LOOPBACK, Address, Launch, Lease, free_port, port_taken, python_module
+
+logger = logging.getLogger(__name__)
 
 USER = "aftercast"
 NO_TELEMETRY = {
@@ -28,6 +33,10 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             for file in folder.glob("prefect.db*"):
                 file.unlink()
         address = ui or Address(LOOPBACK, port)
+        try:
+            free_port(address.host, address.port)
+        except OSError as error:
+            raise port_taken(address, "services.ui_port", error) from None
         listening = ["--host", address.host, "--port", str(address.port)]
         environment = {
             **NO_TELEMETRY,
@@ -48,8 +57,14 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             [*python_module("prefect"), "server", "start", *listening], address, environment
         )
 
-    with Lease(folder, launch) as lease:
-        yield lease
+    for attempt in itertools.count():
+        with Lease(folder, launch) as lease:
+            if ui in (None, lease.address):
+                yield lease
+                return
+        if not attempt:
+            logger.info("Waiting for another command to finish with the Prefect server.")
+        time.sleep(1)
 
 
 def await_prefect(lease: Lease) -> None:

@@ -19,6 +19,8 @@ from ..store.database import Database
 from ..store.schema import prepare
 from ..store.stations import save_stations
 
+DATABASE_URL = "AFTERCAST_DATABASE_URL"
+
 
 @dataclass(frozen=True, eq=False)
 class Project:
@@ -60,7 +62,7 @@ def open_project(folder: Path) -> Generator[Project]:
 @contextmanager
 def database_of(folder: Path) -> Generator[Database]:
     """The external database if there is one, and otherwise the project's own."""
-    if url := os.environ.get("AFTERCAST_DATABASE_URL"):
+    if url := os.environ.get(DATABASE_URL):
         yield Database(url)
         return
     with local_postgres(folder / STATE / "database") as lease:

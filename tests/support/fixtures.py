@@ -1,0 +1,95 @@
+"""Real servers, started once for all tests, and the command line run in this process."""
+
+import logging
+import signal
+from dataclasses import dataclass
+from uuid import uuid4
+
+import psycopg2
+import pytest
+
+from aftercast.cli import main
+from aftercast.servers.cluster import listens, local_cluster, scheduler_of
+from aftercast.servers.postgres import local_postgres, url_of
+from aftercast.servers.prefect_server import api_of, await_prefect, local_prefect
+
+
+@dataclass(frozen=True)
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(scope="session")
+def new_database(tmp_path_factory):
+    """Makes an empty database on a shared PostgreSQL server, and gives its URL."""
+    with local_postgres(tmp_path_factory.mktemp("postgres") / "database") as lease:
+
+        def create():
+            name = f"test_{uuid4().hex}"
+            connection = psycopg2.connect(url_of(lease))
+            connection.autocommit = True
+            connection.cursor().execute(f"CREATE DATABASE {name}")
+            connection.close()
+            return url_of(lease).removesuffix("postgres") + name
+
+        yield create
+
+
+@pytest.fixture
+def database_url(new_database, monkeypatch):
+    """Projects use a new, external database."""
+    url = new_database()
+    monkeypatch.setenv("AFTERCAST_DATABASE_URL", url)
+    return url
+
+
+@pytest.fixture(scope="session")
+def shared_servers(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("servers")
+    with (
+        local_prefect(folder / "prefect", keep_days=1) as prefect,
+        local_cluster(folder / "dask", 2, "aftercast.flows.backfill") as cluster,
+    ):
+        await_prefect(prefect)
+        cluster.wait_until(lambda: listens(scheduler_of(cluster)))
+        yield {
+            "PREFECT_API_URL": api_of(prefect.address),
+            "AFTERCAST_DASK_SCHEDULER": scheduler_of(cluster),
+        }
+
+
+@pytest.fixture
+def service(database_url, shared_servers, monkeypatch):
+    """Projects use a new database, and the shared Prefect server and Dask cluster."""
+    for name, value in shared_servers.items():
+        monkeypatch.setenv(name, value)
+    return shared_servers
+
+
+@pytest.fixture
+def aftercast(capsys):
+    """Runs a command, and checks its exit status: 0 unless `status` says otherwise."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        result = Result(ended.value.code or 0, *capsys.readouterr())
+        assert result.status == status, result
+        return result
+
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    yield run
+    signal.signal(signal.SIGTERM, on_sigterm)
+    logger = logging.getLogger("aftercast")
+    logger.handlers = [each for each in logger.handlers if "cli" not in type(each).__module__]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share the Prefect server go to one pytest-xdist worker, so it starts once."""
+    for item in items:
+        if "shared_servers" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("shared_servers"))
