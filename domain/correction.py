@@ -12,6 +12,7 @@ from .sources import DataStore
 
 Members = Literal["pooled", "apart"]
 Corrected = Literal["precipitation", "temperature"]
+CASE_KEY = ["system", "station", "start_year", "start_month", "lead_month"]
 TRAIN_SHARE = 0.7
 WINDOW_DAYS = 31
 WET_DAY = 0.1

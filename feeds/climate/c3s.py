@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -10,25 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Floats
+from ...domain.correction import CASE_KEY
 from ...domain.errors import InputError
 from ...domain.variables import Variable
-from ..grids.cf import _RATES
 from ..grids.cf_axes import coordinate, hours, spread, times
-from ..grids.grib import quantity_of
 from ..grids.grib_grids import grid_of
-from ..grids.message import Message, messages
+from ..grids.message import Message
 from ..grids.netcdf import attribute, numbers, opened
 from ..grids.opening import model_file
 from ..grids.sampling import Sampler
 from ..merging import Rows
-from .frames import CASE_KEY
-from .planes import field_in, in_own_unit, possible, sampled
+from .kinds import LEAD_NAMES
+from .planes import field_in, in_own_unit, messages_of, possible, sampled
 from .tables import monthly
 
 # The data store's names for the centres, by their WMO codes.
 CENTRES = {"ecmf": "ecmwf", "egrr": "ukmo", "lfpw": "meteo_france", "edzw": "dwd", "kwbc": "ncep"}
 CENTRES |= {"rjtd": "jma", "cwao": "eccc", "ammc": "bom"}
-LEAD_NAMES = ("forecastmonth", "leadtime_month")
 DAY, SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
 
 
@@ -41,16 +38,6 @@ class Month(NamedTuple):
     member: int
     unit: str
     values: Floats
-
-
-def is_seasonal(path: Path) -> bool:
-    """Whether a model file starts with a seasonal monthly mean."""
-    with model_file(path) as content:
-        if not isinstance(content, Path):
-            return any(_is_monthly(message) for message in islice(messages(content), 1))
-        with opened(content) as file:
-            kinds = [attribute(field, "GRIB_dataType") for field in file.variables.values()]
-            return "fcmean" in kinds or any(name.lower() in LEAD_NAMES for name in file.variables)
 
 
 def monthly_rows(path: Path, variable: Variable, sampler: Sampler) -> Rows:
@@ -94,18 +81,16 @@ def _amount(month: Month, variable: Variable) -> Floats:
         raise ValueError(f"a mean of {month.valid} belongs to a forecast from {month.start}")
     if not variable.hours:
         return in_own_unit(month.values, month.unit, variable)
-    rate = _RATES.get(re.sub(r"[\s*^.]", "", month.unit))
-    if rate is None:
+    depth, is_rate = re.subn(r"\s*(/s|s\W*-1)$", "", month.unit)
+    if not is_rate:
         raise ValueError(f"its precipitation is in {month.unit!r}, which is no rate such as m/s")
     seconds = ((month.valid + 1).astype("datetime64[D]") - month.valid) / SECOND
-    return in_own_unit(month.values * seconds, rate, variable)
+    return in_own_unit(month.values * seconds, depth, variable)
 
 
 def _grib_months(stream: IO[bytes], variable: Variable, sampler: Sampler) -> Iterator[Month]:
-    for message in messages(stream):
-        is_rate = message.get("shortName", "") == "tprate"
-        quantity = "precipitation" if is_rate else quantity_of(message)
-        if quantity != variable.name or not _is_monthly(message):
+    for message, unit in messages_of(stream, variable):
+        if not _is_monthly(message):
             continue
         # A lagged member ran some days before the start that it counts for.
         indexed = str(message.get("indexingDate", 0))
@@ -117,7 +102,7 @@ def _grib_months(stream: IO[bytes], variable: Variable, sampler: Sampler) -> Ite
             start,
             _month(message.get("verifyingMonth", "")),
             message.get("number", 0),
-            message.get("units", ""),
+            unit,
             sampler.sample(grid_of(message), message.values()),
         )
 

@@ -13,17 +13,14 @@ from ...domain.errors import InputError
 from ...domain.times import TIME_TYPE
 from ...domain.variables import Variable
 from ..grids.cf_axes import coordinate, spread, times
-from ..grids.field import DESCRIPTIONS
-from ..grids.grib import quantity_of
 from ..grids.grib_grids import grid_of
-from ..grids.message import messages
 from ..grids.netcdf import attribute, numbers, opened
 from ..grids.opening import model_file
 from ..grids.sampling import Sampler
 from ..merging import Rows
 from .frames import DAY_KEY
 from .periods import HOUR, daily_means, gauge_days
-from .planes import field_in, in_own_unit, possible, sampled
+from .planes import NAMES, field_in, in_own_unit, messages_of, possible, sampled
 
 log = logging.getLogger(__name__)
 
@@ -41,15 +38,14 @@ def hourly_values(path: Path, variable: Variable, sampler: Sampler) -> pd.DataFr
             values = _grib_hours(content, variable, sampler)
     if values.empty:
         raise InputError(
-            f"{path} holds no {DESCRIPTIONS[variable.name]}. Give a reanalysis of {variable.name}."
+            f"{path} holds no field {' or '.join(NAMES[variable.name])}. "
+            f"Give a reanalysis of {variable.name}."
         )
     return possible(values, variable, str(path))
 
 
-def daily_rows(
-    parts: Iterable[pd.DataFrame], variable: Variable, gauge_hour: int, source: str
-) -> Rows:
-    """`model` by station and date. The parts are joined first, since a day may span two files."""
+def joined_hours(parts: Iterable[pd.DataFrame], variable: Variable, source: str) -> pd.DataFrame:
+    """One row for each time, in order. Rain is that of the hour which ends then."""
     hourly = pd.concat(parts)
     hourly.index = pd.DatetimeIndex(hourly.index).astype(TIME_TYPE)
     by_time = hourly.groupby(level=0)
@@ -58,8 +54,12 @@ def daily_rows(
             f"{source}: a time comes twice with different values, as in a forecast or an "
             "ensemble. Give one reanalysis."
         )
-    hourly = by_time.first()
-    days = gauge_days(_each_hour(hourly), gauge_hour) if variable.hours else daily_means(hourly)
+    return _each_hour(by_time.first()) if variable.hours else by_time.first()
+
+
+def daily_rows(hourly: pd.DataFrame, variable: Variable, gauge_hour: int, source: str) -> Rows:
+    """`model` by station and date."""
+    days = gauge_days(hourly, gauge_hour) if variable.hours else daily_means(hourly)
     whole = days.dropna(how="all")
     if whole.empty:
         needed = "all 24 of its hours" if variable.hours else "a value at least every 6 hours"
@@ -88,12 +88,10 @@ def _each_hour(totals: pd.DataFrame) -> pd.DataFrame:
 
 def _grib_hours(stream: IO[bytes], variable: Variable, sampler: Sampler) -> pd.DataFrame:
     ends, rows = [], []
-    for message in messages(stream):
-        if quantity_of(message) == variable.name:
-            stamp = f"{message.get('validityDate', 0):08d}{message.get('validityTime', 0):04d}"
-            ends.append(datetime.strptime(stamp, "%Y%m%d%H%M"))
-            values = sampler.sample(grid_of(message), message.values())
-            rows.append(in_own_unit(values, message.get("units", ""), variable))
+    for message, unit in messages_of(stream, variable):
+        stamp = f"{message.get('validityDate', 0):08d}{message.get('validityTime', 0):04d}"
+        ends.append(datetime.strptime(stamp, "%Y%m%d%H%M"))
+        rows.append(in_own_unit(sampler.sample(grid_of(message), message.values()), unit, variable))
     return pd.DataFrame(np.reshape(rows, (-1, len(sampler.stations))), ends, sampler.stations.index)
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from ...domain.errors import InputError
+from ...postprocess.archive import in_natural_order
 from ..merging import MAX_VALUES, Rows
 
 DAY_KEY = ["station", "date"]
-CASE_KEY = ["system", "station", "start_year", "start_month", "lead_month"]
 TOLERANCE = 1e-6
 
 
@@ -49,6 +49,14 @@ def as_array(table: pd.DataFrame, columns: str) -> xr.DataArray:
     values[places] = table.to_numpy(float)
     labels = [*map(np.asarray, axes), np.asarray(table.columns, object)]
     return xr.DataArray(values, list(zip([*keys, columns], labels, strict=True)))
+
+
+def as_hindcasts(cases: pd.DataFrame) -> xr.Dataset:
+    """`forecast` and `obs`, from a row for each case with a column for each member and any `obs`."""
+    members = cases.drop(columns="obs", errors="ignore").dropna(how="all", axis=1)
+    obs = as_array(cases.reindex(columns=["obs"]), "column").squeeze("column", drop=True)
+    forecast = as_array(members[in_natural_order(members.columns)], "member")
+    return xr.Dataset({"forecast": forecast, "obs": obs})
 
 
 def _place(parts: Sequence[Rows], row: int) -> str:

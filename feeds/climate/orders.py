@@ -16,11 +16,7 @@ from ..network.datastore import retrieve
 from ..network.tigge import _area
 
 SEASONAL, REANALYSIS = "seasonal-monthly-single-levels", "reanalysis-era5-single-levels"
-NAMES = {
-    "precipitation": "total_precipitation",
-    "temperature": "2m_temperature",
-    "wind_speed": "10m_wind_speed",
-}
+NAMES = {"precipitation": "total_precipitation", "temperature": "2m_temperature"}
 ERA5_DELAY = timedelta(days=7)
 
 

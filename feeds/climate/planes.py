@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -11,27 +11,45 @@ from ...domain.arrays import Floats
 from ...domain.errors import InputError
 from ...domain.units import convert, is_unit
 from ...domain.variables import Variable
-from ..grids.cf import _candidates
 from ..grids.cf_axes import grid_of
 from ..grids.geometry import places_of
+from ..grids.message import Message, messages
 from ..grids.netcdf import numbers
-from ..grids.reading import _unplaced
 from ..grids.sampling import Sampler
 
+# The data store's names in NetCDF, and then those in GRIB that differ.
+NAMES = {
+    "precipitation": ("tprate", "tp"),
+    "temperature": ("t2m", "2t"),
+    "wind_speed": ("si10", "10si"),
+}
+CODES = ("table2Version", "indicatorOfParameter", "parameterCategory", "parameterNumber", "level")
 # Many planes are read in one call, because compressed files are stored in blocks of many times.
 POINTS_AT_ONCE = 10_000_000
 
 
 def placed(stations: pd.DataFrame | None, path: Path) -> pd.DataFrame:
     if stations is None or not np.isfinite(np.add(*places_of(stations))).any():
-        raise _unplaced(path)
+        raise InputError(f"{path} is on a grid. Give a station list with lat and lon (--stations).")
     return stations
 
 
 def field_in(file: Any, variable: Variable) -> Any:
     """The NetCDF variable that holds the quantity, or None."""
-    rates = [file["tprate"]] if variable.hours and "tprate" in file.variables else []
-    return next(iter(rates + _candidates(file, variable.name)), None)
+    return next((file[name] for name in NAMES[variable.name] if name in file.variables), None)
+
+
+def messages_of(stream: IO[bytes], variable: Variable) -> Iterator[tuple[Message, str]]:
+    """Each GRIB message that holds the quantity, with its unit."""
+    # Looking up a name takes milliseconds, and a year of a reanalysis has 8,760 messages.
+    known: dict[tuple[int, ...], tuple[str, str]] = {}
+    for message in messages(stream):
+        codes = tuple(message.get(key, -1) for key in (*CODES, "typeOfStatisticalProcessing"))
+        if codes not in known:
+            known[codes] = message.get("shortName", ""), message.get("units", "")
+        name, unit = known[codes]
+        if name in NAMES[variable.name]:
+            yield message, unit
 
 
 def sampled(file: Any, field: Any, sampler: Sampler) -> tuple[Floats, tuple[str, ...]]:

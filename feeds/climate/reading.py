@@ -10,13 +10,14 @@ import xarray as xr
 
 from ...domain.correction import ClimateOptions
 from ...domain.errors import InputError
+from ...domain.readings import OBSERVATION_KEY, Readings
 from ...domain.variables import TEMPERATURE, Variable
-from ...postprocess.archive import in_natural_order
 from ..content import Kind
 from ..files import _files, _named, supported_kind
 from ..merging import Rows
+from ..stations import stations_in
 from ..tables import Table, read_table
-from .frames import as_array, joined
+from .frames import as_array, as_hindcasts, joined
 from .observations import read_observed
 from .tables import first_days, hindcast_rows, series_rows
 
@@ -43,12 +44,10 @@ class ClimateReader:
         tables, grids = self._sorted(paths)
         parts = [series_rows(table, self.variable, self.stations) for table in tables]
         if grids:
-            from .era5 import daily_rows, hourly_values
+            from .era5 import daily_rows
 
-            sampler = self._sampler(grids)
-            hourly = [hourly_values(path, self.variable, sampler) for path in grids]
-            sampler.warn_of_stations_outside(_named(grids))
-            parts.append(daily_rows(hourly, self.variable, self.options.gauge_hour, _named(grids)))
+            hour, source = self.options.gauge_hour, _named(grids)
+            parts.append(daily_rows(self._hours(grids), self.variable, hour, source))
         days = _filled(parts, paths)
         if observations:
             observed = read_observed(observations, self.variable, self.stations, self.options)
@@ -73,12 +72,11 @@ class ClimateReader:
             found = observed.reindex(pd.MultiIndex.from_arrays(valid)).set_axis(cases.index)
             cases["obs"] = _completed(cases, found, observations)
         _require_obs(cases, paths)
-        obs = as_array(cases[["obs"]], "column").squeeze("column", drop=True)
-        return xr.Dataset({"forecast": _members(cases), "obs": obs})
+        return as_hindcasts(cases)
 
     def forecast(self, paths: Sequence[Path]) -> xr.DataArray:
         """New seasonal forecasts, by case and member."""
-        return _members(self.cases(paths))
+        return as_hindcasts(self.cases(paths))["forecast"]
 
     def cases(self, paths: Sequence[Path]) -> pd.DataFrame:
         """A row for each seasonal case, with a column for each member and any `obs`."""
@@ -92,6 +90,20 @@ class ClimateReader:
             sampler.warn_of_stations_outside(_named(grids))
         return _filled(parts, paths)
 
+    def reanalysis(self, paths: Sequence[Path]) -> Readings:
+        """Model files hour by hour, in the form of observations."""
+        hours = self._hours(_files(paths)).rename_axis(index="time")
+        rows = hours.melt(ignore_index=False).dropna().reset_index()
+        rows = rows.assign(hours=int(self.variable.hours > 0))
+        return Readings(self.variable, observations=rows[[*OBSERVATION_KEY, "value"]])
+
+    def stations_of(self, paths: Sequence[Path]) -> pd.DataFrame:
+        """The station list or, for want of one, what the tables say of their stations."""
+        if self.stations is not None:
+            return self.stations
+        lists = pd.concat([stations_in(path, options=self.options) for path in _files(paths)])
+        return lists.loc[~lists.index.duplicated()]
+
     def _sorted(self, paths: Sequence[Path]) -> tuple[list[Table], list[Path]]:
         kinds = {path: supported_kind(path) for path in _files(paths)}
         for path, kind in kinds.items():
@@ -99,6 +111,15 @@ class ClimateReader:
                 raise InputError(f"{path} holds reports, not a model. Give it as observations.")
         tables = [read_table(path, self.options) for path in kinds if kinds[path] is Kind.TABLE]
         return tables, [path for path in kinds if kinds[path] is Kind.GRID]
+
+    def _hours(self, grids: list[Path]) -> pd.DataFrame:
+        """All files are joined, since a gauge day may span two."""
+        from .era5 import hourly_values, joined_hours
+
+        sampler = self._sampler(grids)
+        parts = [hourly_values(path, self.variable, sampler) for path in grids]
+        sampler.warn_of_stations_outside(_named(grids))
+        return joined_hours(parts, self.variable, _named(grids))
 
     def _sampler(self, grids: list[Path]) -> "Sampler":
         from ..grids.sampling import Sampler
@@ -130,8 +151,3 @@ def _require_obs(table: pd.DataFrame, paths: Sequence[Path]) -> None:
             f"{_named(list(paths))}: there is no column obs. Add it, or give files of observations "
             "(--observations)."
         )
-
-
-def _members(cases: pd.DataFrame) -> xr.DataArray:
-    members = cases.drop(columns="obs", errors="ignore").dropna(how="all", axis=1)
-    return as_array(members[in_natural_order(members.columns)], "member").rename("forecast")

@@ -3,16 +3,17 @@
 A series is a Dataset with `model` and `obs` by `station` and `date`; NaN is missing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Booleans, Floats, Integers
 from ...domain.correction import WINDOW_DAYS
 from ...domain.errors import InputError
 from ...domain.variables import Variable, variable_named
@@ -36,9 +37,15 @@ class DailyCorrection:
 
     @classmethod
     def fit(
-        cls, series: xr.Dataset, variable: str, method: str, *, window_days: int = WINDOW_DAYS
+        cls,
+        series: xr.Dataset,
+        variable: str,
+        method: str,
+        *,
+        train_until: date | str | None = None,
+        window_days: int = WINDOW_DAYS,
     ) -> Self:
-        """Learns from every date that has both values. `window_days=0` fits the year at once."""
+        """Learns from the dates that have both values. `window_days=0` fits the year at once."""
         quantity = variable_named(variable)
         check_methods(quantity, [method])
         if not 0 <= window_days <= YEAR:
@@ -46,6 +53,8 @@ class DailyCorrection:
                 f"A window of {window_days} days does not fit in a year. "
                 f"Give 1 to {YEAR} days, or 0 for one fit to the whole year."
             )
+        if train_until is not None:
+            series = series.isel(date=~_later(series, train_until))
         model, obs = (_by_station(series[name]) for name in ("model", "obs"))
         days = day_of_year(series["date"].to_numpy())
         stations = [
@@ -84,37 +93,44 @@ def correct_series(
     train_until: date | str,
     window_days: int = WINDOW_DAYS,
 ) -> xr.Dataset:
-    """The series with `corrected` and `status` by method, and `unseen` for the later dates."""
+    """The series with `corrected` and `status` of each method, and `unseen` for the later dates.
+
+    The methods lie along `correction`, because xarray's `sel` keeps the word `method` for itself.
+    """
     check_methods(variable_named(variable), methods)
-    training = training_part(series, train_until)
-    corrections = (
-        DailyCorrection.fit(training, variable, method, window_days=window_days)
-        for method in methods
-    )
-    results = [correction.apply(series["model"]) for correction in corrections]
+    check_training(series, train_until)
+    fit = partial(DailyCorrection.fit, train_until=train_until, window_days=window_days)
+    results = {method: fit(series, variable, method).apply(series["model"]) for method in methods}
+    return with_results(series, results, variable, train_until, window_days)
+
+
+def with_results(
+    series: xr.Dataset,
+    results: Mapping[str, xr.Dataset],
+    variable: str,
+    train_until: date | str,
+    window_days: int,
+) -> xr.Dataset:
+    """Lays out each method's result beside the series, as `correct_series` does."""
+    methods = pd.Index(list(results), object, name="correction")
     return (
-        series.merge(
-            xr.concat(results, pd.Index(methods, name="method", dtype=object)), compat="override"
-        )
-        .assign_coords(unseen=series["date"] > np.datetime64(train_until, "D"))
+        series.assign(xr.concat(results.values(), methods))
+        .assign_coords(unseen=("date", _later(series, train_until)))
         .assign_attrs(variable=variable, window_days=window_days, train_until=str(train_until))
     )
 
 
-def training_part(series: xr.Dataset, train_until: date | str) -> xr.Dataset:
-    """The dates up to `train_until`; refuses a split that leaves nothing to learn from."""
+def check_training(series: xr.Dataset, train_until: date | str) -> None:
+    """Refuses a split that leaves no station anything to learn from."""
     paired = (series["model"].notnull() & series["obs"].notnull()).any("station").to_numpy()
-    dates = series["date"].to_numpy().astype("datetime64[D]")
-    early = dates <= np.datetime64(train_until, "D")
     if not paired.any():
         raise InputError("No day has both a model value and an observation. Add observations.")
-    if not paired[early].any():
+    if _later(series, train_until)[paired].all():
+        dates = series["date"].to_numpy().astype("datetime64[D]")[paired]
         raise InputError(
             f"Training until {train_until} leaves nothing to train on: model values and "
-            f"observations run from {dates[paired].min()} to {dates[paired].max()}. "
-            "Choose a date between them."
+            f"observations run from {dates.min()} to {dates.max()}. Choose a date between them."
         )
-    return series.isel(date=early)
 
 
 def day_of_year(dates: np.ndarray) -> Integers:
@@ -157,6 +173,10 @@ def _windows(days: Integers, window_days: int) -> Integers:
     start, stop = (line.searchsorted(first_day + n)[:, None] for n in (0, window_days))
     places = start + np.arange((stop - start).max())
     return np.append(np.tile(order, 3), -1)[np.where(places < stop, places, -1)]
+
+
+def _later(series: xr.Dataset, day: date | str) -> Booleans:
+    return series["date"].to_numpy().astype("datetime64[D]") > np.datetime64(day, "D")
 
 
 def _fitted_days(window_days: int) -> Integers:

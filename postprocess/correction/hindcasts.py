@@ -24,7 +24,7 @@ def correct_hindcasts(
     leave_one_out: bool = False,
     members: Members = "pooled",
 ) -> xr.Dataset:
-    """The test years, with `corrected` and `status` by method, and the `climate` of training.
+    """The test years, with `corrected` and `status` by `correction`, and the `climate` of training.
 
     The first `train_share` of the years, rounded down, train. With `leave_one_out` each year is
     tested by fits to all the others, later ones included.
@@ -47,7 +47,7 @@ def correct_hindcasts(
         # The small term keeps 0.7 × 90, which is 62.99… in floats, from being rounded down.
         tested = years[int(max(train_share, 0) * len(years) + 1e-9) :] or years[-1:]
         folds = [(hindcasts.sel(start_year=tested), known_before(hindcasts, tested[0]))]
-    if not any(can_train(training) for _, training in folds):
+    if not any(_can_train(training) for _, training in folds):
         raise InputError(f"{split} leaves nothing to train on: {_span(years)}. {remedy}")
     return _corrected(folds, variable, methods, members)
 
@@ -67,14 +67,20 @@ def correct_forecast(
     forecast = _in_system_of(hindcasts, forecast)
     new = xr.Dataset({"forecast": forecast, "obs": forecast.isel(member=0, drop=True).where(False)})
     folds = [(new.sel(start_year=[year]), known_before(hindcasts, year)) for year in _years(new)]
-    for cases, training in folds:
-        if not can_train(training.reindex_like(cases.drop_vars(["start_year", "member"]))):
-            raise InputError(
-                f"The forecast of {cases['start_year'].item()} has nothing to train on: "
-                f"{_span(_years(hindcasts))}. Add earlier hindcasts and observations of the same "
-                "system, stations, start month and leads."
-            )
+    for cases, _ in folds:
+        check_training(cases, hindcasts)
     return _corrected(folds, variable, methods, members)
+
+
+def check_training(cases: xr.Dataset, hindcasts: xr.Dataset) -> None:
+    """Refuses one year's forecasts if no hindcast can train for any of them."""
+    year = cases["start_year"].item()
+    alike = hindcasts.reindex_like(cases.drop_vars(["start_year", "member"]))
+    if not _can_train(known_before(alike, year)):
+        raise InputError(
+            f"The forecast of {year} has nothing to train on: {_span(_years(hindcasts))}. Add "
+            "earlier hindcasts and observations of the same system, stations, start month and leads."
+        )
 
 
 def known_before(hindcasts: xr.Dataset, year: int) -> xr.Dataset:
@@ -83,15 +89,13 @@ def known_before(hindcasts: xr.Dataset, year: int) -> xr.Dataset:
     return hindcasts.assign(obs=hindcasts["obs"].where(ended))
 
 
-def can_train(hindcasts: xr.Dataset) -> bool:
-    return bool((hindcasts["forecast"].notnull().any("member") & hindcasts["obs"].notnull()).any())
-
-
 def applied(
     corrections: Sequence[SeasonalCorrection], cases: xr.Dataset, training: xr.Dataset
 ) -> xr.Dataset:
     """Adds each method's result, and `climate`: the case's month in every `climate_year`."""
-    methods = pd.Index([each.fits.attrs["method"] for each in corrections], object, name="method")
+    methods = pd.Index(
+        [each.fits.attrs["method"] for each in corrections], object, name="correction"
+    )
     results = xr.concat([each.apply(cases["forecast"]) for each in corrections], methods)
     past = training["obs"].reset_coords(drop=True).rename(start_year="climate_year")
     climate = past.reindex_like(cases).expand_dims(start_year=cases["start_year"].to_numpy())
@@ -118,6 +122,10 @@ def _in_system_of(hindcasts: xr.Dataset, forecast: xr.DataArray) -> xr.DataArray
         names = hindcasts["system"].item(), forecast["system"].item()
         return forecast if all(names) else forecast.assign_coords(system=hindcasts["system"])
     return forecast
+
+
+def _can_train(hindcasts: xr.Dataset) -> bool:
+    return bool((hindcasts["forecast"].notnull().any("member") & hindcasts["obs"].notnull()).any())
 
 
 def _years(cases: xr.Dataset) -> list[int]:

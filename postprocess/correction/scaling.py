@@ -9,7 +9,7 @@ from .curve import Curve, Span
 from .sample import Sample
 
 # A larger ratio comes from a model that was all but dry, and would turn its next shower to a flood.
-LARGEST_RATIO = 10
+LARGEST_RATIO = 25
 
 
 @dataclass(frozen=True)

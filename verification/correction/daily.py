@@ -1,6 +1,6 @@
 """Scores of a corrected daily series on the dates that its fits did not see.
 
-Nearly every score follows from a few sums. They are taken once for each station and month, so
+Every score follows from a few sums. They are taken once for each station and month, so
 that any group of stations, and a thousand resamples of the months, cost little more.
 """
 
@@ -29,6 +29,7 @@ IDEALS = {
 }
 RANKED = ("absolute_bias", "quantile_error", "sd_ratio", "correlation", "rmse", "wet_day_distance")
 PERCENTILES = (np.arange(100) + 0.5) / 100
+BAND_EDGES = [0, 2, *range(5, 95, 5), 95, 97, 98, 99]
 RESAMPLES, FEWEST_MONTHS, LEVEL = 1000, 6, 0.05
 
 
@@ -43,31 +44,33 @@ class DailyScores:
     quantiles: xr.Dataset
 
     @classmethod
-    def of(cls, result: xr.Dataset, *, wet_day: float | None = None) -> Self:
-        """With `wet_day`, the least rain that counts as wet, the wet-day scores are added."""
+    def of(cls, result: xr.Dataset, *, wet_day: float) -> Self | None:
+        """None if no unseen day has both values. `wet_day` is the least rain that counts as wet."""
         unseen = result.isel(date=result["unseen"].to_numpy())
         obs = unseen["obs"].where(unseen["model"].notnull())
+        if not obs.count():
+            return None
+        event = wet_day if result.attrs["variable"] == "precipitation" else None
         series = {RAW: unseen["model"]}
         series |= {
-            name: unseen["corrected"].sel(method=name, drop=True)
-            for name in unseen.indexes["method"]
+            name: unseen["corrected"].sel(correction=name, drop=True)
+            for name in unseen.indexes["correction"]
         }
-        methods = pd.Index(list(series), object, name="method")
+        methods = pd.Index(list(series), object, name="correction")
         paired = [values.where(obs.notnull()) for values in series.values()]
-        sums = [_monthly_sums(values, obs, wet_day) for values in paired]
+        sums = [_monthly_sums(values, obs, event) for values in paired]
         percentiles = xr.concat([_percentiles(values) for values in paired], methods)
         return cls(
             xr.concat(sums, methods), xr.Dataset({"model": percentiles, "obs": _percentiles(obs)})
         )
 
+    def overall(self) -> xr.Dataset:
+        """The scores of all stations together, by method."""
+        return self.by_group(pd.Series("", self.sums.indexes["station"])).isel(group=0, drop=True)
+
     def by_group(self, groups: pd.Series) -> xr.Dataset:
         """The scores by method and `group`; `groups` gives each station's."""
-        moments = _about_the_mean(self.sums.sum("month"))
-        error = abs(self.quantiles["model"] - self.quantiles["obs"]).mean(
-            "percentile", skipna=False
-        )
-        moments["quantile_error"] = error.fillna(0) * moments["cases"]
-        return _from_moments(_pooled(moments, groups))
+        return _scores_of(self.sums.sum("month"), groups)
 
     def changes(self, groups: pd.Series) -> xr.Dataset:
         """For each score, +1 if it is nearer its ideal than the raw model's beyond chance, −1 if
@@ -81,13 +84,13 @@ class DailyScores:
         weights = xr.DataArray(draws.astype(float), dims=("resample", "month"))
 
         def errors(method: str) -> xr.Dataset:
-            sums = self.sums.sel(method=method, drop=True)
+            sums = self.sums.sel(correction=method, drop=True)
             resampled = sums.map(lambda by_month: xr.dot(by_month, weights, optimize=True))
-            return errors_of(_from_moments(_pooled(_about_the_mean(resampled), groups)))
+            return errors_of(_scores_of(resampled, groups))
 
-        raw, methods = errors(RAW), self.sums.indexes["method"].drop(RAW)
+        raw, methods = errors(RAW), self.sums.indexes["correction"].drop(RAW)
         verdicts = xr.concat([_verdict(raw - errors(method)) for method in methods], methods)
-        filled = _pooled(self.sums[["cases"]].sel(method=RAW, drop=True), groups)["cases"] > 0
+        filled = _pooled(self.sums[["cases"]].sel(correction=RAW, drop=True), groups)["cases"] > 0
         return verdicts.where(filled.sum("month") >= FEWEST_MONTHS)
 
 
@@ -103,37 +106,44 @@ def mean_rank(scores: xr.Dataset) -> pd.Series:
 
 
 def _monthly_sums(values: xr.DataArray, obs: xr.DataArray, wet_day: float | None) -> xr.Dataset:
-    terms = {"x": values, "y": obs, "xx": values**2, "yy": obs**2, "xy": values * obs}
-    daily = xr.Dataset({"cases": obs.notnull(), **terms})
-    if wet_day is not None:
-        counts = contingency_scores(values, obs, wet_day, preserve_dims="all")
-        daily = daily.assign(counts[list(COUNTS)])
-    number = pd.factorize(obs["date"].to_numpy().astype("datetime64[M]"))[0]
-    order = np.argsort(number, kind="stable")
-    starts = np.flatnonzero(np.diff(number[order], prepend=-1))
+    dates = obs.indexes["date"]
+    calendar = {"month": ("date", 12 * dates.year + dates.month), "day": ("date", dates.day)}
+    pairs = xr.Dataset({"x": values, "y": obs}).reset_coords(drop=True).assign_coords(calendar)
+    days = pairs.set_index(date=list(calendar)).unstack("date").dropna("month", how="all")
+    x, y = days["x"], days["y"]
+    sums = days.assign(cases=y.notnull(), xx=x * x, yy=y * y, xy=x * y).sum("day").astype(float)
+    # The mean gap between quantiles is the area between the two distribution functions. In a band
+    # of values where they do not cross, that is the gap between the means of the clipped values.
+    edges = _percentiles(obs).isel(percentile=BAND_EDGES).drop_vars("percentile")
+    below = [(np.minimum(x, edge) - np.minimum(y, edge)).sum("day") for edge in edges.T]
+    totals = xr.concat([0 * sums["x"], *below, sums["x"] - sums["y"]], "band")
+    sums["area"] = totals.diff("band")
+    if wet_day is None:
+        return sums
+    return sums.assign(contingency_scores(x, y, wet_day, reduce_dims="day")[list(COUNTS)])
 
-    def add_up(days: xr.DataArray) -> xr.DataArray:
-        filled = np.nan_to_num(days.transpose("station", "date").to_numpy().astype(float))
-        return xr.DataArray(np.add.reduceat(filled[:, order], starts, 1), dims=("station", "month"))
 
-    sums = xr.Dataset({name: add_up(daily[name]) for name in daily}, {"station": obs["station"]})
-    return sums.isel(month=(sums["cases"].sum("station") > 0).to_numpy())
+def _station_totals(sums: xr.Dataset) -> xr.Dataset:
+    """What can be added over stations. Taylor's statistics come weighted by their `varied` days.
 
-
-def _about_the_mean(sums: xr.Dataset) -> xr.Dataset:
-    """Centres each station on its own means, so that their differences do not pass for skill."""
-    n, x, y = sums["cases"].clip(min=1), sums["x"], sums["y"]
+    They are each station's own: pooled, they would reward a method for rescaling the stations.
+    """
+    n, x, y = sums["cases"], sums["x"], sums["y"]
 
     def centred(name: str, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
-        moment = sums[name] - first * second / n
+        moment = sums[name] - first * second / n.clip(min=1)
         return moment.where(abs(moment) > 1e-11 * abs(sums[name]), 0)  # The rest is rounding.
 
-    return sums.assign(
+    xx, yy, xy = centred("xx", x, x), centred("yy", y, y), centred("xy", x, y)
+    return sums.drop_vars(["xx", "yy", "xy"]).assign(
         gap=abs(x - y),
+        area=abs(sums["area"]).sum("band"),
         squared_error=(sums["xx"] - 2 * sums["xy"] + sums["yy"]).clip(min=0),
-        xx=centred("xx", x, x),
-        yy=centred("yy", y, y),
-        xy=centred("xy", x, y),
+        varied=n * (yy > 0),
+        both_varied=n * (xx * yy > 0),
+        correlation=(n * ratio(xy, (xx * yy) ** 0.5)).fillna(0),
+        sd_ratio=(n * ratio(xx, yy) ** 0.5).fillna(0),
+        centred_square=(n * ratio(xx - 2 * xy + yy, yy)).fillna(0).clip(min=0),
     )
 
 
@@ -146,21 +156,21 @@ def _pooled(moments: xr.Dataset, groups: pd.Series) -> xr.Dataset:
     return xr.concat([part.sum("station", skipna=False) for part in parts.values()], names)
 
 
-def _from_moments(m: xr.Dataset) -> xr.Dataset:
+def _scores_of(sums: xr.Dataset, groups: pd.Series) -> xr.Dataset:
     """The centred RMS difference is in observed standard deviations, as in Taylor (2001)."""
+    m = _pooled(_station_totals(sums), groups)
     n = m["cases"]
     scores = {
         "cases": n,
         "mean": ratio(m["x"], n),
         "observed_mean": ratio(m["y"], n),
         "absolute_bias": ratio(m["gap"], n),
+        "quantile_error": ratio(m["area"], n),
         "rmse": ratio(m["squared_error"], n) ** 0.5,
-        "correlation": ratio(m["xy"], (m["xx"] * m["yy"]) ** 0.5),
-        "sd_ratio": ratio(m["xx"], m["yy"]) ** 0.5,
-        "centred_rmsd": ratio(m["xx"] - 2 * m["xy"] + m["yy"], m["yy"]).clip(min=0) ** 0.5,
+        "correlation": ratio(m["correlation"], m["both_varied"]),
+        "sd_ratio": ratio(m["sd_ratio"], m["varied"]),
+        "centred_rmsd": ratio(m["centred_square"], m["varied"]) ** 0.5,
     }
-    if "quantile_error" in m:
-        scores["quantile_error"] = ratio(m["quantile_error"], n)
     if COUNTS[0] in m:
         wet = _scores(*(m[name] for name in COUNTS))
         squares = [(wet[name] - ideal) ** 2 for name, ideal in WET_DAY_IDEALS.items()]

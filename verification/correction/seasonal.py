@@ -46,8 +46,10 @@ def case_scores(result: xr.Dataset) -> pd.DataFrame:
         rows = xr.Dataset(reference | own).reset_coords(drop=True).to_dataframe()
         return rows.dropna(subset="obs").reset_index().assign(method=method)
 
-    methods = result.indexes["method"]
-    corrected = [table(name, result["corrected"].sel(method=name, drop=True)) for name in methods]
+    methods = result.indexes["correction"]
+    corrected = [
+        table(name, result["corrected"].sel(correction=name, drop=True)) for name in methods
+    ]
     cases = pd.concat([table(RAW, result["forecast"]), *corrected], ignore_index=True)
     return cases.assign(month=(cases["start_month"] + cases["lead_month"] - 1) % 12 + 1)
 
@@ -95,7 +97,7 @@ def crps_gain_interval(cases: pd.DataFrame, method: str) -> tuple[float, float]:
     months = 12 * (cases["start_year"] - 1970) + cases["start_month"] - 1
     starts = pd.Series(months.to_numpy().astype("datetime64[M]"), cases.index, name="init_time")
     crps = cases["crps"].groupby([cases["method"], starts]).sum().to_xarray()
-    interval = gain_interval(*(crps.sel(method=name, drop=True) for name in (method, RAW)))
+    interval = gain_interval(*(crps.sel({"method": name}, drop=True) for name in (method, RAW)))
     return float(interval["lower"]), float(interval["upper"])
 
 

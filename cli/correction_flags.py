@@ -1,0 +1,65 @@
+"""What `correct` and `seasonal` share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from .flags import TableFlags, checked, listed
+
+if TYPE_CHECKING:
+    from ..domain.correction import ClimateOptions
+    from ..feeds.climate.reading import ClimateReader
+
+Methods = Annotated[
+    str,
+    Option(
+        metavar="LIST",
+        help="Any of linear-scaling, variance-scaling, gamma-mapping, quant, rquant, ssplin, dist, "
+        "ptf-scale, ptf-linear, ptf-power, ptf-power-x0, ptf-expasympt and ptf-expasympt-x0.",
+    ),
+]
+Output = Annotated[Path | None, Option(metavar="OUT.csv", help="Write the corrected values.")]
+Page = Annotated[Path | None, Option(metavar="PAGE.html", help="Write the report.")]
+
+
+@dataclass(frozen=True)
+class ClimateFlags(TableFlags):
+    """The same, and what model files and their observations need."""
+
+    observations: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A file or folder of them. Repeat for more.")
+    ] = None
+    gauge_hour: Annotated[
+        int | None, Option(metavar="HOUR", help="When a date's rain ends, UTC; 24 is midnight. [6]")
+    ] = None
+    missing_days: Annotated[
+        int | None, Option(metavar="N", help="Days that a month of observations may lack. [3]")
+    ] = None
+    interpolation: Annotated[
+        str | None,
+        Option(metavar="bilinear|nearest", help="From a grid to the stations. [bilinear]"),
+    ] = None
+
+    @property
+    def options(self) -> "ClimateOptions":
+        from ..domain.correction import ClimateOptions
+
+        return checked(ClimateOptions, vars(self) | {"observations": None})
+
+    def reader(self, variable: str, stations: Path | None) -> "ClimateReader":
+        from ..domain.variables import variable_named
+        from ..feeds.climate.reading import ClimateReader
+
+        places = self.station_list(stations) if stations else None
+        return ClimateReader(variable_named(variable), places, self.options)
+
+
+def methods_in(text: str, variable: str) -> tuple[str, ...]:
+    from ..domain.variables import variable_named
+    from ..postprocess.correction.methods import check_methods
+
+    methods = listed(text, str.lower, "--method", "quant,rquant")
+    check_methods(variable_named(variable), methods)
+    return methods

@@ -1,0 +1,39 @@
+"""The correction of a reanalysis, which runs when it is asked for."""
+
+import logging
+from pathlib import Path
+
+from prefect import flow
+
+from ..domain.errors import AftercastError
+from ..tasks.correction_batches import StationBatch, corrected_variables, in_batches
+from ..tasks.reanalysis import correct_stations, publish_series_report, take_in_series
+from .fanning import OnCluster, count_workers, fan_out
+from .outcome import Outcome, run_on
+
+logger = logging.getLogger(__name__)
+
+
+@flow(flow_run_name="reanalysis", task_runner=OnCluster())
+def reanalysis(project: Path) -> Outcome:
+    """Reads the reanalysis and its observations, corrects it by every method, and scores it.
+
+    Args:
+        project: The folder that holds aftercast.toml.
+    """
+    with run_on(project) as (opened, outcome), opened.database.exclusively("the reanalysis"):
+        for variable, own in corrected_variables(opened, "reanalysis", opened.settings.reanalysis):
+            with outcome.surviving():
+                stations = take_in_series(opened, variable, own)
+                shares = in_batches(stations, count_workers())
+                batches = [StationBatch(opened.database, variable, own, ids) for ids in shares]
+                done = []
+                for batch, result in fan_out(correct_stations, batches, "Correcting"):
+                    if isinstance(result, AftercastError):
+                        outcome.problems.append(result)
+                    else:
+                        done += batch.stations
+                logger.info("Corrected the %s at %d stations.", variable.name, len(done))
+                if done:
+                    outcome.pages.append(publish_series_report(opened, variable, own, done))
+    return outcome

@@ -1,0 +1,256 @@
+"""The report on corrected seasonal hindcasts, with the outlook of any new forecast."""
+
+import calendar
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from matplotlib.cm import ScalarMappable
+
+from ...domain.variables import Variable, variable_named
+from ...verification.correction.daily import RAW
+from ...verification.correction.seasonal import case_scores, crps_gain_interval, score_table
+from ..digest import Digest, digest_of
+from ..figures import FONT_SIZE, Picture, colour_scale, heat_map, panel, png, styles
+from ..maps import CREDIT, NO_COORDINATES, located, station_map
+from ..page import Block, Finding, Page, Plate, Section, Table, write_page
+from ..wording import counted, number, station_names
+from .fallbacks import fallback_section
+from .outlook import outlook
+
+HEADINGS = {
+    "cases": "Cases",
+    "correlation": "Correlation",
+    "rmse": "RMSE",
+    "relative_rmse": "Relative RMSE",
+    "bias": "Bias",
+    "bias_ratio": "Bias ratio",
+    "mae": "MAE",
+    "brier": "Brier score",
+    "brier_skill": "Brier skill",
+    "crps": "CRPS",
+    "crps_skill": "CRPS skill",
+    "crps_gain": "CRPS gain (%)",
+}
+KEYS = {
+    "system": "System",
+    "method": "Method",
+    "lead_month": "Lead",
+    "month": "Month",
+    "group": "Group",
+    "station": "Station",
+}
+# The scores that are drawn, and the value at which each turns from red to blue.
+CENTRES = {
+    "crps_skill": 0,
+    "brier_skill": 0,
+    "correlation": 0,
+    "bias": 0,
+    "bias_ratio": 1,
+    "rmse": None,
+    "mae": None,
+}
+MOST_GROUPS = 15
+READING = (
+    "Skill above 0, in blue, beats climatology. For the bias, red is too low and blue too high."
+)
+DEFINITIONS = Section(
+    "How the scores are defined",
+    [
+        "A case is one system, station, start and lead. Lead 0 is the start month, and the month is"
+        " the one that is forecast. Every case comes from a year that its fit did not see.",
+        "The correlation, RMSE, bias and MAE are of the ensemble's mean. The correlation is of"
+        " anomalies from each station's, month's and lead's own mean, so knowing the seasons earns"
+        " nothing. The relative RMSE and the bias ratio divide by the observed mean.",
+        "The Brier score is for a month above the station's mean of that calendar month in the"
+        " training years. The CRPS is the error of the whole ensemble, in the variable's unit.",
+        "Skill is 1 for a perfect forecast and 0 for one no better than climatology: the ensemble"
+        " of the training years' observations. The gain is the per cent below the raw CRPS.",
+    ],
+    folded=True,
+)
+
+
+def write_seasonal_report(
+    path: Path,
+    result: xr.Dataset,
+    stations: pd.DataFrame,
+    *,
+    title: str,
+    group_by: str = "zone",
+    terciles: pd.DataFrame | None = None,
+    simulated: bool = False,
+) -> Digest:
+    """Writes the page for the result of `correct_hindcasts`, and a forecast's `tercile_rows`."""
+    variable, years = variable_named(result.attrs["variable"]), result.indexes["start_year"]
+    names = station_names(stations, result.indexes["station"])
+    cases = case_scores(result)
+    groups = stations[group_by] if group_by in stations else pd.Series(dtype=str)
+    cases["group"] = cases["station"].astype(object).map(groups.astype(str).to_dict()).fillna("")
+    sections = (
+        [] if terciles is None else [outlook(terciles, stations, _best(cases), variable.unit)]
+    )
+    if cases.empty:
+        reason = "No test year has both a forecast and an observation."
+        findings, figure = [Finding("Nothing can be scored.", [reason])], None
+    else:
+        systems = {str(name): rows for name, rows in cases.groupby("system")}
+        findings = [_verdict(variable, name, rows) for name, rows in systems.items()]
+        overall = _table("All test cases", variable, cases, ["system"] if any(systems) else [])
+        sections.append(Section("Scores", [overall]))
+        sections += [
+            _system(variable, name, rows, stations, names) for name, rows in systems.items()
+        ]
+        figure = _key_figure(variable, cases)
+    sections += [fallback_section(result["status"], names), DEFINITIONS]
+    tested = f"{years[0]} to {years[-1]}" if len(years) > 1 else f"{years[0]}"
+    subtitle = f"Monthly {variable.label.lower()} at {counted(len(names), 'station')}, tested on the starts of {tested}"
+    page = Page(title, subtitle, findings, sections, simulated)
+    write_page(path, page)
+    return digest_of(page, figure)
+
+
+def _best(cases: pd.DataFrame) -> str:
+    """The correction with the lowest CRPS."""
+    crps = cases.loc[cases["method"] != RAW].groupby("method", sort=False)["crps"].mean()
+    return "" if crps.empty else str(crps.idxmin())
+
+
+def _verdict(variable: Variable, system: str, cases: pd.DataFrame) -> Finding:
+    scores, best = score_table(cases), _best(cases)
+    gain, skill = scores["crps_gain"][best], scores["crps_skill"]
+    subject = f"{variable.label}{f' from {system}' if system else ''}"
+    if pd.isna(gain):
+        return Finding(f"{subject}: the raw ensemble had no error, so there is no gain.")
+    lower, upper = crps_gain_interval(cases, best)
+    starts = counted(len(cases[["start_year", "start_month"]].drop_duplicates()), "start")
+    sample = f"{counted(int(scores['cases'][best]), 'case')} from {starts}"
+    limits = f"the 95 % interval of the gain is {number(lower, '.1f')} to {number(upper, '.1f')} %"
+    if pd.isna(lower):
+        chance, tone = (
+            f"That rests on {sample}: too few starts to tell a gain from chance.",
+            "neutral",
+        )
+    elif lower > 0 or upper < 0:
+        chance, tone = (
+            f"That is beyond chance: {limits}, over {sample}.",
+            "good" if lower > 0 else "bad",
+        )
+    else:
+        chance, tone = f"That could be chance: {limits}, over {sample}.", "neutral"
+    climatology = f"Its skill against climatology is {number(skill[best])}; the raw ensemble's is {number(skill[RAW])}."
+    if skill[best] <= 0:
+        climatology += " So even the corrected forecast did not beat the training years' climate."
+    change = f"{number(abs(gain), '.0f')}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
+    headline = f"{subject}: with {best} the error (CRPS) was {change} than the raw ensemble's."
+    return Finding(headline, [chance, climatology], tone)
+
+
+def _system(
+    variable: Variable, system: str, cases: pd.DataFrame, stations: pd.DataFrame, names: pd.Series
+) -> Section:
+    blocks: list[Block] = [_month_and_lead(cases)]
+    for key in (
+        ("lead_month", "month", "group") if cases["group"].any() else ("lead_month", "month")
+    ):
+        title = f"By {KEYS[key].lower()}"
+        table = _table(f"Scores {title.lower()}", variable, cases, [key])
+        scores = score_table(cases, [key])
+        maps = [_heat_map(scores[score].unstack(key), score) for score in _drawn(variable)]
+        plates = [Plate(title, maps, READING)] if cases[key].nunique() <= MOST_GROUPS else []
+        blocks += [*plates, Section(f"All scores {title.lower()}", [table], folded=bool(plates))]
+    blocks += [
+        *_maps(variable, cases, stations),
+        Section(
+            "All scores by station",
+            [
+                _table(
+                    "Scores by station",
+                    variable,
+                    cases.assign(station=cases["station"].map(names)),
+                    ["station"],
+                )
+            ],
+            folded=True,
+        ),
+    ]
+    return Section(system or "In detail", blocks)
+
+
+def _month_and_lead(cases: pd.DataFrame) -> Plate:
+    skill = score_table(cases, ["lead_month", "month"])["crps_skill"]
+    scale = _scale(skill, "crps_skill")
+    maps = [
+        heat_map(
+            _labelled(own.droplevel("method").unstack("month").sort_index()),
+            str(method),
+            scale=scale,
+        )
+        for method, own in skill.groupby("method", sort=False)
+    ]
+    return Plate("CRPS skill by month and lead", maps, "Skill above 0, in blue, beats climatology.")
+
+
+def _heat_map(values: pd.DataFrame, score: str) -> Picture:
+    values = values.sort_index(key=lambda methods: methods != RAW, kind="stable")
+    spec = ".1f" if (values.abs() >= 10).to_numpy().any() else ".2f"
+    return heat_map(_labelled(values), HEADINGS[score], scale=_scale(values, score), spec=spec)
+
+
+def _maps(variable: Variable, cases: pd.DataFrame, stations: pd.DataFrame) -> list[Block]:
+    if located(stations, pd.Index(cases["station"].unique())).empty:
+        return [NO_COORDINATES]
+    methods = [RAW, _best(cases)]
+    scores = score_table(cases.loc[cases["method"].isin(methods)], ["station"])
+
+    def one_map(score: str, method: str) -> Picture:
+        values, name = scores[score].unstack("method"), HEADINGS[score]
+        return station_map(values[method], stations, method, name, scale=_scale(values, score))
+
+    drawn = _drawn(variable)
+    return [
+        Plate(title, [one_map(s, m) for m in methods for s in some], f"{READING} {CREDIT}")
+        for title, some in (("Skill by station", drawn[:3]), ("Errors by station", drawn[3:]))
+    ]
+
+
+def _scale(values: pd.DataFrame | pd.Series, score: str) -> ScalarMappable:
+    # Skill has no floor, and one very poor raw forecast would wash out every other value.
+    return colour_scale(
+        values.clip(lower=-1) if "skill" in score else values, centre=CENTRES[score]
+    )
+
+
+def _key_figure(variable: Variable, cases: pd.DataFrame) -> bytes:
+    crps = score_table(cases, ["lead_month"])["crps"].unstack("method").sort_index()
+    axes = panel(variable.label, "Lead (months)", f"CRPS ({variable.unit})", size=(4.6, 3))
+    for method, style in styles(cases["method"].unique()).items():
+        axes.plot(crps.index, crps[method], label=method, **style.line)
+    axes.set_xticks(crps.index)
+    axes.set_ylim(bottom=0)
+    axes.legend(frameon=False, fontsize=FONT_SIZE - 1, ncols=3, loc="lower right")
+    return png(axes)
+
+
+def _table(title: str, variable: Variable, cases: pd.DataFrame, by: list[str]) -> Table:
+    rows = score_table(cases, by).reset_index().sort_values(by, kind="stable")
+    if "month" in rows:
+        rows["month"] = rows["month"].map(lambda month: calendar.month_name[month])
+    shown = rows.drop(columns=_meaningless(variable)).rename(columns=HEADINGS | KEYS)
+    return Table(title, shown, f"Errors are in {variable.unit}.", {"CRPS gain (%)": ".1f"})
+
+
+def _labelled(values: pd.DataFrame) -> pd.DataFrame:
+    values = values.sort_index(axis=1)
+    if values.columns.name == "month":
+        values = values.rename(columns=lambda month: calendar.month_abbr[month])
+    return values.rename_axis(index=KEYS, columns=KEYS)
+
+
+def _drawn(variable: Variable) -> list[str]:
+    return [score for score in CENTRES if score not in _meaningless(variable)]
+
+
+def _meaningless(variable: Variable) -> list[str]:
+    """A ratio of temperatures depends on their scale."""
+    return ["relative_rmse", "bias_ratio"] if variable.name == "temperature" else ["bias"]
