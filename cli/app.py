@@ -11,6 +11,7 @@ import typer
 from ..domain.errors import AftercastError
 from .backup import backup, restore
 from .console import show_log
+from .correct import correct, run_reanalysis
 from .demo import demo
 from .evaluate import evaluate, tune
 from .export import export, sql
@@ -19,6 +20,7 @@ from .importing import import_
 from .init import init
 from .read import read
 from .runs import backfill, report, run
+from .seasonal import run_seasonal, seasonal
 from .serve import serve
 from .status import status
 
@@ -27,11 +29,15 @@ COMMANDS: list[Callable[..., None]] = [
     evaluate,
     tune,
     read,
+    correct,
+    seasonal,
     init,
     import_,
     run,
     backfill,
     report,
+    run_seasonal,
+    run_reanalysis,
     export,
     sql,
     serve,
@@ -48,7 +54,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
 for command in COMMANDS:
-    app.command(command.__name__.rstrip("_"))(expanded(command))
+    app.command(command.__name__.rstrip("_").replace("_", "-"))(expanded(command))
 
 
 def _show_version(wanted: bool) -> None:

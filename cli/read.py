@@ -31,22 +31,36 @@ def read(
 ) -> None:
     """Show what a forecast or observation file holds, as values at stations.
 
-    It reads GRIB, WRF, CF NetCDF, SYNOP, BUFR, METAR and tables.
+    It reads GRIB, WRF, CF NetCDF, C3S, ERA5, SYNOP, BUFR, METAR and tables.
 
     \b
     aftercast read wrf/ --variable wind_speed --stations stations.csv
     aftercast read synop.txt --variable precipitation --month 2023-01
     """
+    from ..domain.correction import ClimateOptions
+    from ..domain.variables import variable_named
     from ..feeds import read_files, with_gauge_days
+    from ..feeds.climate.kinds import climate_kind
+    from ..feeds.climate.reading import ClimateReader
+    from ..reports.correction.rows import member_rows
     from ..reports.files import write_csv
 
     check_outputs([output], inputs=[*files, stations])
     with working("Reading"):
         places = file.station_list(stations) if stations else None
-        readings = read_files(files, variable, stations=places, options=file.options)
-        if gauge_hour is not None:
-            readings = with_gauge_days(readings, gauge_hour)
-        rows = _rows(readings)
+        climate = ClimateReader(
+            variable_named(variable), places, ClimateOptions(**dict(file.options))
+        )
+        if (kind := climate_kind(files)) == "seasonal":
+            rows = member_rows(climate.cases(files))
+        else:
+            if kind == "reanalysis":
+                readings = climate.reanalysis(files)
+            else:
+                readings = read_files(files, variable, stations=places, options=file.options)
+            if gauge_hour is not None:
+                readings = with_gauge_days(readings, gauge_hour)
+            rows = _rows(readings)
     write_csv(rows, output or sys.stdout)
     if output:
         print(f"Wrote {len(rows):,} rows to {output}")

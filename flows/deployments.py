@@ -20,6 +20,8 @@ from ..domain.settings_file import read_settings
 from .backfill import backfill
 from .daily import daily
 from .monthly import monthly
+from .reanalysis import reanalysis
+from .seasonal import seasonal
 
 READY = "ready"
 MOST_RUNS_AT_ONCE = 3
@@ -33,6 +35,10 @@ def crons(settings: Settings) -> dict[Flow[..., Any], str | None]:
         flows[daily] = f"{slot.minute} {slot.hour} * * *"
         flows[monthly] = f"0 6 {settings.schedule.monthly_day} * *"
         flows[backfill] = None
+    if settings.seasonal:
+        flows[seasonal] = f"0 18 {settings.schedule.seasonal_day} * *"
+    if settings.reanalysis:
+        flows[reanalysis] = None
     return flows
 
 
