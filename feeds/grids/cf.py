@@ -84,7 +84,7 @@ def _fields(
             raise ValueError(f"{variable.name} varies along {name}, which is no time or member")
     rate = _RATES.get(re.sub(r"[\s*^.]", "", unit)) if quantity == "precipitation" else None
     for index in np.ndindex(starts.shape):
-        lead, period = round(leads[index], 3), round(periods[index], 3)
+        lead, period = round(leads.item(index), 3), round(periods.item(index), 3)
         if np.isnan(lead + period) or lead % 1 or period % 1 or not 0 <= period <= lead:
             contents.unusable[OFF_THE_HOUR] += 1
         elif period or quantity != "precipitation":

@@ -51,7 +51,7 @@ def times(values: Floats, holder: Any) -> Times:
     try:
         with warnings.catch_warnings(action="ignore"):
             dates = netCDF4.num2date(
-                np.ma.masked_invalid(values.ravel()),
+                np.nan_to_num(values.ravel()),
                 unit,
                 calendar,
                 only_use_cftime_datetimes=False,
@@ -59,8 +59,8 @@ def times(values: Floats, holder: Any) -> Times:
             )
     except (ValueError, OverflowError, TypeError):
         raise ValueError(f"{holder.name} is not a time ({unit!r}, {calendar} calendar)") from None
-    known = np.where(np.isfinite(values.ravel()), np.ma.getdata(dates), None)
-    return pd.DatetimeIndex(known).round("s").to_numpy("datetime64[s]").reshape(values.shape)
+    stamps = pd.DatetimeIndex(np.asarray(dates)).round("s").where(np.isfinite(values.ravel()))
+    return stamps.to_numpy("datetime64[s]").reshape(values.shape)
 
 
 def hours(values: Floats, holder: Any) -> Floats:
@@ -126,7 +126,8 @@ def _mapped_grid(file: Any, variable: Any) -> tuple[Grid, tuple[str, ...]]:
     _check_order(y, ys)
 
     def locate(stations: pd.DataFrame) -> Stencil:
-        east, north = map(np.asarray, project.transform(*places_of(stations)[::-1]))
+        lat, lon = places_of(stations)
+        east, north = map(np.asarray, project.transform(lon, lat))
         if system.is_geographic:
             return on_axes(ys, xs, north, east)
         return in_cells(along(ys, north), along(xs, east), (len(ys), len(xs)))

@@ -50,6 +50,7 @@ class Extraction:
     ) -> None:
         self._variable = variable
         self._stations = stations
+        self._elevations = stations["elevation"].to_numpy(float)
         self._sampler = Sampler(stations, interpolation)
         self._lapse_rate = lapse_rate if variable.name == "temperature" else None
         self._samples: dict[tuple[int, Slot], dict[Quantity, _Sample]] = defaultdict(dict)
@@ -92,7 +93,7 @@ class Extraction:
         if not series:
             return Readings(self._variable)
         self._warn(source)
-        return Readings(self._variable, self._possible(self._table(series), source))
+        return Readings(self._variable, self._table(series, source))
 
     def _combined(self, samples: dict[Quantity, _Sample], source: str) -> Floats:
         if "u" in samples and "v" in samples:
@@ -105,10 +106,10 @@ class Extraction:
                 f"{source}: the lapse rate needs the model's orography, and none is given on the "
                 "temperature's grid. Add that field, or leave out lapse_rate."
             )
-        above_station = self._heights[sample.grid] - self._stations["elevation"].to_numpy(float)
+        above_station = self._heights[sample.grid] - self._elevations
         return sample.values + self._lapse_rate * np.nan_to_num(above_station) / 1000
 
-    def _table(self, series: dict[Slot, Floats]) -> pd.DataFrame:
+    def _table(self, series: dict[Slot, Floats], source: str) -> pd.DataFrame:
         members = {name: n for n, name in enumerate(sorted({slot.member for slot in series}))}
         steps = {step: n for n, step in enumerate(sorted({slot[:3] for slot in series}))}
         values = np.full((len(self._stations), len(steps), len(members)), np.nan)
@@ -118,22 +119,23 @@ class Extraction:
             pd.DataFrame(list(steps), columns=FORECAST_KEY[1:]), how="cross"
         )
         index = pd.MultiIndex.from_frame(keys.astype({name: KEY_TYPES[name] for name in keys}))
-        return pd.DataFrame(values.reshape(len(keys), len(members)), index, list(members))
+        values = self._possible(values.reshape(len(keys), len(members)), source)
+        return pd.DataFrame(values, index, list(members)).dropna(how="all")
 
-    def _possible(self, table: pd.DataFrame, source: str) -> pd.DataFrame:
+    def _possible(self, values: Floats, source: str) -> Floats:
         """Leaves out what cannot be, such as a fill value that the file did not declare."""
         low, high = self._variable.limits
-        impossible = (table < low - PACKING_NOISE) | (table > high)
-        if count := int(impossible.to_numpy().sum()):
-            example = table.to_numpy()[impossible.to_numpy()][0]
+        impossible = (values < low - PACKING_NOISE) | (values > high)
+        if count := int(impossible.sum()):
+            example = values[impossible][0]
             fault = (
-                f"{source}: {count} values of {self._variable.name}, such as {example:g}, are "
-                f"outside the limits of {low:g} to {high:g} {self._variable.unit}"
+                f"{source}: {self._variable.name} is {example:g}, outside the limits of {low:g} "
+                f"to {high:g} {self._variable.unit}"
             )
-            if count == table.notna().to_numpy().sum():
-                raise InputError(f"{fault}, and there are no others. Check the field's unit.")
-            log.warning("%s, and were left out.", fault)
-        return table.mask(impossible).clip(lower=low).dropna(how="all")
+            if count == np.count_nonzero(~np.isnan(values)):
+                raise InputError(f"{fault}, and so is every value. Check the field's unit.")
+            log.warning("%s. Such values were left out: %d in all.", fault, count)
+        return np.where(impossible, np.nan, np.maximum(values, low))
 
     def _check_components(self, source: str) -> None:
         lone = [next(iter(held)) for held in self._samples.values() if not _is_complete(held)]
@@ -155,7 +157,7 @@ class Extraction:
                 len(self._contradicted),
                 some(sorted(set(self._contradicted))),
             )
-        unknown = list(self._stations.index[self._stations["elevation"].isna()])
+        unknown = list(self._stations.index[np.isnan(self._elevations)])
         if self._lapse_rate and unknown:
             log.warning("%s: no lapse rate for want of an elevation at %s.", source, some(unknown))
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Booleans, Floats, Integers
 
 # Coordinates are stored rounded, so a station on the edge may seem this many cells outside.
 SLACK = 1e-3
+NEWTON_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Grid:
 
 def places_of(stations: pd.DataFrame) -> tuple[Floats, Floats]:
     return stations["lat"].to_numpy(float), stations["lon"].to_numpy(float)
+
+
+def placed(stations: pd.DataFrame) -> Booleans:
+    return np.isfinite(np.add(*places_of(stations)))
 
 
 def along(axis: Floats, positions: Floats) -> Floats:
@@ -102,22 +107,16 @@ def on_mesh(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> 
 
     height, width = latitudes.shape
     mesh = _on_sphere(latitudes, longitudes)
-    placed = np.isfinite(lat + lon)
-    target = _on_sphere(np.where(placed, lat, 0), np.where(placed, lon, 0))
-    _, start = KDTree(mesh.reshape(-1, 3), balanced_tree=False).query(target)
+    known = np.isfinite(lat + lon)
+    target = _on_sphere(np.where(known, lat, 0), np.where(known, lon, 0))
+    gap, start = KDTree(mesh.reshape(-1, 3), balanced_tree=False).query(target)
     index = np.stack(np.divmod(start, width), axis=1).astype(float)
-    last = np.array([height - 1, width - 1])
-    for _ in range(8):
-        cell = np.clip(np.floor(index), 0, last - 1).astype(int)
-        (j, i), (v, u) = cell.T, (index - cell).T[:, :, None]
-        a, b, c, d = mesh[j, i], mesh[j, i + 1], mesh[j + 1, i], mesh[j + 1, i + 1]
-        twist = a - b - c + d
-        place = a + u * (b - a) + v * (c - a) + u * v * twist
-        slopes = np.stack([c - a + u * twist, b - a + v * twist, target], axis=2)
-        move = (np.linalg.pinv(slopes) @ (target - place)[:, :, None])[:, :2, 0]
-        index = np.clip(index + move, -1, last + 1)
-    nearby = np.linalg.norm(place - target, axis=1) < np.linalg.norm(d - a, axis=1)
-    found = placed & nearby & (np.abs(move) < SLACK).all(axis=1)
+    for _ in range(NEWTON_STEPS):
+        index = np.clip(index + _newton_step(mesh, index, target), -1, (height, width))
+    settled = (np.abs(_newton_step(mesh, index, target)) < SLACK).all(axis=1)
+    # A station on the far side of the Earth, or one that no step brings closer, settles too.
+    cell_size = np.linalg.norm(mesh[1:, 1:] - mesh[:-1, :-1], axis=-1).max()
+    found = known & settled & (gap < cell_size)
     row, column = np.where(found, index.T, np.nan)
     rows, columns = np.arange(height, dtype=float), np.arange(width, dtype=float)
     return in_cells(along(rows, row), along(columns, column), (height, width))
@@ -149,6 +148,16 @@ def to_rotated(lat: Floats, lon: Floats, south_pole: tuple[float, float]) -> tup
     tilt = np.radians(90 + south_pole[0])
     x, z = x * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - x * np.sin(tilt)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def _newton_step(mesh: Floats, index: Floats, target: Floats) -> Floats:
+    cell = np.clip(np.floor(index), 0, np.subtract(mesh.shape[:2], 2)).astype(int)
+    (j, i), (v, u) = cell.T, (index - cell).T[:, :, None]
+    a, b, c, d = mesh[j, i], mesh[j, i + 1], mesh[j + 1, i], mesh[j + 1, i + 1]
+    twist = a - b - c + d
+    place = a + u * (b - a) + v * (c - a) + u * v * twist
+    slopes = np.stack([c - a + u * twist, b - a + v * twist, target], axis=2)
+    return (np.linalg.pinv(slopes) @ (target - place)[:, :, None])[:, :2, 0]
 
 
 def _neighbours(index: Floats, size: int) -> tuple[Integers, Floats]:

@@ -33,42 +33,57 @@ _SUMMARY_TYPES = {"em", "es", "ep", "cm", "cs", "efi", "sot", "pb", "taem", "tae
 _MINUTES = {"s": 1 / 60, "m": 1, "15m": 15, "30m": 30, "h": 60, "3h": 180, "6h": 360}
 _MINUTES |= {"12h": 720, "D": 1440}
 _NEGATIVELY_PERTURBED = 2
+# By edition, the keys that settle a message's parameter.
+_CODES = {
+    1: "centre subCentre table2Version indicatorOfParameter indicatorOfTypeOfLevel level "
+    "timeRangeIndicator",
+    2: "centre subCentre tablesVersion localTablesVersion productionStatusOfProcessedData "
+    "discipline parameterCategory parameterNumber productDefinitionTemplateNumber "
+    "typeOfFirstFixedSurface scaleFactorOfFirstFixedSurface scaledValueOfFirstFixedSurface "
+    "typeOfSecondFixedSurface typeOfStatisticalProcessing",
+}
+_Parameter = tuple[str, Quantity | None, str]
 
 
 def grib_fields(
     stream: IO[bytes], wanted: Collection[Quantity], contents: Contents
 ) -> Iterator[Field]:
     """Decodes only the wanted messages. Each field must be used before the next is taken."""
+    # ecCodes takes milliseconds to look up a name or unit, so each set of codes is looked up once.
+    known: dict[tuple[int, ...], _Parameter] = {}
     for message in messages(stream):
-        quantity = quantity_of(message)
+        codes = tuple(message.get(key, -1) for key in _CODES[message.get("edition", 0)].split())
+        name, quantity, unit = known.get(codes) or known.setdefault(codes, _parameter(message))
         if quantity is None or quantity not in wanted:
-            contents.note([message.get("shortName", "unknown")])
+            contents.note([name])
         elif quantity == "orography":
-            contents.note(["orography"])
-            metres = message.values() / (GRAVITY if message.get("shortName", "") == "z" else 1)
+            contents.note([name])
+            metres = message.values() / (GRAVITY if name == "z" else 1)
             yield Field(quantity, "", message.start(), 0, 0, "m", grid_of(message), metres)
         elif reason := _unusable(message, quantity):
             contents.unusable[reason] += 1
+        elif (period := _period(message, quantity)) is None:
+            contents.unusable[OFF_THE_HOUR] += 1
+        elif quantity == "precipitation" and not period[1]:
+            contents.note(["its empty total at step 0"])
         else:
-            start, end = map(int, _period(message, quantity))
-            if quantity == "precipitation" and start == end:
-                contents.note(["its empty total at step 0"])
-                continue
-            member, unit = member_of(message), _unit(message, quantity)
             grid, values = grid_of(message), message.values()
-            yield Field(quantity, member, message.start(), end, end - start, unit, grid, values)
+            yield Field(quantity, member_of(message), message.start(), *period, unit, grid, values)
 
 
-def quantity_of(message: Message) -> Quantity | None:
-    name = message.get("shortName", "")
-    if name in _BY_NAME:
-        return _BY_NAME[name]
+def _parameter(message: Message) -> _Parameter:
+    """The unit is the message's own, since `tp` names both metres and millimetres."""
+    name, unit = message.get("shortName", "unknown"), message.get("units", "")
     level = message.get("typeOfLevel", "")
+    if name in _BY_NAME:
+        return name, _BY_NAME[name], unit
     if level == "heightAboveGround":
-        return _BY_HEIGHT.get((name, message.get("level", 0)))
+        return name, _BY_HEIGHT.get((name, message.get("level", 0))), unit
     if level == "surface" and name in ("z", "gh"):
-        return "orography"
-    return "precipitation" if level == "surface" and _is_coded_as_total(message) else None
+        return name, "orography", unit
+    if level == "surface" and _is_coded_as_total(message):
+        return name, "precipitation", "mm"
+    return name, None, unit
 
 
 def member_of(message: Message) -> str:
@@ -96,25 +111,19 @@ def _unusable(message: Message, quantity: Quantity) -> str | None:
     step_type = message.get("stepType", "")
     if step_type != "instant" and (step_type, quantity) != ("accum", "precipitation"):
         return f"means or extremes over a period ({step_type}), not values at a time"
-    start, end = _period(message, quantity)
-    return OFF_THE_HOUR if start % 1 or end % 1 or not 0 <= start <= end else None
+    return None
 
 
-def _period(message: Message, quantity: Quantity) -> tuple[float, float]:
-    """In hours from the start of the run."""
+def _period(message: Message, quantity: Quantity) -> tuple[int, int] | None:
+    """The lead and the length of the period that ends at it, if both are whole hours."""
     start, end = message.get("startStep", 0), message.get("endStep", 0)
     if quantity == "precipitation" and message.get("stepType", "") == "instant":
         start = 0  # ECMWF's edition 1 gives a running total only its end.
     unit = message.get("stepUnits", "h")
     if unit not in _MINUTES:
         raise ValueError(f"its steps are counted in {unit!r}, not in minutes, hours or days")
-    return round(start * _MINUTES[unit] / 60, 6), round(end * _MINUTES[unit] / 60, 6)
-
-
-def _unit(message: Message, quantity: Quantity) -> str:
-    """By the message's own `units`, since `tp` names both metres and millimetres."""
-    is_nameless_total = quantity == "precipitation" and message.get("shortName", "") != "tp"
-    return "mm" if is_nameless_total else message.get("units", "")
+    start, end = (round(step * _MINUTES[unit] / 60, 6) for step in (start, end))
+    return None if start % 1 or end % 1 or not 0 <= start <= end else (int(end), int(end - start))
 
 
 def _is_coded_as_total(message: Message) -> bool:

@@ -14,7 +14,7 @@ from .message import Message
 def grid_of(message: Message) -> Grid:
     """Reads the geometry only when a sampler asks, which must be while the message is valid."""
     # The centre is part of the key because each has its own orography.
-    key = message.get("md5GridSection", ""), message.get("centre", "")
+    key = message.grid_section(), message.get("gridDefinition", 0), message.get("centre", "")
     return Grid(key, partial(_locate, message))
 
 

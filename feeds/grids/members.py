@@ -8,9 +8,7 @@ from pathlib import Path
 _CLOCK = r"[-_.T ]?[0-2]\d(([\W_]?\d\d){2}|:?\d\d)?z?"
 _DATE = rf"(?<!\d)(19|20)\d\d[-_.]?[01]\d([-_.]?[0-3]\d({_CLOCK})?)?(?!\d)"
 _FOLDER_DATE = r"/(19|20)\d\d/[01]\d/[0-3]\d(/(00|06|12|18))?(?=/)"
-_COMMON_WORD = (
-    r"wrf(out)?|out(put)?|runs?|forecasts?|surface|sfc|d\d\d|\d\dz|f\d{3}|nc4?|cdf|gz"
-)
+_COMMON_WORD = r"wrf(out)?|out(put)?|runs?|forecasts?|surface|sfc|d\d\d|\d\dz|f\d{3}|nc4?|cdf|gz"
 _MEMBER = r"(?<![a-z])((member|mem|mbr|ens|gep|[mep])[-_]?\d+|ctrl|control)(?![a-z\d])"
 
 

@@ -1,5 +1,6 @@
 """One GRIB message: its keys and its values."""
 
+import atexit
 import os
 from collections.abc import Iterator
 from datetime import datetime
@@ -14,30 +15,40 @@ from .frames import frames
 POINT_LIMIT = 100_000_000
 _MISSING = float(np.finfo(np.float32).max)
 _Value = TypeVar("_Value", int, float, str)
+_GETTERS = {
+    int: eccodes.codes_get_long,
+    float: eccodes.codes_get_double,
+    str: eccodes.codes_get_string,
+}
 
 # ecCodes prints each fault as well as raising it. It keeps this file, so we must too.
 _SILENCE = open(os.devnull, "w")  # noqa: PTH123, SIM115
 eccodes.codes_context_set_logging(_SILENCE)
+atexit.register(_SILENCE.close)
 
 
 class Message:
     """Valid only until the next message is taken from `messages`."""
 
-    def __init__(self, handle: Any) -> None:
-        self._handle = handle
+    def __init__(self, handle: Any, frame: bytes) -> None:
+        self._handle, self._frame = handle, frame
 
     def has(self, key: str) -> bool:
         return bool(eccodes.codes_is_defined(self._handle, key))
 
     def get(self, key: str, default: _Value) -> _Value:
         """The key's value, as the type of `default`, which stands in if there is no such key."""
-        return self._ask(eccodes.codes_get, key, type(default)) if self.has(key) else default
+        getter = _GETTERS[type(default)]
+        return self._ask(getter, key) if self.has(key) else default
 
     def array(self, key: str) -> Floats:
         return self._ask(eccodes.codes_get_double_array, key)
 
     def values(self) -> Floats:
         """As stored, with NaN for missing points."""
+        # ecCodes ends the whole process on a Gaussian row of fewer than two points.
+        if self.has("N") and self.get("PLPresent", 0) and (self.array("pl") < 2).any():
+            raise ValueError("the rows of its grid are damaged")
         if max(self.get("numberOfDataPoints", 0), self.get("numberOfValues", 0)) > POINT_LIMIT:
             raise ValueError(f"a field has more than the limit of {POINT_LIMIT:,} points")
         if not (self.get("bitmapPresent", 0) or self.get("missingValueManagementUsed", 0)):
@@ -47,6 +58,12 @@ class Message:
         values = self.array("values")
         values[values == _MISSING] = np.nan
         return values
+
+    def grid_section(self) -> bytes:
+        """Not by ecCodes' digest of it, which reads past the end of a damaged message."""
+        number = self.get("edition", 0) + 1
+        start = self.get(f"offsetSection{number}", 0)
+        return self._frame[start : start + self.get(f"section{number}Length", 0)]
 
     def start(self) -> datetime:
         stamp = f"{self.get('dataDate', 0):08d}{self.get('dataTime', 0):04d}"
@@ -67,6 +84,6 @@ def messages(stream: IO[bytes]) -> Iterator[Message]:
         except eccodes.CodesInternalError as error:
             raise ValueError(f"a GRIB message is damaged: {error}") from None
         try:
-            yield Message(handle)
+            yield Message(handle, frame)
         finally:
             eccodes.codes_release(handle)

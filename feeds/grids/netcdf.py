@@ -47,10 +47,10 @@ def numbers(variable: Any, where: Any = ...) -> Floats:
 
 def texts(variable: Any) -> list[str]:
     """Strings, rows of characters or whole numbers, as text."""
-    values = np.ma.getdata(variable[...])
+    values: np.ndarray = np.ma.getdata(variable[...])
     if values.dtype == "S1":
         values = netCDF4.chartostring(values)
-    if values.dtype.kind == "f" and (values % 1 == 0).all():
+    if values.dtype.kind == "f" and not np.mod(values, 1).any():
         values = values.astype(int)
     return [str(value).strip() for value in values.ravel()]
 

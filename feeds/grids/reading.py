@@ -15,7 +15,7 @@ from ...domain.variables import Variable, variable_named
 from ..content import files_in
 from .extraction import Extraction
 from .field import QUANTITIES, Contents, Field, Quantity
-from .geometry import places_of
+from .geometry import placed
 from .members import from_path, without_control
 from .opening import model_file
 
@@ -41,7 +41,7 @@ def read_grids(
         raise InputError("There are no model files to read. Give a file, or a folder with some.")
     source = f"{files[0]}" + (f" (with {len(files) - 1} more)" if len(files) > 1 else "")
     stations = _stations_in(files, variable) if stations is None else stations
-    placed = np.isfinite(np.add(*places_of(stations))).any()
+    has_places = placed(stations).any()
     extraction = Extraction(
         variable, stations, interpolation=options.interpolation, lapse_rate=options.lapse_rate
     )
@@ -49,7 +49,7 @@ def read_grids(
     for path in files:
         with _fields_in(path, extraction.quantities, contents) as fields:
             for field in fields:
-                if not (placed or field.grid.sites):
+                if not (has_places or field.grid.sites):
                     raise _unplaced(path)
                 extraction.add(field)
                 found |= field.quantity != "orography"

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ...domain.arrays import Floats
-from .geometry import Grid, Stencil
+from ...domain.arrays import Booleans, Floats
+from .geometry import Grid, Stencil, placed
 
 log = logging.getLogger(__name__)
 
@@ -41,16 +42,19 @@ class Sampler:
         if not self._stencils:
             return
         outside = np.array([_outside(stencil) for stencil in self._stencils.values()])
-        never = outside.all(axis=0)
-        unplaced = self.stations[["lat", "lon"]].isna().any(axis=1).to_numpy()
+        never, ever = np.asarray(outside.all(axis=0)), np.asarray(outside.any(axis=0))
+        unplaced = ~placed(self.stations)
         for chosen, reason in (
             (never & unplaced, "without lat and lon get no value"),
             (never & ~unplaced, "outside the domain get no value"),
-            (outside.any(axis=0) & ~never, "outside some of the grids get no value from those"),
+            (ever & ~never, "outside some of the grids get no value from those"),
         ):
             if chosen.any():
                 log.warning(
-                    "%s: stations %s: %s.", source, reason, some(list(self.stations.index[chosen]))
+                    "%s: stations %s: %s.",
+                    source,
+                    reason,
+                    some(list(compress(self.stations.index, chosen))),
                 )
 
 
@@ -60,5 +64,5 @@ def some(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def _outside(stencil: Stencil) -> np.ndarray:
-    return np.isnan(stencil.weights).any(axis=1)
+def _outside(stencil: Stencil) -> Booleans:
+    return np.isnan(stencil.weights.sum(axis=1))

@@ -30,7 +30,11 @@ def wrf_fields(
     file: Any, member: str, wanted: Collection[Quantity], contents: Contents
 ) -> Iterator[Field]:
     contents.note(name for name, variable in file.variables.items() if variable.ndim > 2)
-    present = [quantity for quantity in wanted if _NAMES.get(quantity, "?")[0] in file.variables]
+    present: list[Quantity] = [
+        quantity
+        for quantity, (name, _) in _NAMES.items()
+        if quantity in wanted and name in file.variables
+    ]
     if not present:
         return
     _require(file, "XLAT", "XLONG")

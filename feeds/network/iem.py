@@ -25,7 +25,7 @@ def iem_feed(source: IemSource) -> Feed:
             raise InputError(
                 "METAR reports give no precipitation. Use the ogimet feed or a folder."
             )
-        named = {str(name): icao or str(name) for name, icao in request.stations["icao"].items()}
+        named = {str(name): str(icao or name) for name, icao in request.stations["icao"].items()}
         served = [name for name, code in named.items() if _CODE.fullmatch(code)]
         check_served(source.feed, request, served, "an ICAO code in the column icao")
         codes = sorted({named[name] for name in served})

@@ -68,5 +68,5 @@ def check_served(feed: str, request: Request, served: Sequence[str], need: str) 
     """Tells of the stations that a service cannot know."""
     if not served:
         raise InputError(f"The {feed} feed needs {need}, and no station has one. Edit the list.")
-    if others := list(request.stations.index.difference(served)):
+    if others := list(request.stations.index.difference(list(served))):
         log.warning("The %s feed needs %s, and so leaves out %s.", feed, need, some(others))

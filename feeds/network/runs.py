@@ -12,6 +12,7 @@ from ...domain.variables import VariableName
 from ..feed import Delivery, Parcel, Request
 from ..grids.extraction import Extraction
 from ..grids.field import QUANTITIES, Quantity
+from ..grids.geometry import placed
 from .cache import digest
 
 PUBLISHED: dict[VariableName, tuple[Quantity, ...]] = {**QUANTITIES, "wind_speed": ("u", "v")}
@@ -23,7 +24,7 @@ def run_deliveries(
 ) -> Iterator[Delivery]:
     """A run is read again if anything that its values depend on has changed."""
     places = request.stations[["lat", "lon", "elevation"]].sort_index()
-    if places[["lat", "lon"]].isna().any(axis=1).all():
+    if not placed(request.stations).any():
         raise InputError(f"The {feed} feed needs lat and lon. Add them to the station list.")
     choices = f"{source.model_dump_json(exclude=_PATIENCE)} {places.to_csv()}"
     choices = digest(f"{choices} {sorted(request.leads)}")

@@ -28,7 +28,6 @@ class Loopback:
     def __enter__(self):
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.service = self
-        self._server.handle_error = lambda *_: None  # Clients hang up on purpose.
         self.url = f"http://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
         return self
@@ -66,6 +65,10 @@ class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
+    def handle(self):
+        with suppress(ConnectionError):  # Clients hang up on purpose.
+            super().handle()
+
     def serve(self):
         url = urlsplit(self.path)
         sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
@@ -93,9 +96,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, str(value))
         self.end_headers()
         self.close_connection = fault == "cut"
-        with suppress(OSError):
-            if self.command != "HEAD":
-                self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
+        if self.command != "HEAD":
+            self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
         return None
 
     do_GET = do_POST = do_HEAD = do_DELETE = serve  # noqa: N815

@@ -180,8 +180,8 @@ class DataStore(Service):
         raise NotImplementedError
 
     def answer(self, call):
-        def reply(status=200, **content):
-            return status, json.dumps(content).encode()
+        def reply(code=200, **content):
+            return code, json.dumps(content).encode()
 
         if call.path.startswith("/files/"):
             return self.file(self.orders[int(call.path.split("/")[2])])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from aftercast.domain import InputError
 from aftercast.domain.reading_options import ReadOptions
-from aftercast.feeds.grids import geometry, grib_grids, read_grids
+from aftercast.feeds.grids import geometry, grib_grids, opening, read_grids
 from support.grib import RUN, message, regular, stations_at, written
 
 TEHRAN = stations_at(tehran=(35.7, 51.4, 1200))
@@ -109,6 +109,33 @@ def test_gaussian_grids_are_interpolated(read, sample):
     table = read(eccodes.codes_get_message(handle), stations=stations)
     eccodes.codes_release(handle)
     assert table.to_numpy().ravel() == pytest.approx([12.71, -9.97], abs=1e-3)
+
+
+def test_a_gaussian_row_without_points_is_refused(read):
+    handle = eccodes.codes_grib_new_from_samples("reduced_gg_pl_32_grib1")
+    eccodes.codes_set(handle, "paramId", 167)
+    content = bytearray(eccodes.codes_get_message(handle))
+    first_row = eccodes.codes_get(handle, "offsetSection2") + 32
+    eccodes.codes_release(handle)
+    content[first_row : first_row + 2] = b"\0\1"
+    with pytest.raises(InputError, match="rows of its grid are damaged"):
+        read(content)
+
+
+def test_grids_that_differ_only_in_place_get_their_own_weights(read):
+    for edition in (1, 2):
+        shifted = regular(north=50, south=25)
+        table = read(
+            message("2t", slope, edition=edition),
+            message("2t", slope, edition=edition, step=48, grid=shifted),
+        )
+        assert table["det"].tolist() == pytest.approx([12.71] * 2, abs=1e-4)
+
+
+def test_a_gzip_bomb_is_refused(read, monkeypatch):
+    monkeypatch.setattr(opening, "UNPACKED_LIMIT", 2**20)
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        read(gzip.compress(b"CDF\x01" + bytes(2**22)))
 
 
 def test_a_gap_in_the_bitmap_is_never_a_value(read):
