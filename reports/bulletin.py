@@ -72,8 +72,8 @@ def _finding(outlook: Outlook, names: pd.Series) -> Finding:
                 else ""
             )
             details.append(
-                f"The chance of {outlook.event_name(event)} is highest at {isolated(names.iloc[at])}:"
-                f" {_chance(chances.max())} on {time}.{among}"
+                f"The chance of {outlook.event_name(event)} is highest at"
+                f" {isolated(names.iloc[at])}: {_chance(chances.max())} on {time}.{among}"
             )
     if fallbacks := int(_fell_back(outlook).sum()):
         details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")

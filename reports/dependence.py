@@ -52,7 +52,7 @@ def scenarios(subject: Subject) -> Section:
             "Ranks in that run",
             [_latin_square(shown.sel(kind=kind).to_numpy(), kind, labels) for kind in KINDS],
             "Each member's rank in one margin against its rank in the other. ECC repeats the raw"
-            " pattern, except where raw members are tied and their order is drawn at random.",
+            " pattern, except among tied values, whose order is drawn at random.",
         ),
         Plate(
             "Empirical copula, over all runs",
@@ -125,7 +125,8 @@ def _scatter(run: xr.DataArray, obs: Floats, kind: str, labels: tuple[str, str])
 
 
 def _latin_square(values: Floats, kind: str, labels: tuple[str, str]) -> Picture:
-    x, y = _ranks(values[:, ~np.isnan(values).any(axis=0)])
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    x, y = np.lexsort((np.random.default_rng(0).random(values.shape), values)).argsort() + 1
     size = max(len(x), 1)
     axes = panel(KINDS[kind], f"Rank, {labels[0]}", f"Rank, {labels[1]}", size=(3.3, 3.3))
     axes.grid(False)
@@ -140,7 +141,7 @@ def _copulas(pair: xr.DataArray, labels: tuple[str, str]) -> list[Picture]:
     joined, apart = (_copula(pair.sel(kind=kind).to_numpy()) for kind in ("ecc", "independent"))
     flat = panel("Contours", *labels, size=(3.3, 3.3))
     flat.grid(False)
-    levels = (0.1, 0.3, 0.5, 0.7, 0.9)
+    levels = (0.05, 0.2, 0.4, 0.6, 0.8)
     flat.contour(GRID, GRID, apart, levels, colors=MUTED, linewidths=0.8, linestyles=":")
     lines = flat.contour(GRID, GRID, joined, levels, colors=KIND_COLOURS["ecc"], linewidths=1.3)
     flat.clabel(lines, fontsize=FONT_SIZE - 1)
@@ -158,14 +159,21 @@ def _copulas(pair: xr.DataArray, labels: tuple[str, str]) -> list[Picture]:
     return [picture(flat, "Contours of the copula"), picture(figure, "Surface of the copula")]
 
 
-def _ranks(values: Floats) -> Floats:
-    return np.where(np.isnan(values), np.nan, values.argsort(kind="stable").argsort() + 1)
-
-
 def _copula(values: Floats) -> Floats:
-    """C(u, v) at the grid's points, from (run, margin, member). Each rank fills its own cell."""
+    """C(u, v) at the grid's points, from (run, margin, member).
+
+    Tied members share their ranks evenly. Ranking them in turn would make dry days look dependent.
+    """
     values = np.where(np.isnan(values).any(axis=1, keepdims=True), np.nan, values)
-    sizes = np.sum(~np.isnan(values), axis=-1, keepdims=True)
-    below = np.clip(GRID * sizes[..., None] - _ranks(values)[..., None] + 1, 0, 1)
-    u, v = np.nan_to_num(below).transpose(1, 0, 2, 3).reshape(2, -1, len(GRID))
-    return v.T @ u / max(sizes[:, 0].sum(), 1)
+
+    def below(margin: int) -> Floats:
+        members = pd.DataFrame(values[:, margin])
+        first, last = (
+            members.rank(axis=1, method=end).to_numpy()[..., None] for end in ("min", "max")
+        )
+        levels = GRID * members.count(axis=1).to_numpy()[:, None, None]
+        return np.nan_to_num(((levels - first + 1) / (last - first + 1)).clip(0, 1)).reshape(
+            -1, len(GRID)
+        )
+
+    return below(1).T @ below(0) / max(np.count_nonzero(~np.isnan(values[:, 0])), 1)

@@ -22,10 +22,9 @@ SMALL = (2.45, 2.3)
 # A rare event's chances are mostly far below 1 %, and its ROC curve lies there.
 ROC_THRESHOLDS = np.union1d(np.geomspace(1e-8, 0.01, 30), PERCENTS)
 SPREAD_CLASSES = 8
-BRIER = (
-    *("events", "brier", "brier_gain", "brier_skill", "reliability", "resolution"),
-    *("uncertainty", "within_bins", "roc_area", "roc_skill"),
-)
+COST_LOSS = np.array([1, 2, 3, *range(5, 100, 5), 99]) / 100
+BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill")
+BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
 
 
 def spread(subject: Subject) -> Section:
@@ -84,12 +83,21 @@ def thresholds(subject: Subject) -> Section:
             )
     if drawn := list(counts.index[(counts > 0) & (counts < total)]):
         blocks += _event_plates(subject, drawn)
-    note = (
-        "Lower is better for the Brier score and reliability, higher for the rest. Brier ="
-        " reliability − resolution + uncertainty + within bins. ROC skill is 2 × area − 1."
-    )
+    rows = subject.broken_down(event_scores)
     blocks += [
-        subject.table("Brier score and ROC", subject.broken_down(event_scores), BRIER, note),
+        subject.table(
+            "Brier score and ROC",
+            rows,
+            BRIER,
+            "Lower is better for the Brier score, higher for the rest. ROC skill is 2 × area − 1.",
+        ),
+        subject.table(
+            "Parts of the Brier score",
+            rows,
+            BRIER_PARTS,
+            "Brier = reliability − resolution + uncertainty + within bins. A good forecast has a"
+            " low reliability term and a high resolution.",
+        ),
         subject.table(
             "Ranked probability score",
             subject.broken_down(category_scores),
@@ -143,10 +151,10 @@ def _event_plates(subject: Subject, events: list[str]) -> list[Block]:
         ),
         plate(
             "Economic value",
-            economic_value(chance, occurred, reduce_dims=CASE),
+            economic_value(chance, occurred, cost_loss=COST_LOSS, reduce_dims=CASE),
             _draw_value,
             ("Cost / loss", "Value"),
-            "The share of a perfect forecast's saving that a user gets by acting whenever the chance"
+            "The share of a perfect forecast's saving that a user gets by acting when the chance"
             " reaches their cost/loss ratio. Thin lines use the best trigger in hindsight. Values"
             " below zero are cut off.",
             guide=(0, 0),
@@ -177,7 +185,7 @@ def _draw_roc(axes: Axes, curve: xr.Dataset, style: Style) -> None:
 def _draw_value(axes: Axes, curves: xr.Dataset, style: Style) -> None:
     ratios = curves["cost_loss"].to_numpy()
     axes.plot(ratios, curves["potential"].to_numpy(), color=style.colour, linewidth=0.5)
-    axes.plot(ratios, curves["value"].to_numpy().clip(-1), markevery=20, **style.line)
+    axes.plot(ratios, curves["value"].to_numpy().clip(-1), markevery=4, **style.line)
 
 
 def _histogram(

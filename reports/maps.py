@@ -48,13 +48,16 @@ def station_map(
     places = located(stations, values.index)
     shown = values[places.index].to_numpy(float)
     lon, lat = _side_by_side(places["lon"].to_numpy(float)), places["lat"].to_numpy(float)
-    axes = panel(title, size=(WIDTH + 0.1, HEIGHT + 0.85), margins=(0.05, 0.55, 0.05, 0.3))
+    zoom = 1.55 if len(shown) > MOST_AS_SHAPES else 1
+    axes = panel(
+        title, size=(zoom * WIDTH + 0.1, zoom * HEIGHT + 0.85), margins=(0.05, 0.55, 0.05, 0.3)
+    )
     view = _view(lon, lat)
     _draw_world(axes, view)
 
     scale = scale or colour_scale(shown)
     known = np.isfinite(shown)
-    area = float(np.clip(2400 / len(shown), 4, 55))
+    area = float(np.clip(4000 * zoom**2 / len(shown), 4, 55))
     dots = {"s": area, "zorder": 3, "rasterized": len(shown) > MOST_AS_SHAPES}
     axes.scatter(lon[~known], lat[~known], marker="x", color=MUTED, linewidths=0.5, **dots)
     colours = scale.to_rgba(shown[known])
@@ -79,7 +82,7 @@ def _view(lon: Floats, lat: Floats) -> Bbox:
     """A box round the stations, in which shapes are true at the middle latitude."""
     x, y = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
     stretch = WIDTH / HEIGHT / max(np.cos(np.radians(y)), 0.2)
-    height = max(1.3 * np.ptp(lat), 1.3 * np.ptp(lon) / stretch, SMALLEST_VIEW)
+    height = max(1.25 * np.ptp(lat), 1.25 * np.ptp(lon) / stretch, SMALLEST_VIEW)
     return Bbox.from_bounds(x - height * stretch / 2, y - height / 2, height * stretch, height)
 
 

@@ -31,6 +31,12 @@ DEFINITIONS = Section(
         " calendar month within this report's period. Nobody knew those in advance, so it is a hard"
         f" reference. Cases with fewer than {FEWEST_OTHERS} of them are left out of this score.",
         "A score is undefined when its formula would divide by zero, as when an event never came.",
+        "EMOS: ensemble model output statistics. BMA: Bayesian model averaging. ECC: ensemble"
+        " copula coupling. MAE and RMSE: mean absolute and root mean squared error. PIT: the"
+        " forecast's chance of a value below the observed one. ROC: relative operating"
+        " characteristic. POD and POFD: probability of detection and of false detection. FAR and"
+        " SR: false alarm and success ratio. PC: proportion correct. TS: threat score. GSS, HSS,"
+        " PSS and CSS: the skill scores of Gilbert, Heidke, Peirce and Clayton.",
     ],
     folded=True,
 )

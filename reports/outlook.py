@@ -32,7 +32,7 @@ class Outlook:
 
     @classmethod
     def of(cls, issued: Issued) -> Self | None:
-        """The latest run of `adaptive`, or else of the first method; None if there is no forecast."""
+        """The latest run of `adaptive`, or else of the first method; None if there is none."""
         present = {name: one["family"] != "" for name, one in issued.forecasts.items()}
         latest = {
             name: has.indexes["init_time"][has.any(["station", "lead_hours"]).to_numpy()].max()

@@ -13,6 +13,8 @@ from .figures import Picture, Style
 from .files import replacing
 from .wording import UNDEFINED, number
 
+Tone = Literal["good", "bad", "neutral"]
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -20,7 +22,7 @@ class Finding:
 
     headline: str
     details: Sequence[str] = ()
-    tone: Literal["good", "bad", "neutral"] = "neutral"
+    tone: Tone = "neutral"
 
 
 @dataclass(frozen=True)

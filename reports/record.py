@@ -12,6 +12,8 @@ from .page import Block, Plate, Section, Table
 from .subject import Subject
 from .wording import counted, method_name, station_names
 
+FEWEST_CASES = 10
+
 
 def completeness(issued: Issued, stations: pd.DataFrame, cases: xr.Dataset | None) -> Section:
     members = issued.archive["forecast"].count("member")
@@ -36,9 +38,9 @@ def completeness(issued: Issued, stations: pd.DataFrame, cases: xr.Dataset | Non
         "Numbers of cases: with a raw forecast, with all its members, with an observation, issued"
         " by each method, and compared. Only observed cases that every method has are compared."
     )
+    span = counted(int(np.ptp(days).astype(int)) + 1, "day")
     blocks = [
-        f"Runs are present on {len(days):,} of the {counted(int(np.ptp(days).astype(int)) + 1, 'day')}"
-        f" from {days[0]} to {days[-1]}.",
+        f"From {days[0]} to {days[-1]}, runs are present on {len(days):,} of {span}.",
         Table("Cases by lead", by_lead, note),
         *_statuses(issued),
         Table(
@@ -58,12 +60,13 @@ def trend(subject: Subject, history: pd.DataFrame | None) -> Section:
     months = months.loc[(months["method"] != RAW) & (months["cases"] > 0)]
     if months["month"].nunique() < 2:
         return Section(title, ["There is no earlier month to compare with yet."], folded=True)
-    gains = months.pivot(index="month", columns="method", values="value").asfreq("MS")
+    steady = months.assign(value=months["value"].where(months["cases"] >= FEWEST_CASES))
+    gains = steady.pivot(index="month", columns="method", values="value").asfreq("MS")
     axes = panel("CRPS gain over raw, %", size=(5.2, 2.4), margins=(0.5, 0.3, 0.35, 0.3))
     axes.axhline(0, color=INK, linewidth=0.8)
     drawn = {method: subject.styles[method] for method in subject.calibrated}
     for method, style in drawn.items():
-        axes.plot(gains[method].to_numpy(), **style.line)
+        axes.plot(gains[method].to_numpy(float), **style.line)
     step = -(-len(gains) // 6)
     axes.set_xticks(range(0, len(gains), step), [f"{month:%b %Y}" for month in gains.index[::step]])
     months = months.sort_values("month", ascending=False, kind="stable")
@@ -79,7 +82,8 @@ def trend(subject: Subject, history: pd.DataFrame | None) -> Section:
         Plate(
             "Gain month by month",
             [picture(axes, "CRPS gain of each method by month")],
-            "Above zero, calibration helped. A lasting fall may mean that the model or a station changed.",
+            "Above zero, calibration helped. A lasting fall may mean that the model or a station"
+            f" changed. Months with fewer than {FEWEST_CASES} cases are not drawn.",
             {method_name(method): style for method, style in drawn.items()},
         ),
         Table("Gain in each month", frame, formats={"CRPS gain, %": ".1f"}),

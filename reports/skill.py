@@ -44,12 +44,16 @@ def overview(subject: Subject) -> list[Block]:
 
 
 def by_lead(subject: Subject, score: str) -> Axes:
-    axes = panel(f"{score.upper()}, {subject.unit}", "Lead, hours")
     rows = subject.by_lead
     leads = rows["lead_hours"].unique().to_numpy(int)
-    for method, style in subject.styles.items():
-        values = rows.loc[rows["method"] == method, score]
-        axes.plot(leads, values, label=method_name(method), clip_on=False, **style.line)
+    axes = panel(f"{score.upper()}, {subject.unit}", "Lead, hours")
+    for order, (method, style) in enumerate(subject.styles.items()):
+        values, label = rows.loc[rows["method"] == method, score], method_name(method)
+        if len(leads) > 1:
+            axes.plot(leads, values, label=label, clip_on=False, **style.line)
+        else:
+            at = leads + order - (len(subject.styles) - 1) / 2
+            axes.bar(at, values, 0.7, label=label, color=style.colour)
     axes.set_xticks(leads[:: -(-len(leads) // 7)])
     axes.set_ylim(0, 1.1 * rows[score].max() or 1)
     return axes

@@ -26,8 +26,8 @@ COLUMNS = {
     "crps_skill": ("Skill against climatology", ".2f"),
     "mae_gain": ("MAE gain, %", ".1f"),
     "rmse_gain": ("RMSE gain, %", ".1f"),
-    "coverage": ("Inside the interval", ".0%"),
-    "pit_coverage": ("PIT from 0.1 to 0.9", ".0%"),
+    "coverage": ("Inside the interval", ".1%"),
+    "pit_coverage": ("PIT from 0.1 to 0.9", ".1%"),
     "width": ("Width", ".2f"),
     "spread": ("Spread", ".2f"),
     "spread_ratio": ("Spread / RMSE", ".2f"),
@@ -119,6 +119,12 @@ class Subject:
 
     def table(self, title: str, rows: pd.DataFrame, scores: Sequence[str], note: str = "") -> Table:
         """The rows' labels, their cases, and the scores. A gain is followed by its interval."""
+        if (
+            "lead_hours" in rows
+            and rows["lead_hours"].hasnans
+            and rows["lead_hours"].nunique() == 1
+        ):
+            rows = rows.loc[rows["lead_hours"].isna()]  # The only lead would repeat "All".
         columns: dict[str, object] = dict(self._labels(rows))
         formats = {}
         for score in ("cases", *scores):

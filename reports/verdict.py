@@ -5,7 +5,7 @@ import pandas as pd
 from ..postprocess.issued import Issued
 from ..verification.cases import RAW
 from ..verification.significance import FEWEST_DAYS
-from .page import Finding
+from .page import Finding, Tone
 from .subject import Subject
 from .wording import counted, isolated, listed, method_name, number
 
@@ -17,48 +17,32 @@ def verdict(subject: Subject) -> Finding:
     """Judges the method with the lowest CRPS, and names the others beside it."""
     label = subject.issued.variable.label
     if not subject.calibrated:
-        return Finding(
-            f"{label}: no calibrated forecast was issued, so only the raw one is scored."
-        )
+        return Finding(f"{label}: no calibrated forecast was issued; the raw one is scored alone.")
     scores = subject.overall.set_index("method").to_dict("index")
-    best, name = scores[subject.best], method_name(subject.best)
-    gain, lower, upper = best["crps_gain"], best["crps_gain_lower"], best["crps_gain_upper"]
-    runs = subject.cases["obs"].notnull().any(["station", "lead_hours"]).to_series()
-    days = pd.Series(runs.index[runs]).dt.floor("D").nunique()
-    sample = f"{counted(best['cases'], 'case')} on {counted(days, 'day')}"
-    if pd.isna(gain):
-        reason = f"The raw ensemble had no error in {sample}; {name} had a CRPS of {number(best['crps'], '.3f')} {subject.unit}."
+    best, name, sample = scores[subject.best], method_name(subject.best), _sample(subject)
+    if pd.isna(best["crps_gain"]):
+        crps = f"{number(best['crps'], '.3f')} {subject.unit}"
+        reason = f"The raw ensemble had no error in {sample}; {name} had a CRPS of {crps}."
         return Finding(f"{label}: the gain from calibration is undefined.", [reason])
-    if abs(gain) < NO_CHANGE:
+    if abs(best["crps_gain"]) < NO_CHANGE:
         reason = f"{name} scored the same as the raw ensemble, over {sample}."
         return Finding(f"{label}: calibration changed nothing.", [reason, *_fallbacks(subject)])
 
-    limits = f"the 95 % interval of the gain is {number(lower, '.1f')} to {number(upper, '.1f')} %"
-    if pd.isna(lower):
-        outcome, tone = "there are too few days to judge", "neutral"
-        chance = f"There is only {sample}" if best["cases"] == 1 else f"There are only {sample}"
-        chance += f". It takes {FEWEST_DAYS} days to tell a gain from chance."
-    elif lower > 0 or upper < 0:
-        outcome, tone = ("calibration helped", "good") if lower > 0 else ("calibration hurt", "bad")
-        chance = f"That is beyond chance: {limits}, from {sample}."
-    else:
-        outcome, tone = "calibration made no clear difference", "neutral"
-        chance = f"That could be chance: {limits}, from {sample}."
-    others = "".join(
-        f" With {method_name(method)} it was {_change(scores[method]['crps_gain'])}."
+    tone, outcome, chance = _against_chance(
+        best["crps_gain_lower"], best["crps_gain_upper"], sample
+    )
+    others = [
+        f"With {method_name(method)} the error was {_change(scores[method]['crps_gain'])}."
         for method in subject.calibrated
         if method != subject.best
-    )
-    details = [chance + others]
+    ]
     if pd.notna(best["rmse_gain"]):
-        details.append(
-            f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than that of the raw mean."
+        others.append(
+            f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than the raw mean's."
         )
-    return Finding(
-        f"{label}: {outcome}. With {name} the error (CRPS) was {_change(gain)} than the raw ensemble's.",
-        [*details, *_where_it_hurt(subject), *_fallbacks(subject)],
-        tone,
-    )
+    size = f"the error (CRPS) was {_change(best['crps_gain'])} than the raw ensemble's"
+    details = [chance, " ".join(others), *_where_it_hurt(subject), *_fallbacks(subject)]
+    return Finding(f"{label}: {outcome}. With {name} {size}.", list(filter(None, details)), tone)
 
 
 def nothing_to_verify(issued: Issued) -> Finding:
@@ -74,6 +58,28 @@ def nothing_to_verify(issued: Issued) -> Finding:
     else:
         reason = "No observed case has a forecast from every method, so none can be compared."
     return Finding(f"{issued.variable.label}: nothing can be verified.", [reason])
+
+
+def _sample(subject: Subject) -> str:
+    by_run = subject.cases["obs"].count(["station", "lead_hours"]).to_series()
+    days = by_run.loc[by_run > 0].index.to_series().dt.floor("D").nunique()
+    return f"{counted(int(by_run.sum()), 'case')} on {counted(days, 'day')}"
+
+
+def _against_chance(lower: float, upper: float, sample: str) -> tuple[Tone, str, str]:
+    """What the limits of a gain allow one to say: a tone, the outcome, and the reason."""
+    if pd.isna(lower):
+        reason = (
+            f"This rests on only {sample}; telling a gain from chance takes {FEWEST_DAYS} days."
+        )
+        return "neutral", "there are too few days to judge", reason
+    limits = f"{number(lower, '.1f')} to {number(upper, '.1f')}\N{NO-BREAK SPACE}%"
+    reason = f"the 95 % interval of the gain is {limits}, from {sample}."
+    if lower > 0:
+        return "good", "calibration helped", f"That is beyond chance: {reason}"
+    if upper < 0:
+        return "bad", "calibration hurt", f"That is beyond chance: {reason}"
+    return "neutral", "calibration made no clear difference", f"That could be chance: {reason}"
 
 
 def _change(gain: float) -> str:

@@ -66,21 +66,16 @@ def skill_table(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     numbers, methods = pd.factorize(cases["method"])
     error = cases["median"] - cases["obs"]
     losses = pd.DataFrame({"crps": cases["crps"], "mae": error.abs(), "rmse": error**2})
-    scored = losses.notna().all(axis=1)
-    key = [cases[name] for name in ("variable", *CASE) if name in cases]
-    common = (scored.groupby(key, sort=False).transform("sum") == len(methods)).to_numpy()
+    case = cases.groupby(["variable", *CASE], sort=False).ngroup().to_numpy()
+    scored = losses.notna().all(axis="columns").groupby(case).transform("sum")
+    expected = cases.assign(method=numbers).groupby("variable")["method"].transform("nunique")
+    raw = losses.where(cases["method"] == RAW, axis="index").groupby(case).transform("max")
 
-    labels = cases[by].assign(method=numbers)
-    groups = pd.concat([labels, losses], axis=1)[common].groupby([*by, "method"], dropna=False)
+    rows = pd.concat([cases[by].assign(method=numbers), losses, raw.add_prefix("raw_")], axis=1)
+    groups = rows.loc[(scored == expected).to_numpy()].groupby([*by, "method"], dropna=False)
     table = groups.mean().assign(cases=groups.size()).reset_index()
-    table["rmse"] = np.sqrt(table["rmse"])
+    table[["rmse", "raw_rmse"]] **= 0.5
     table["method"] = methods.take(table["method"])
-    # Every group has a row for each method, in the same order.
-    raw = table[table["method"] == RAW].reset_index(drop=True)
-    raw = raw.reindex(np.arange(len(table)) // max(len(methods), 1))
     for score in ("crps", "rmse"):
-        reference = raw[score].to_numpy(float)
-        table[f"{score}_gain"] = 100 * (
-            1 - table[score] / np.where(reference > 0, reference, np.nan)
-        )
+        table[f"{score}_gain"] = 100 * (1 - table[score] / table[f"raw_{score}"].replace(0, np.nan))
     return table.filter(["method", *by, "cases", "crps", "mae", "rmse", "crps_gain", "rmse_gain"])
