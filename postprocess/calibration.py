@@ -29,6 +29,7 @@ def calibrate(
     *,
     wanted: xr.DataArray | None = None,
     partial: bool = False,
+    trim: bool = False,
 ) -> xr.Dataset:
     """Forecasts each case from what was known at the start of its run.
 
@@ -36,13 +37,15 @@ def calibrate(
     it. The result has each case's `family`, `parameters`, `median`, `coefficients`, `status` and
     training period. A case whose own pool cannot be fitted borrows a wider one, or stays raw.
 
-    `wanted` marks the cases to forecast; the others only train. `partial` says that the archive
-    lacks some of the network's pools, so that a case which would borrow is left without a forecast.
+    `wanted` marks the cases to forecast; the others only train. With `trim`, the result leaves out
+    the runs that have none, which saves much memory. `partial` says that the archive lacks some of
+    the network's pools, so that a case which would borrow is left without a forecast.
     """
     variable = as_variable(variable)
     chosen = method_for(variable, method)
     record = Record.of(archive, variable, training)
     ledger = Ledger(record, record.exists & _cases_of(archive, wanted))
+    runs = np.flatnonzero(ledger.waiting.any(axis=(0, 2)) | (not trim))
     own = POOLINGS.index(training.pooling)
     for pooling in POOLINGS[own : own + 1 if partial else None]:
         if not ledger.waiting.any():
@@ -56,7 +59,7 @@ def calibrate(
     if not partial:
         for batch in _raw(record, ledger.waiting):
             ledger.enter(batch, "raw")
-    return ledger.to_dataset(archive, method)
+    return ledger.to_dataset(archive, method, runs)
 
 
 def raw_ensemble(archive: xr.Dataset, variable: str | Variable) -> xr.Dataset:
@@ -65,7 +68,7 @@ def raw_ensemble(archive: xr.Dataset, variable: str | Variable) -> xr.Dataset:
     ledger = Ledger(record, record.exists.copy())
     for batch in _raw(record, record.exists):
         ledger.enter(batch)
-    return ledger.to_dataset(archive, "raw")
+    return ledger.to_dataset(archive, "raw", np.arange(len(record.starts)))
 
 
 def look_back(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from ..domain.arrays import Booleans, Floats
+from ..domain.arrays import Booleans, Floats, Integers
 from ..domain.times import TIME_TYPE
 from .archive import CASE
 from .distributions import medians
@@ -70,17 +70,19 @@ class Ledger:
         texts = {joined: joined[1:] or "ok" for joined in set(words)}
         return np.array([texts[joined] for joined in words], object)
 
-    def to_dataset(self, archive: xr.Dataset, method: str) -> xr.Dataset:
-        shape = self.waiting.shape
+    def to_dataset(self, archive: xr.Dataset, method: str, runs: Integers) -> xr.Dataset:
+        """Lays the forecasts out on the archive's stations and leads, and on those of its runs."""
+        shape = self.waiting[:, runs].shape
         arrays = {name: (CASE, np.full(shape, blank)) for name, blank in BLANKS.items()}
         for name, dim in (("parameters", "parameter"), ("coefficients", "coefficient")):
             width = max((columns[name].shape[1] for _, columns in self.entries), default=0)
             arrays[name] = ((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))
-        for places, columns in self.entries:
+        for (station, run, lead), columns in self.entries:
+            places = station, np.searchsorted(runs, run), lead
             for name, values in columns.items():
                 arrays[name][1][(*places, *map(slice, values.shape[1:]))] = values
         attrs = {"variable": self.record.variable.name, "method": method}
-        return xr.Dataset(arrays, archive["obs"].coords, attrs)
+        return xr.Dataset(arrays, archive["obs"].isel(init_time=runs).coords, attrs)
 
 
 def _packed(rows: Floats) -> Floats:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import caching
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 logger = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -96,7 +97,9 @@ class _Cache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = None
         try:
-            found = super().load_overload(sig, target_context)
+            # Numba would first import its whole compiler, which costs more than most fits do.
+            rtsys.initialize(target_context)
+            found = self._load_overload(sig, target_context)
         except Exception:  # A file cut short can raise anything as it is unpickled.
             with suppress(OSError):
                 self.flush()

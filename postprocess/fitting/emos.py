@@ -16,7 +16,7 @@ from ..windowed import Fits
 from ..windows import Windows
 from .compiler import compiled, inlined
 from .optimiser import Loss, Unknown, minimise
-from .regression import Lines, group_sizes, regress, vagueness, widening, window_means
+from .regression import group_sizes, shared_line, vagueness, widening, window_means
 
 Score = Callable[[float, float, float, float], tuple[float, float, float, float]]
 """(obs, location, variance, shift) → the CRPS and its derivatives by the last three."""
@@ -69,12 +69,6 @@ def crps_loss(
     return loss
 
 
-def mean_line(windows: Windows, *, slope: Floats | float, slope_sd: Floats | float) -> Lines:
-    """The regression on the ensemble mean, which gives the size of the errors and a start."""
-    centre = Ensemble(mean(windows.ensemble.members)[:, None], np.zeros(1, np.int64))
-    return regress(windows, centre, windows.obs, slope=slope, slope_sd=slope_sd)
-
-
 def fit_coefficients(
     loss: Loss,
     windows: Windows,
@@ -118,17 +112,17 @@ def fit_to_spread(
 ) -> Fits:
     """Fits a model whose s is the ensemble variance. Common coefficients: a, c, d, the usual s."""
     vague = vagueness(training)
-    line = mean_line(windows, slope=slope, slope_sd=slope_sd)
+    centre = mean(windows.ensemble.members)
+    line = shared_line(windows, centre, windows.obs, slope=slope, slope_sd=slope_sd)
     variance = np.maximum(line.variance, LEAST_ERROR**2)
     usual = window_means(windows, spread)
     # The spread is expected to explain half the variance if it is large enough, and d to be near 2
     # if it is far too small, as on a mountain that the model does not have.
     d = 0.5 * variance / (usual + variance / 4)
     c = variance - d * usual
-    centre = window_means(windows, mean(windows.ensemble.members))
     common = [
-        Unknown(line.intercept[:, 0] + (line.slope[:, 0] - slope) * centre),
-        Unknown(c, vague * variance / 2, lower=0.1 * variance / vague),
+        Unknown(line.intercept + (line.slope - slope) * window_means(windows, centre)),
+        Unknown(c, vague * variance, lower=0.1 * variance / vague),
         Unknown(d, vague * d * 0.6, lower=0.0, upper=LARGEST_D),
         Unknown(math.nan),
     ]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numba.experimental.function_type  # noqa: F401 (lets a loss be passed by its address)
 import numpy as np
 from numba import float64, int64
 from numba.core.types.function_type import CompileResultWAP

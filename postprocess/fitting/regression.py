@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ...domain.arrays import Floats, Integers
 from ...domain.training import Training
-from ..ensemble import Ensemble, total
+from ..ensemble import Ensemble, mean, total
 from ..windows import Windows
 from .compiler import kernel
 
@@ -53,53 +54,74 @@ def obs_ratio(windows: Windows, forecast: Floats, *, cushion: float) -> Floats:
 
 @dataclass(frozen=True)
 class Lines:
-    """y = intercept + slope x, by window and group; and each window's variance about its lines."""
+    """y = intercept + slope x in each window, or in each of its groups; and the variance left."""
 
     intercept: Floats
     slope: Floats
     variance: Floats
 
 
-def regress(
-    windows: Windows,
-    x: Ensemble,
-    y: Floats,
-    *,
-    slope: Floats | float,
-    slope_sd: Floats | float,
-    apart: bool = False,
+@dataclass(frozen=True)
+class _Moments:
+    """Of the cases that have both x and y, by window and column."""
+
+    count: Floats
+    x_mean: Floats
+    y_mean: Floats
+    x_variance: Floats
+    y_variance: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, windows: Windows, x: Floats, x_squared: Floats, y: Floats) -> Self:
+        both = ~np.isnan(x + y)
+        x_mean, y_mean, xx, yy, xy = (
+            window_means(windows, np.where(both, each, np.nan))
+            for each in (x, y, x_squared, y * y, x * y)
+        )
+        count = np.rint(window_means(windows, 1.0 * both).T * (windows.end - windows.first)).T
+        return cls(count, x_mean, y_mean, xx - x_mean**2, yy - y_mean**2, xy - x_mean * y_mean)
+
+    def lines(self, slope: Floats | float) -> Lines:
+        left = self.y_variance - 2 * slope * self.covariance + slope**2 * self.x_variance
+        intercept = self.y_mean - slope * self.x_mean
+        return Lines(intercept, np.full_like(left, slope), np.maximum(left, 0))
+
+
+def shared_line(
+    windows: Windows, x: Floats, y: Floats, *, slope: Floats | float, slope_sd: Floats | float
 ) -> Lines:
-    """Regresses y on the members of x, in the cases where y is not NaN.
+    """Regresses y on x, with a normal prior on the slope, which is kept at or above 0.
 
-    Each group has its own intercept, which takes out its bias. All share one slope, shrunk towards
-    `slope` by a normal prior; with `apart`, each group that has the cases for it takes its own.
+    x is the ensemble mean, or has a column for each member; a case counts once in either form.
     """
-    means = x.group_means + 0 * y[:, None]
-    squares = Ensemble(x.members**2, x.groups).group_means + 0 * means
-    obs = y[:, None] + 0 * means
-    x_mean, y_mean = window_means(windows, means), window_means(windows, obs)
-    x_variance = np.maximum(window_means(windows, squares) - x_mean**2, 0)
-    y_variance = np.maximum(window_means(windows, obs**2) - y_mean**2, 0)
-    covariance = window_means(windows, means * obs) - x_mean * y_mean
-    counts = window_means(windows, ~np.isnan(means) * 1.0) * (windows.end - windows.first)[:, None]
-    weights = window_means(windows, x.group_sizes * ~np.isnan(means))
-    weights /= total(weights)[:, None]
-
-    def pooled(by_group: Floats) -> Floats:
-        return total(weights * by_group)
-
-    def scatter(slopes: Floats) -> Floats:
-        return np.maximum(pooled(y_variance - 2 * slopes * covariance + slopes**2 * x_variance), 0)
-
-    prior = np.full(len(weights), slope)
+    x = x.reshape(len(x), -1)
+    moments = _Moments.of(windows, mean(x), mean(x**2), y)
     # The prior counts for as much as this variance of x would.
-    worth = (scatter(prior[:, None]) + 1e-6) / (pooled(counts) * slope_sd**2)
-    shared = np.maximum((pooled(covariance) + worth * prior) / (pooled(x_variance) + worth), 0)
-    own = apart & (counts > FEWEST_FOR_A_SLOPE - 0.5) & (x_variance > 1e-6)
-    slopes = np.where(own, covariance / np.maximum(x_variance, 1e-6), shared[:, None])
-    intercepts = y_mean - slopes * x_mean
-    intercepts = np.where(np.isnan(intercepts), pooled(intercepts)[:, None], intercepts)
-    return Lines(intercepts, slopes, scatter(slopes))
+    worth = (moments.lines(slope).variance + 1e-6) / (moments.count * slope_sd**2)
+    shrunk = (moments.covariance + worth * slope) / (moments.x_variance + worth)
+    return moments.lines(np.maximum(shrunk, 0))
+
+
+def member_lines(
+    windows: Windows, x: Ensemble, y: Floats, shared_slope: Floats, training: Training
+) -> Lines:
+    """Regresses y on the members of each group, whose own intercept takes out its bias.
+
+    Only in the study's form does a group that has the cases for it take its own slope.
+    """
+    squares = Ensemble(x.members**2, x.groups).group_means
+    moments = _Moments.of(windows, x.group_means, squares, y[:, None])
+    own = (moments.count >= FEWEST_FOR_A_SLOPE) & (moments.x_variance > 1e-6)
+    own &= training.form == "study"
+    least_squares = moments.covariance / np.maximum(moments.x_variance, 1e-6)
+    lines = moments.lines(np.where(own, least_squares, shared_slope[:, None]))
+    weights = moments.count * group_sizes(windows)
+    intercept, variance = (
+        total(weights * each) / total(weights) for each in (lines.intercept, lines.variance)
+    )
+    intercepts = np.where(moments.count > 0, lines.intercept, intercept[:, None])
+    return Lines(intercepts, lines.slope, variance)
 
 
 def vagueness(training: Training) -> float:
@@ -110,7 +132,6 @@ def vagueness(training: Training) -> float:
 def widening(windows: Windows, training: Training) -> Floats:
     """How much larger the variance of new errors is than that of the errors a fit has seen.
 
-    For p coefficients and n independent cases it is about 1 + 2p/n. Here p is about 2, and the
-    likeness of one day's error to the next adds half as much again.
+    For p coefficients and n cases it is about 1 + 2p/n, and the shared form has about two.
     """
-    return 1 + (6 if training.form == "shared" else 0) / (windows.end - windows.first)
+    return 1 + (4 if training.form == "shared" else 0) / (windows.end - windows.first)

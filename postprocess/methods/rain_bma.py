@@ -21,14 +21,21 @@ from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
 from ..fitting.compiler import compiled, kernel
 from ..fitting.gamma import gamma_density
 from ..fitting.optimiser import Unknown, minimise
-from ..fitting.regression import group_sizes, regress, vagueness, widening, window_means
+from ..fitting.regression import (
+    group_sizes,
+    member_lines,
+    shared_line,
+    vagueness,
+    widening,
+    window_means,
+)
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
 LEAST_MEAN = 0.1
 USUAL_ODDS = np.array([2.5, -3.0, 0.5])
 ODDS_SD = np.array([1.5, 1.0, 1.0])
-USUAL_SLOPE = 0.8
+USUAL_SLOPE = 0.9
 USUAL_VARIANCE = 0.08
 
 
@@ -99,9 +106,8 @@ def fit(windows: Windows, training: Training) -> Fits:
     cases = np.cbrt(np.column_stack([windows.obs, members]))
     roots = Ensemble(cases[:, 1:], windows.ensemble.groups)
     wet = np.where(windows.obs > 0, cases[:, 0], np.nan)
-    lines = regress(
-        windows, roots, wet, slope=USUAL_SLOPE, slope_sd=0.15, apart=training.form == "study"
-    )
+    slope = shared_line(windows, mean(roots.members), wet, slope=USUAL_SLOPE, slope_sd=0.15).slope
+    lines = member_lines(windows, roots, wet, slope, training)
     # A few wet days lie close to any line, so the usual variance counts as four more of them.
     wet_days = window_means(windows, 1.0 * (wet > 0)) * (windows.end - windows.first)
     variance = (wet_days * lines.variance + 4 * USUAL_VARIANCE) / (wet_days + 4)

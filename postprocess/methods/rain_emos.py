@@ -15,10 +15,10 @@ from ...domain.arrays import Floats, Integers
 from ...domain.training import Training
 from ..ensemble import Ensemble, mean, total
 from ..fitting.compiler import compiled, kernel
-from ..fitting.emos import crps_loss, filled_groups, fit_coefficients, mean_line
+from ..fitting.emos import crps_loss, filled_groups, fit_coefficients
 from ..fitting.gamma import gamma_cdf, log_gamma
 from ..fitting.optimiser import Unknown
-from ..fitting.regression import obs_ratio, vagueness, widening
+from ..fitting.regression import obs_ratio, shared_line, vagueness, widening
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -65,12 +65,12 @@ def fit(windows: Windows, training: Training) -> Fits:
     members, vague = windows.ensemble.members, vagueness(training)
     centre = mean(members)
     ratio = obs_ratio(windows, centre, cushion=0.5)
-    line = mean_line(windows, slope=ratio, slope_sd=0.2 * ratio)
+    line = shared_line(windows, centre, windows.obs, slope=ratio, slope_sd=0.2 * ratio)
     error = np.maximum(np.sqrt(line.variance), LEAST_ERROR)
     common = [
         Unknown(0.3, vague * 0.5, lower=0.01),
         Unknown(0.3, vague * 1.0, lower=0.01),
-        Unknown(2.5 * ratio, vague * 2.0 * ratio, lower=0.0),
+        Unknown(2.5 * ratio, vague * 1.5 * ratio, lower=0.0),
         Unknown(0.5, vague * 0.5, lower=1e-4, upper=50.0),
     ]
     slope = Unknown(ratio, vague * 0.2 * ratio)

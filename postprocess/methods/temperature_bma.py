@@ -9,11 +9,11 @@ import numpy as np
 
 from ...domain.arrays import Floats, Integers
 from ...domain.training import Training
-from ..ensemble import Ensemble
+from ..ensemble import Ensemble, mean
 from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
 from ..fitting.compiler import compiled, kernel
 from ..fitting.optimiser import Unknown
-from ..fitting.regression import regress, vagueness, widening
+from ..fitting.regression import member_lines, shared_line, vagueness, widening
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -35,11 +35,12 @@ def loss(x: Floats, cases: Floats, groups: Integers, lines: Floats, _: float, ou
 
 
 def fit(windows: Windows, training: Training) -> Fits:
-    ensemble, apart = windows.ensemble, training.form == "study"
-    lines = regress(windows, ensemble, windows.obs, slope=1.0, slope_sd=0.1, apart=apart)
+    ensemble, obs = windows.ensemble, windows.obs
+    slope = shared_line(windows, mean(ensemble.members), obs, slope=0.95, slope_sd=0.15).slope
+    lines = member_lines(windows, ensemble, obs, slope, training)
     error = np.maximum(np.sqrt(lines.variance), LEAST_SD)
     sd = Unknown(0.8 * error, vagueness(training) * 0.3 * error, lower=error / 10)
-    cases = np.column_stack([windows.obs, ensemble.members])
+    cases = np.column_stack([obs, ensemble.members])
     known = [lines.intercept, lines.slope]
     fits = fit_mixture(loss, windows, cases, [sd, Unknown(math.nan)], known, training)
     return Fits(fits.common[:, :1] * np.sqrt(widening(windows, training))[:, None], fits.by_group)

@@ -43,7 +43,7 @@ def _spread(ensemble: Ensemble, training: Training) -> Floats:
 
 def fit(windows: Windows, training: Training) -> Fits:
     spread = _spread(windows.ensemble, training)
-    return fit_to_spread(loss, windows, spread, training, slope=1.0, slope_sd=0.15)
+    return fit_to_spread(loss, windows, spread, training, slope=0.95, slope_sd=0.15)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

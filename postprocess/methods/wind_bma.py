@@ -15,7 +15,14 @@ from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
 from ..fitting.compiler import compiled, kernel
 from ..fitting.gamma import gamma_cdf, gamma_density, log_gamma
 from ..fitting.optimiser import Unknown
-from ..fitting.regression import obs_ratio, regress, vagueness, widening, window_means
+from ..fitting.regression import (
+    member_lines,
+    obs_ratio,
+    shared_line,
+    vagueness,
+    widening,
+    window_means,
+)
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -47,18 +54,20 @@ def loss(
 
 
 def fit(windows: Windows, training: Training) -> Fits:
-    ensemble, apart, vague = windows.ensemble, training.form == "study", vagueness(training)
+    ensemble, obs, vague = windows.ensemble, windows.obs, vagueness(training)
     centre = mean(ensemble.members)
     ratio = obs_ratio(windows, centre, cushion=0.5)
-    prior = {"slope": 0.8 * ratio, "slope_sd": 0.25 * ratio}
-    lines = regress(windows, ensemble, windows.obs, **prior, apart=apart)
+    # The slope on single members is flatter than that on their mean. It keeps their scatter from
+    # making the mixture too wide, as the skewed components are wide already.
+    line = shared_line(windows, ensemble.members, obs, slope=0.7 * ratio, slope_sd=0.3 * ratio)
+    lines = member_lines(windows, ensemble, obs, line.slope, training)
     error = np.maximum(np.sqrt(lines.variance), LEAST_SD)
     growth = error / (window_means(windows, centre) + 1)
     widths = [
         Unknown(0.6 * error, vague * 0.25 * error, lower=error / 10),
         Unknown(0.3 * growth, vague * 0.2 * growth, lower=0.0, upper=2.0),
     ]
-    cases = np.column_stack([windows.obs, ensemble.members])
+    cases = np.column_stack([obs, ensemble.members])
     fits = fit_mixture(loss, windows, cases, widths, [lines.intercept, lines.slope], training)
     return Fits(fits.common * np.sqrt(widening(windows, training))[:, None], fits.by_group)
 

@@ -61,7 +61,7 @@ def fit(windows: Windows, training: Training) -> Fits:
     members = windows.ensemble.members
     # Shelter and exposure scale the wind, so the slope is expected to follow the mean ratio.
     ratio = obs_ratio(windows, mean(members), cushion=0.5)
-    prior = {"slope": 0.8 * ratio, "slope_sd": 0.25 * ratio}
+    prior = {"slope": 0.7 * ratio, "slope_sd": 0.3 * ratio}
     return fit_to_spread(loss, windows, variance(members), training, **prior, lowest=0.0)
 
 
