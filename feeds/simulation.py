@@ -30,11 +30,11 @@ FAILED_MEMBERS = 2.9  # About one member in 500.
 # Wind is the typical speed; `dry` is the anomaly that it takes to rain in spring or autumn.
 ZONES = pd.DataFrame.from_dict(
     {
-        "cold": (3.8, 0.85, 13.0, 0.18, -1.2),
-        "semi-arid": (3.6, 1.15, 12.5, 0.22, -0.7),
-        "hot-dry": (4.0, 1.8, 12.0, 0.12, 0.6),
-        "hot-humid": (4.4, 1.65, 8.0, 0.38, 1.1),
-        "moderate-rainy": (2.6, 0.45, 9.5, 0.28, -0.5),
+        "cold": (3.8, 0.85, 13.0, 0.12, -1.1),
+        "semi-arid": (3.6, 1.15, 12.5, 0.15, -0.7),
+        "hot-dry": (4.0, 1.8, 12.0, 0.08, 0.6),
+        "hot-humid": (4.4, 1.65, 8.0, 0.32, 1.1),
+        "moderate-rainy": (2.6, 0.45, 9.5, 0.2, -0.5),
     },
     orient="index",
     columns=["wind", "dry", "annual_swing", "wind_bias", "temperature_bias"],
@@ -119,7 +119,7 @@ class _World:
         # Successive leads of a run share part of their error.
         error = 0.6 * self._own("run", runs, km=400) + 0.8 * self._own(f"{lead}", runs, km=300)
         scatter = self._own(f"members {lead}", runs, km=300, draws=members)
-        anomaly = (self._anomaly(valid) + doubt * (error + 0.45 * scatter)) / np.hypot(1, doubt)
+        anomaly = (self._anomaly(valid) + doubt * (error + 0.55 * scatter)) / np.hypot(1, doubt)
         bias = self._own("bias", once, km=LOCAL_KM)
         if members == len(WRF_SCHEMES):
             bias = bias + 0.4 * self._own("scheme", once, km=1000, draws=members)
@@ -143,14 +143,14 @@ class _World:
         afternoon = np.cos(2 * np.pi * (valid[:, None] - RUN_HOUR) / 24)
         if self.variable.name == "wind_speed":
             typical = site["wind"] * (0.85 + 0.15 * afternoon)
-            factor = np.exp(weight * site["wind_bias"] + 0.13 * bias)
+            factor = np.exp(weight * site["wind_bias"] + 0.1 * bias)
             return factor * typical * np.maximum(1 + 0.46 * anomaly, 0) ** 1.3
         if self.variable.name == "precipitation":
             # Models drizzle too often, and miss the heaviest falls.
-            dry = site["dry"] + 0.8 * summer - 0.45 * weight
-            return (9 - weight) * np.exp(0.3 * bias) * np.maximum(anomaly - dry, 0) ** 1.5
+            dry = site["dry"] + 0.8 * summer - 0.3 * weight
+            return (9 - weight) * np.exp(0.22 * bias) * np.maximum(anomaly - dry, 0) ** 1.5
         normal = 31 - 0.85 * (site["lat"] - 28) - 0.003 * site["elevation"] + 5 * (afternoon - 1)
-        shift = weight * site["temperature_bias"] + 1.0 * bias
+        shift = weight * site["temperature_bias"] + 0.85 * bias
         return normal + site["annual_swing"] * summer + 2.8 * anomaly + shift
 
     def _own(
@@ -182,7 +182,7 @@ class _World:
 def _sites(stations: pd.DataFrame) -> pd.DataFrame:
     """Each station's climate and position, made up from its id where the list gives none."""
     known = stations.reindex(columns=["lat", "lon", "elevation", "zone"])
-    zones = known["zone"].where(known["zone"].isin(ZONES.index), "semi-arid")
+    zones = known["zone"].where(known["zone"].isin(list(ZONES.index)), "semi-arid")
     code = pd.Series([crc32(station.encode()) for station in stations.index], stations.index)
     return pd.DataFrame(ZONES.loc[zones].to_numpy(), stations.index, ZONES.columns).assign(
         lat=known["lat"].fillna(26 + code % 1300 / 100),

@@ -37,7 +37,7 @@ class History:
 
     variable: Variable
     margins: xr.DataArray
-    starts: pd.Index
+    starts: Times
     observed: Floats
 
     @classmethod
@@ -47,15 +47,16 @@ class History:
         margins = (families != "").any("method").transpose(*CASE)
         if "hours" in reports:
             reports = reports.loc[reports["hours"] == variable.hours]
-        starts = pd.Index(np.unique(_earlier(margins["init_time"].to_numpy()[:, None])))
-        longest = timedelta(hours=int(margins["lead_hours"].to_numpy().max(initial=0)))
-        starts = starts[starts + longest >= pd.DatetimeIndex(reports["time"]).min()]
+        starts = np.unique(_earlier(margins["init_time"].to_numpy()[:, None]))
+        longest = margins["lead_hours"].to_numpy().max(initial=0) * np.timedelta64(1, "h")
+        times = reports["time"].to_numpy(TIME_TYPE)
+        starts = starts[starts + longest >= times.min()] if len(times) else starts[:0]
         past = xr.Dataset(coords=margins.drop_vars("init_time").coords).assign(init_time=starts)
         return cls(variable, margins, starts, observed_at(past, reports, match_minutes).to_numpy())
 
     def after(self, starts: Times) -> Floats:
         """The observations as (station, start, lead); NaN where there is none."""
-        places = self.starts.get_indexer(pd.Index(starts))
+        places = pd.Index(self.starts).get_indexer(pd.Index(starts))
         stations, _, leads = self.margins.shape
         values = np.full((stations, len(starts), leads), np.nan)
         values[:, places >= 0] = self.observed[:, places[places >= 0]]
@@ -99,7 +100,7 @@ def _best_first(run: np.datetime64, histories: Sequence[History]) -> Times:
     present, total, longest = np.zeros(len(starts)), 0, 0
     for history in histories:
         this_run = history.margins["init_time"].to_numpy() == run
-        margins = history.margins.to_numpy()[:, this_run].any(axis=1)
+        margins = np.asarray(history.margins.data[:, this_run].any(axis=1))
         present += (~np.isnan(history.after(starts)) & margins[:, None]).sum(axis=(0, 2))
         total += margins.sum()
         longest = history.margins["lead_hours"].data[margins.any(axis=0)].max(initial=longest)

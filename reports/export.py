@@ -65,8 +65,8 @@ def _check(path: Path, variables: int) -> None:
 
 def _forecast_rows(issued: Issued, quantiles: Sequence[float]) -> pd.DataFrame:
     rows = case_table(issued, quantiles=quantiles, raw=False)
-    places = [pd.Index(list(issued.forecasts)).get_indexer(rows["method"])]
-    places += [issued.archive.indexes[name].get_indexer(rows[name]) for name in CASE]
+    places = [pd.Index(list(issued.forecasts)).get_indexer(rows["method"].to_numpy())]
+    places += [issued.archive.indexes[name].get_indexer(rows[name].to_numpy()) for name in CASE]
     for event in issued.events:
         chances = [probability(each, event).transpose(*CASE) for each in issued.forecasts.values()]
         rows[f"p{event}"] = np.stack(chances)[tuple(places)]

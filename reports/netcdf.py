@@ -71,16 +71,17 @@ def write_netcdf(
     fields = {name: field for name, field in dataset.items() if "station" in field.dims}
     for name, field in dataset.variables.items():
         field.attrs = field.attrs | COORDINATES.get(str(name), {})
-        if field.dtype.kind == "M":
-            field.encoding = dict(TIME_ENCODING)
         if name in fields:
             field.encoding = _encoding(fields[name])
         elif not field.isnull().any():
-            field.encoding["_FillValue"] = None
-    # Through memory, because the C library fails on some paths and misreports a full disk.
-    image = dataset.to_netcdf(engine="netcdf4")
+            field.encoding = {"_FillValue": None}
+        if field.dtype.kind == "M":
+            field.encoding = field.encoding | TIME_ENCODING
     with replacing(path) as scratch:
-        scratch.write_bytes(image)
+        try:
+            dataset.to_netcdf(scratch, engine="netcdf4")
+        except RuntimeError as error:  # How the C library reports a full disk.
+            raise OSError(error) from None
 
 
 def _forecast_fields(issued: Issued, levels: Sequence[float]) -> xr.Dataset:
@@ -98,7 +99,7 @@ def _forecast_fields(issued: Issued, levels: Sequence[float]) -> xr.Dataset:
     fields = {
         "obs": (obs, _quantity(variable, "observed")),
         "median": (by_method(lambda each: each["median"]), _quantity(variable, "median")),
-        "status": (by_method(lambda each: each["status"]), _note(variable, "ok, or fallbacks")),
+        "status": (by_method(lambda each: each["status"]), _note(variable, "status")),
         "crps": (by_method(lambda each: crps(each, obs)), _note(variable, "CRPS", unit)),
         "pit": (by_method(lambda each: pit(each, obs)), _note(variable, "PIT", "1")),
     }

@@ -66,7 +66,8 @@ def best_window(table: pd.DataFrame) -> int:
 
     Of equals, the shortest.
     """
-    return int(table.groupby("window")["crps"].mean().idxmin())
+    means = table.pivot_table("crps", "window")
+    return int(means.index.to_numpy()[means.to_numpy().argmin()])
 
 
 def _with_window(training: Training, window: int) -> Training:
