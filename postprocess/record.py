@@ -50,7 +50,7 @@ class Record:
         highest = _highest(forecast, variable)
         _highest(obs.expand_dims("member", -1), variable)
         members = [str(name) for name in archive["member"].to_numpy()]
-        columns, groups = _member_groups(members, training.exchangeable)
+        columns, groups = member_groups(members, training.exchangeable)
         return cls(
             variable=variable,
             training=training,
@@ -130,7 +130,7 @@ def _labels(archive: xr.Dataset, training: Training) -> np.ndarray:
     return np.full(archive.sizes["station"], "")
 
 
-def _member_groups(members: list[str], patterns: tuple[str, ...]) -> tuple[Integers, Integers]:
+def member_groups(members: list[str], patterns: tuple[str, ...]) -> tuple[Integers, Integers]:
     """Each pattern's members, then every other member as a group of its own."""
     names = in_natural_order(members)
     pattern_of: dict[str, str] = {}

@@ -27,6 +27,11 @@ def window_length(variable: Variable, training: Training) -> int:
     return training.window or variable.window
 
 
+def most_in_a_run(variable: Variable, training: Training) -> int:
+    """How many stations of a pool may give a case to each run of a window."""
+    return -(-MOST_CASES // window_length(variable, training))
+
+
 def window_reach(variable: Variable, training: Training) -> timedelta:
     """How far back a window goes to make up for gaps."""
     return timedelta(days=max(4 * window_length(variable, training), 150))
@@ -82,13 +87,13 @@ def batches(record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Batc
             if asked.any():
                 needed = np.isin(pools, pools[asked.any(axis=1)])[:, None]
                 rows = _places(usable[:, runs, lead] & needed, runs, lead)
+                rows = _in_order(record, pools, rows, borrowed=pooling != record.training.pooling)
                 yield from _slide(record, pools, rows, _places(asked, runs, lead))
 
 
 def _slide(record: Record, pools: Integers, rows: Places, cases: Places) -> Iterator[Batch]:
     length = window_length(record.variable, record.training)
     reach = int(window_reach(record.variable, record.training).total_seconds())
-    rows = _in_order(record, pools, rows, most_in_a_run=-(-MOST_CASES // length))
     runs, edges = np.unique(_moments(record, pools, rows), return_index=True)
     edges = np.append(edges, len(rows[0]))
 
@@ -112,13 +117,17 @@ def _slide(record: Record, pools: Integers, rows: Places, cases: Places) -> Iter
         )
 
 
-def _in_order(record: Record, pools: Integers, rows: Places, *, most_in_a_run: int) -> Places:
-    """Sorts by pool and run, and thins a large pool by a lottery that each run holds afresh."""
+def _in_order(record: Record, pools: Integers, rows: Places, *, borrowed: bool) -> Places:
+    """Sorts by pool and run, and thins a large pool by a lottery that each run holds afresh.
+
+    In a borrowed pool each station keeps its lot, so that a service need read only a few lenders.
+    """
     moments = _moments(record, pools, rows)
-    lots = scramble(scramble(record.stations)[rows[0]], record.starts[rows[1]])
+    lots = scramble(record.stations)[rows[0]]
+    lots = lots if borrowed else scramble(lots, record.starts[rows[1]])
     order = np.lexsort((lots, moments))
     rank = np.arange(len(order)) - np.searchsorted(moments[order], moments[order])
-    return select(rows, order[rank < most_in_a_run])
+    return select(rows, order[rank < most_in_a_run(record.variable, record.training)])
 
 
 def _chunks(cases: Integers, first: Integers, end: Integers, most_rows: int) -> list[Integers]:

@@ -13,7 +13,7 @@ from ..domain.times import DAY, Days
 from ..domain.training import Training
 from ..domain.variables import Variable
 from ..postprocess import look_back
-from ..postprocess.record import _member_groups
+from ..postprocess.record import member_groups
 from ..store import inventory
 from ..store.database import Database
 from ..store.ensembles import member_names
@@ -84,7 +84,7 @@ def check_members(project: Project, variable: Variable) -> None:
         members = member_names(connection, variable)
     try:
         if members:
-            _member_groups(members, project.settings.of(variable).exchangeable)
+            member_groups(members, project.settings.of(variable).exchangeable)
     except InputError as error:
         place = place_of(project.folder, "variables", variable.name, "exchangeable")
         raise InputError(f"{place}: {error}") from None
