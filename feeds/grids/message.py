@@ -13,6 +13,7 @@ from ...domain.arrays import Floats
 from .frames import frames
 
 POINT_LIMIT = 100_000_000
+GAUSSIAN_NUMBER_LIMIT = 8000
 _MISSING = float(np.finfo(np.float32).max)
 _Value = TypeVar("_Value", int, float, str)
 _GETTERS = {
@@ -46,9 +47,8 @@ class Message:
 
     def values(self) -> Floats:
         """As stored, with NaN for missing points."""
-        # ecCodes ends the whole process on a Gaussian row of fewer than two points.
-        if self.has("N") and self.get("PLPresent", 0) and (self.array("pl") < 2).any():
-            raise ValueError("the rows of its grid are damaged")
+        if self.has("numberOfParallelsBetweenAPoleAndTheEquator"):
+            self._check_gaussian_rows()
         if max(self.get("numberOfDataPoints", 0), self.get("numberOfValues", 0)) > POINT_LIMIT:
             raise ValueError(f"a field has more than the limit of {POINT_LIMIT:,} points")
         if not (self.get("bitmapPresent", 0) or self.get("missingValueManagementUsed", 0)):
@@ -68,6 +68,12 @@ class Message:
     def start(self) -> datetime:
         stamp = f"{self.get('dataDate', 0):08d}{self.get('dataTime', 0):04d}"
         return datetime.strptime(stamp, "%Y%m%d%H%M")
+
+    def _check_gaussian_rows(self) -> None:
+        """ecCodes takes minutes over very many rows, and ends the process on one without points."""
+        empty_row = self.get("PLPresent", 0) and (self.array("pl") < 2).any()
+        if empty_row or self.get("N", 0) > GAUSSIAN_NUMBER_LIMIT:
+            raise ValueError("the rows of its grid are damaged")
 
     def _ask(self, function: Any, key: str, *arguments: Any) -> Any:
         try:
