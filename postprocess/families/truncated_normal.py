@@ -43,7 +43,10 @@ class TruncatedNormal(Wind):
         return (values >= 0) * np.exp(log_density) / (np.sqrt(2 * np.pi) * self.column(1))
 
     def quantile(self, levels: Floats) -> Floats:
-        z = -ndtri_exp(np.log1p(-levels) + log_ndtr(-self.bound))
+        log_tail = np.log1p(-levels) + log_ndtr(-self.bound)
+        z = -ndtri_exp(log_tail)
+        # Far out, SciPy's inverse loses the digits that tell z from the bound: one Newton step.
+        z += np.where((z > 5) & (levels < 1), (log_ndtr(-z) - log_tail) / _hazard(z), 0)
         return np.where(levels > 0, self.column(1) * np.maximum(z - self.bound, 0), 0.0)
 
     def crps(self, obs: Floats) -> Floats:

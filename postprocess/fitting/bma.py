@@ -24,8 +24,8 @@ Component = Callable[[float, float, Floats, int, float, float, float], tuple[flo
 COMMON = 2
 # A gross error, which no component explains, then costs a fixed amount and pulls at nothing.
 LEAST_LIKELIHOOD = 1e-12
-# The prior's standard deviation of a group's weight is this times the root of its share.
-WEIGHT_SD = 0.3
+# The prior's standard deviation of a weight, as a share of the even weight.
+WEIGHT_SD = 0.6
 
 
 @inlined
@@ -76,12 +76,9 @@ def fit_mixture(
 ) -> Fits:
     """Fits `widths` (c0, c1). Each group gets the weight of one member, then what was `known`."""
     sizes = group_sizes(windows)
-    members = total(sizes)[:, None]
-    even = 0 * sizes + 1 / members
-    sd = vagueness(training) * WEIGHT_SD / np.sqrt(sizes * members)
-    least = 0.02 * even / vagueness(training)
+    even, vague = 0 * sizes + 1 / total(sizes)[:, None], vagueness(training)
     by_group = np.stack(known, axis=-1) + 0 * sizes[..., None]
-    unknowns = [*widths, Unknown(even, sd, lower=least)]
+    unknowns = [*widths, Unknown(even, vague * WEIGHT_SD * even, lower=0.02 * even / vague)]
     x = minimise(loss, windows, cases, unknowns, known=by_group, constant=training.calm)
     weights = x[:, COMMON:] / np.maximum(total(x[:, COMMON:] * sizes), 1e-300)[:, None]
     return Fits(x[:, :COMMON], np.concatenate([weights[..., None], by_group], axis=-1))

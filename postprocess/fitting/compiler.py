@@ -27,9 +27,10 @@ OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, on first use, and keeps the result on disk."""
     dispatcher = njit(**OPTIONS)(function)
-    # With no folder at all to write in, each process compiles for itself.
-    with suppress(RuntimeError):
+    try:
         dispatcher._cache = _Cache(function)
+    except RuntimeError:
+        dispatcher._cache = _NoCache()
     return cast(Function, dispatcher)
 
 
@@ -83,6 +84,13 @@ class _PrivateLocator(caching.InTreeCacheLocator):
 
 class _Folders(caching.CompileResultCacheImpl):
     _locator_classes = [*caching.CacheImpl._locator_classes, _PrivateLocator]  # noqa: RUF012
+
+
+class _NoCache(caching.NullCache):
+    """With no folder at all to write in, each process compiles for itself."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce()
 
 
 class _Cache(caching.FunctionCache):

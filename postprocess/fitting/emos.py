@@ -122,7 +122,7 @@ def fit_to_spread(
     c = variance - d * usual
     common = [
         Unknown(line.intercept + (line.slope - slope) * window_means(windows, centre)),
-        Unknown(c, vague * variance, lower=0.1 * variance / vague),
+        Unknown(c, vague * variance, lower=variance * max(0.1 / vague, 0.001)),
         Unknown(d, vague * d * 0.6, lower=0.0, upper=LARGEST_D),
         Unknown(math.nan),
     ]

@@ -14,7 +14,7 @@ from .compiler import kernel
 
 FEWEST_FOR_A_SLOPE = 5
 # The study's form has no prior but this much vaguer one, which settles what its cases leave open.
-VAGUE = 100.0
+VAGUE = 1000.0
 
 
 @kernel

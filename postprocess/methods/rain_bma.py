@@ -129,6 +129,9 @@ def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:
     within = np.minimum(ensemble.members, reach)
     root = np.cbrt(within)
     beyond = np.cbrt(ensemble.members) - root
+    # The further the wettest member lies beyond the reach, the less the learnt weights say.
+    doubt = np.nanmax(beyond / (root + beyond + 1e-9), axis=1, keepdims=True)
+    weight += doubt * (mean(weight)[:, None] - weight)
     odds = a0 + a1 * root + a2 * (ensemble.members == 0) + USUAL_ODDS[1] * beyond
     wet = weight * np.maximum(expit(-odds), 1e-12)
     means = np.maximum(b0 + b1 * root, LEAST_MEAN) + USUAL_SLOPE * beyond
