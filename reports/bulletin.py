@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..domain.variables import TEMPERATURE
 from ..postprocess.issued import Issued
 from .digest import Digest, digest_of
 from .figures import COLOURS, colour_scale, panel, png
-from .maps import CREDIT, located, station_map
+from .maps import CREDIT, NO_COORDINATES, located, station_map
 from .outlook import Outlook
 from .page import Block, Finding, Inset, Page, Plate, Section, Table, write_page
 from .wording import counted, isolated, listed, method_name, number, station_names
@@ -111,11 +112,14 @@ def _table(outlook: Outlook, names: pd.Series) -> Table:
 
 
 def _maps(outlook: Outlook, stations: pd.DataFrame) -> list[Block]:
-    if len(located(stations, outlook.stations)) < 2:
-        return []
-    medians = pd.Series(outlook.fan[:, 0, 2], outlook.stations)
-    unit = outlook.issued.variable.unit
-    maps = [station_map(medians, stations, outlook.valid_times[0], f"Median, {unit}")]
+    if located(stations, outlook.stations).empty:
+        return [NO_COORDINATES]
+    variable, time = outlook.issued.variable, outlook.valid_times[outlook.peak]
+    medians = pd.Series(outlook.fan[:, outlook.peak, 2], outlook.stations)
+    colours = colour_scale(medians)
+    if variable == TEMPERATURE:
+        colours.set_cmap("YlOrRd")  # Nobody reads dark blue as warm.
+    maps = [station_map(medians, stations, time, f"Median, {variable.unit}", scale=colours)]
     events = [event for event in outlook.watched if outlook.highest(event).max() >= WORTH_A_MAP]
     scale, label = colour_scale([0, 100]), "Highest chance at any lead, %"
     for event in dict.fromkeys(events[:1] + events[-1:]):
@@ -128,12 +132,12 @@ def _key_figure(outlook: Outlook, names: pd.Series) -> bytes:
     first = outlook.order[:MOST_IN_KEY_FIGURE]
     variable, labels = outlook.issued.variable, [name[:24] for name in names.iloc[first]]
     axes = panel(
-        f"{variable.label}, {outlook.valid_times[0]} UTC",
+        f"{variable.label}, {outlook.valid_times[outlook.peak]} UTC",
         f"Median, with 50 % and 80 % intervals, {variable.unit}",
         size=(5.6, 1 + 0.25 * len(first)),
         margins=(0.25 + 0.075 * max(map(len, labels)), 0.46, 0.2, 0.3),
     )
-    low, lower, median, upper, high = outlook.fan[first, 0].T
+    low, lower, median, upper, high = outlook.fan[first, outlook.peak].T
     rows = np.arange(len(first))
     axes.hlines(rows, low, high, COLOURS[0], linewidth=7, alpha=0.25)
     axes.hlines(rows, lower, upper, COLOURS[0], linewidth=7, alpha=0.45)

@@ -19,10 +19,10 @@ GRID = np.linspace(0, 1, 13)
 
 
 def scenarios(subject: Subject) -> Section:
-    joint = subject.calibrated and neighbours(
-        subject.issued, subject.cases, subject.best, subject.stations
-    )
-    if not joint:
+    joint = None
+    if subject.calibrated:
+        joint = neighbours(subject.issued, subject.cases, subject.best, subject.stations)
+    if joint is None:
         reason = "Scenarios need calibrated members at two stations or leads observed in one run."
         return Section(TITLE, [reason], folded=True)
     margins = [
@@ -68,11 +68,11 @@ def scenarios(subject: Subject) -> Section:
 def _scores(joint: Joint) -> Table:
     sizes = sorted({2, joint.obs.sizes["margin"]})
     rows = pd.concat([joint_scores(joint, size) for size in sizes], ignore_index=True)
-    others = rows["kind"] != "ecc"
+    others = rows.loc[:, "kind"] != "ecc"
     frame = pd.DataFrame(
         {
             "Score": rows["score"].str.capitalize(),
-            "Scenarios": rows["kind"].map(KINDS),
+            "Scenarios": rows["kind"].replace(KINDS),
             "Margins": rows["margins"],
             "Cases": rows["cases"],
             "Value": rows["value"],

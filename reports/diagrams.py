@@ -76,12 +76,14 @@ def thresholds(subject: Subject) -> Section:
     blocks: list[Block] = []
     for events, how_often in ((counts == 0, "no case"), (counts == total, "every case")):
         if events.any():
-            names = listed([subject.event_name(event) for event in counts.index[events]], most=20)
+            names = listed(
+                [subject.event_name(event) for event in counts.loc[events].index], most=20
+            )
             blocks.append(
                 f"{names} occurred in {how_often}. There is no diagram for that, and the scores"
                 " that need both outcomes are undefined."
             )
-    if drawn := list(counts.index[(counts > 0) & (counts < total)]):
+    if drawn := list(counts.loc[(counts > 0) & (counts < total)].index):
         blocks += _event_plates(subject, drawn)
     rows = subject.broken_down(event_scores)
     blocks += [

@@ -139,7 +139,6 @@ def add_colour_bar(axes: Axes, scale: ScalarMappable, label: str) -> None:
     place.imshow(
         np.linspace(low, high, 64)[None],
         cmap=scale.cmap,
-        norm=scale.norm,
         extent=(low, high, 0, 1),
         aspect="auto",
         interpolation="none",
@@ -169,10 +168,10 @@ def heat_map(
         size=(max(3.3, left + cell * len(columns) + 0.1), 0.76 + 0.26 * max(len(rows), 1)),
         margins=(left, 0.46, 0.1, 0.3),
     )
-    cells = values.to_numpy(float)
+    cells, (low, high) = values.to_numpy(float), scale.get_clim()
     axes.grid(False)
     axes.spines[:].set_visible(False)
-    axes.pcolormesh(cells, cmap=scale.cmap, norm=scale.norm, edgecolors="white", linewidth=1)
+    axes.pcolormesh(cells, cmap=scale.cmap, vmin=low, vmax=high, edgecolors="white", linewidth=1)
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.invert_yaxis()

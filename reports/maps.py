@@ -46,7 +46,7 @@ def station_map(
     compare.
     """
     places = located(stations, values.index)
-    shown = values[places.index].to_numpy(float)
+    shown = values.loc[places.index].to_numpy(float)
     lon, lat = _side_by_side(places["lon"].to_numpy(float)), places["lat"].to_numpy(float)
     zoom = 1.55 if len(shown) > MOST_AS_SHAPES else 1
     axes = panel(
@@ -113,8 +113,8 @@ def _in_view(shapes: list[tuple[Floats, Floats]], view: Bbox) -> list[Floats]:
         large = np.maximum(east - west, north - south) > 2 * grain
         for number in np.flatnonzero(across & large & (north > view.y0) & (south < view.y1)):
             points = shapes[number][0] + (turn, 0)
-            moved = np.diff(points // grain, axis=0).any(axis=1)
-            found.append(points[np.r_[True, moved[:-1], True]])
+            moved = np.diff(points[:-1] // grain, axis=0).any(axis=1)
+            found.append(points[np.r_[True, moved, True]])
     return found
 
 

@@ -48,10 +48,8 @@ class Outlook:
             "station": has.any("lead_hours").to_numpy(),
             "lead_hours": has.any("station").to_numpy(),
         }
-        forecast, members = (
-            source.sel(kept).transpose("station", "lead_hours", ...)
-            for source in (issued.forecasts[method], issued.archive["forecast"])
-        )
+        forecast = issued.forecasts[method].sel(kept).transpose("station", "lead_hours", ...)
+        members = issued.archive["forecast"].sel(kept).transpose("station", "lead_hours", ...)
         return cls(issued, method, latest[method], forecast, members)
 
     @property
@@ -99,6 +97,14 @@ class Outlook:
             return list(range(len(self.stations)))
         chances = np.array([self.highest(event) for event in self.watched])
         return np.lexsort((-chances.sum(axis=0), -chances.max(axis=0))).tolist()
+
+    @property
+    def peak(self) -> int:
+        """The place among the leads of the one at which most thresholds are likely to be passed."""
+        expected = np.zeros(len(self.leads))
+        for event in self.watched:
+            expected += np.nansum(self.chances[event], axis=0)
+        return int(expected.argmax())
 
     def event_name(self, event: Event) -> str:
         return event_name(event, self.issued.variable.unit)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..domain.times import TIME_TYPE
 from ..postprocess.issued import Issued
 from ..verification.cases import RAW
 from ..verification.continuous import gain
@@ -56,7 +57,7 @@ def trend(subject: Subject, history: pd.DataFrame | None) -> Section:
     title = "Trend over the months"
     months = _months_verified(subject)
     if history is not None and not history.empty:
-        months = pd.concat([_months_before(subject, history, months["month"].min()), months])
+        months = pd.concat([_months_before(subject, history, months.loc[:, "month"].min()), months])
     months = months.loc[(months["method"] != RAW) & (months["cases"] > 0)]
     if months["month"].nunique() < 2:
         return Section(title, ["There is no earlier month to compare with yet."], folded=True)
@@ -107,9 +108,8 @@ def _statuses(issued: Issued) -> list[Block]:
 def _months_verified(subject: Subject) -> pd.DataFrame:
     crps = subject.cases["crps"]
     sums = xr.Dataset({"crps": crps, "cases": crps.notnull()}).sum(["station", "lead_hours"])
-    runs = sums.to_dataframe().reset_index()
-    month = runs["init_time"].dt.to_period("M").dt.start_time.rename("month")
-    monthly = runs.groupby([month, "method"], sort=False)[["crps", "cases"]].sum().to_xarray()
+    month = sums["init_time"].to_numpy().astype("datetime64[M]").astype(TIME_TYPE)
+    monthly = sums.assign_coords(month=("init_time", month)).groupby("month").sum()
     monthly["value"] = gain(monthly["crps"], monthly["crps"].sel({"method": RAW}, drop=True))
     return monthly.to_dataframe().reset_index()
 

@@ -45,7 +45,7 @@ def overview(subject: Subject) -> list[Block]:
 
 def by_lead(subject: Subject, score: str) -> Axes:
     rows = subject.by_lead
-    leads = rows["lead_hours"].unique().to_numpy(int)
+    leads = np.unique(rows["lead_hours"].to_numpy(int))
     axes = panel(f"{score.upper()}, {subject.unit}", "Lead, hours")
     for order, (method, style) in enumerate(subject.styles.items()):
         values, label = rows.loc[rows["method"] == method, score], method_name(method)
@@ -55,7 +55,7 @@ def by_lead(subject: Subject, score: str) -> Axes:
             at = leads + order - (len(subject.styles) - 1) / 2
             axes.bar(at, values, 0.7, label=label, color=style.colour)
     axes.set_xticks(leads[:: -(-len(leads) // 7)])
-    axes.set_ylim(0, 1.1 * rows[score].max() or 1)
+    axes.set_ylim(0, 1.1 * rows.loc[:, score].max() or 1)
     return axes
 
 
@@ -65,7 +65,7 @@ def by_lead_and_zone(subject: Subject) -> Section:
     if rows.empty:
         blocks.append(f"There are no scores by {group}, because the station list gives none.")
         return Section("Scores by lead", blocks, folded=True)
-    if subject.calibrated and (count := rows["zone"].nunique()) <= MOST_ZONES_DRAWN:
+    if subject.calibrated and (count := len(set(rows["zone"]))) <= MOST_ZONES_DRAWN:
         left = min(0.2 + 0.075 * rows["zone"].str.len().max(), 2.2)
         size = (left + 3, 0.7 + 0.4 * count)
         axes = panel("CRPS gain over raw, %", size=size, margins=(left, 0.3, 0.14, 0.3))
@@ -83,15 +83,17 @@ def by_station(subject: Subject) -> Section:
     if not located(subject.stations, errors.index).empty:
         scale, label = colour_scale(errors), f"RMSE, {subject.unit}"
         maps = [
-            station_map(errors[method], subject.stations, _point_name(method), label, scale=scale)
+            station_map(
+                errors.loc[:, method], subject.stations, _point_name(method), label, scale=scale
+            )
             for method in subject.styles
         ]
         reading = f"Paler is better. A cross marks a station with no case. {CREDIT}"
         blocks.append(Plate("RMSE at each station", maps, reading))
     rows = subject.by_station
     if subject.calibrated:
-        gains = _station_values(subject, "crps_gain")[subject.best]
-        rows = rows.iloc[np.argsort(rows["station"].map(gains.rank(method="first")), kind="stable")]
+        gains = _station_values(subject, "crps_gain").loc[:, subject.best]
+        rows = rows.sort_values("station", key=lambda ids: ids.map(gains), kind="stable")
     note = (
         "The stations that gained least come first. Even where calibration does no harm, up to"
         " about 1 station in 40 shows a loss beyond chance."
@@ -152,7 +154,7 @@ def _gain_maps(subject: Subject) -> Block:
         return NO_COORDINATES
     scale, label = colour_scale(gains, centre=0), "CRPS gain over raw, %"
     maps = [
-        station_map(gains[method], subject.stations, method_name(method), label, scale=scale)
+        station_map(gains.loc[:, method], subject.stations, method_name(method), label, scale=scale)
         for method in gains.columns
     ]
     reading = (

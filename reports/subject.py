@@ -119,11 +119,8 @@ class Subject:
 
     def table(self, title: str, rows: pd.DataFrame, scores: Sequence[str], note: str = "") -> Table:
         """The rows' labels, their cases, and the scores. A gain is followed by its interval."""
-        if (
-            "lead_hours" in rows
-            and rows["lead_hours"].hasnans
-            and rows["lead_hours"].nunique() == 1
-        ):
+        leads = rows.filter(["lead_hours"]).drop_duplicates()
+        if len(leads) == 2 and leads.isna().to_numpy().any():
             rows = rows.loc[rows["lead_hours"].isna()]  # The only lead would repeat "All".
         columns: dict[str, object] = dict(self._labels(rows))
         formats = {}
@@ -132,21 +129,24 @@ class Subject:
             formats[heading] = spec
             bounded = f"{score}_lower" in rows
             columns[heading] = (
-                gain_cells(rows, score, rows["method"] == RAW) if bounded else rows[score]
+                gain_cells(rows, score, rows.loc[:, "method"] == RAW) if bounded else rows[score]
             )
         return Table(title, pd.DataFrame(columns), note, formats)
 
-    def _labels(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
-        labels = {}
+    def _labels(self, rows: pd.DataFrame) -> dict[str, object]:
+        """The columns that say what a row is about, without any that would say nothing."""
+        labels: dict[str, object] = {}
+        group = self.group_by.capitalize()
         if "station" in rows:
-            labels["Station"] = rows["station"].map(self.names)
-            if (labels["Station"] != rows["station"]).any():
-                labels["Id"] = rows["station"]
-            rows = rows.assign(zone=rows["station"].map(self.zones))
-        if "zone" in rows and (rows["zone"] != "").any():
-            everywhere = "" if "station" in rows else "All"
-            labels[self.group_by.capitalize()] = rows["zone"].replace("", everywhere)
-        if "lead_hours" in rows and rows["lead_hours"].notna().any():
+            ids = list(rows["station"])
+            labels["Station"] = list(self.names.loc[ids])
+            if labels["Station"] != ids:
+                labels["Id"] = ids
+            if any(self.zones):
+                labels[group] = list(self.zones.loc[ids])
+        if "zone" in rows and any(rows["zone"]):
+            labels[group] = rows["zone"].replace("", "All")
+        if "lead_hours" in rows and any(rows["lead_hours"].notna()):
             labels["Lead"] = (rows["lead_hours"].astype("string") + " h").fillna("All")
         if "event" in rows:
             labels["Event"] = rows["event"].map(self.event_name)

@@ -49,6 +49,6 @@ def station_names(stations: pd.DataFrame, ids: Iterable[str]) -> pd.Series:
     """Names by id. The id stands in for an unknown name, and is added to a shared one."""
     index = pd.Index(list(ids), dtype="str", name="station")
     codes = index.to_series()
-    names = stations["name"].reindex(index, fill_value="").astype("str")
+    names = stations.loc[:, "name"].reindex(index, fill_value="").astype("str")
     names = names.where(names != "", codes)
     return names.where(~names.duplicated(keep=False), names + " (" + codes + ")")

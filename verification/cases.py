@@ -72,7 +72,7 @@ def skill_table(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     raw = losses.where(cases["method"] == RAW, axis="index").groupby(case).transform("max")
 
     rows = pd.concat([cases[by].assign(method=numbers), losses, raw.add_prefix("raw_")], axis=1)
-    groups = rows.loc[(scored == expected).to_numpy()].groupby([*by, "method"], dropna=False)
+    groups = rows.loc[np.equal(scored, expected)].groupby([*by, "method"], dropna=False)
     table = groups.mean().assign(cases=groups.size()).reset_index()
     table[["rmse", "raw_rmse"]] **= 0.5
     table["method"] = methods.take(table["method"])

@@ -83,7 +83,7 @@ def _by_case(
 
     def on_vectors(members: Floats, observed: Floats) -> Floats:
         members, observed = in_rows(members, len(margins)), in_rows(observed, len(margins))
-        whole = ~np.isnan(members).any(axis=-1)
+        whole = np.count_nonzero(np.isnan(members), axis=-1) == 0
         size = np.where(whole.any(axis=-1), whole.sum(axis=-1), np.nan)
         values = score(np.where(whole[..., None], members, np.nan), observed, size)
         return np.where((size > 0) & ~np.isnan(observed).any(axis=-1), values, np.nan)

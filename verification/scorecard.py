@@ -76,12 +76,14 @@ def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     climate = brier_score(cases["climate_probability"], occurred, preserve_dims="all")
     area = roc_area(chance, occurred, reduce_dims=dims)
     return brier_decomposition(chance, occurred, reduce_dims=dims).assign(
-        cases=by_case.count(dims),
-        events=occurred.sum(dims).astype(int),
-        **_gain_over_raw("brier", by_case, dims),
-        brier_skill=skill_score(by_case, climate, reduce_dims=dims),
-        roc_area=area,
-        roc_skill=2 * area - 1,
+        {
+            "cases": by_case.count(dims),
+            "events": occurred.sum(dims).astype(int),
+            **_gain_over_raw("brier", by_case, dims),
+            "brier_skill": skill_score(by_case, climate, reduce_dims=dims),
+            "roc_area": area,
+            "roc_skill": 2 * area - 1,
+        }
     )
 
 
@@ -131,7 +133,7 @@ def broken_down(scores: Scores, cases: xr.Dataset, zones: pd.Series) -> pd.DataF
 
 def zones_of(cases: xr.Dataset, stations: pd.DataFrame, group_by: str) -> pd.Series:
     """Each station's label in the column `group_by`, or "" if it has none."""
-    labels = stations.reindex(index=cases.indexes["station"], columns=[group_by])[group_by]
+    labels = stations.reindex(index=cases.indexes["station"], columns=[group_by]).iloc[:, 0]
     return labels.astype(object).fillna("").astype(str)
 
 

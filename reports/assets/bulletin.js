@@ -112,15 +112,16 @@ function numbers(data, station) {
   const value = (number) => (known(number) ? signed(number.toFixed(1)) : "");
   const row = (name, cells, tag = "td") => element("tr", {},
     element(tag, { className: "text" }, name), ...cells.map((cell) => element(tag, {}, cell)));
-  const fallbacks = data.leads.flatMap((lead, at) =>
-    ["ok", ""].includes(station.status[at]) ? [] : [`${station.status[at]} at ${lead} h`]);
+  const leadsOf = (status) => data.leads.filter((_, at) => station.status[at] === status).join(", ");
+  const fallbacks = [...new Set(station.status)].filter((status) => !["ok", ""].includes(status))
+    .map((status) => `${status} at ${leadsOf(status)} h`);
   return element("div", {},
     element("table", {},
       row("", data.times, "th"),
       row(`Median, ${data.unit}`, station.fan.map((each) => value(each[2]))),
       row("80 % interval", station.fan.map((each) => (known(each[0]) ? `${value(each[0])} to ${value(each[4])}` : ""))),
       ...data.events.map(([name], at) => row(name, station.chances.map((each) => chance(each[at]))))),
-    element("p", { className: "note" }, fallbacks.length ? `Fallback: ${fallbacks.join(", ")}.` : ""));
+    element("p", { className: "note" }, fallbacks.length ? `Fallback: ${fallbacks.join("; ")}.` : ""));
 }
 
 function addCharts(source) {

@@ -47,7 +47,7 @@ function enliven(box) {
   function show() {
     const words = searchable(filter.value).split(/\s+/).filter(Boolean);
     const matching = rows.filter((row) => words.every((word) =>
-      [...row.cells].some((cell) => searchable(cell.textContent).includes(word))));
+      [...row.querySelectorAll(".text")].some((cell) => searchable(cell.textContent).includes(word))));
     body.replaceChildren(...matching.slice(0, limit));
     count.textContent = `${body.rows.length} of ${rows.length} rows`;
     more.hidden = matching.length <= limit;
@@ -55,7 +55,13 @@ function enliven(box) {
   }
 
   for (const heading of headings) {
-    heading.append(element("button", { title: "Sort" }, ...heading.childNodes));
+    // Not a <button>: Chromium leaves those out when it repeats headings on printed pages.
+    heading.append(element("span", { role: "button", tabIndex: 0, title: "Sort" }, ...heading.childNodes));
+    heading.onkeydown = (event) => {
+      if (!["Enter", " "].includes(event.key)) return;
+      event.preventDefault();
+      heading.click();
+    };
     heading.onclick = () => {
       const direction = heading.ariaSort === "ascending" ? -1 : 1;
       for (const other of headings) other.ariaSort = null;

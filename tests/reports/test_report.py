@@ -128,7 +128,7 @@ def test_the_page_loads_offline_fits_a_phone_and_its_tables_sort_and_filter(repo
         errors.locator("input").fill("member 48")
         errors.locator("th:has-text('Bias')").dblclick()
         rows = [row.split("\t") for row in errors.locator("tbody tr").all_inner_texts()]
-        assert all("Member" in row[3] and "48" in "".join(row) for row in rows)
+        assert all("Member" in row[3] and row[1] == "48 h" for row in rows)
         biases = [float(row[5].replace("−", "-")) for row in rows if row[5] != "undefined"]
         assert len(biases) > 8
         assert biases == sorted(biases, reverse=True)
