@@ -69,6 +69,9 @@ class TableFlags:
     date_order: Annotated[str | None, _flag("dmy|mdy|ymd", "For dates like 03/04/2020.")] = None
     decimal: Annotated[str | None, _flag("point|comma", "For numbers like 1,234.")] = None
     time_zone: Annotated[str | None, _flag("ZONE", "Of times that give none. [UTC]")] = None
+    impossible: Annotated[
+        str | None, _flag("refuse|flag", "For an impossible value in observations. [refuse]")
+    ] = None
     sheet: Annotated[str | None, _flag("NAME", "The sheet to read in a workbook.")] = None
 
     @property

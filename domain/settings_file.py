@@ -41,7 +41,8 @@ def place_of(project: Path, *keys: str) -> str:
 
 
 def _explained(error: ErrorDetails, path: Path, source: str) -> str:
-    place, keys = _place(path, source, tuple(map(str, error["loc"])))
+    wanted = tuple(map(str, error["loc"])) + ("feed",) * (error["type"] == "union_tag_invalid")
+    place, keys = _place(path, source, wanted)
     if error["type"] == "missing":
         keys = (*keys, str(error["loc"][-1]))
     return f"{place}: {complaint(error, '.'.join(keys))}"

@@ -35,7 +35,7 @@ def calibrate_all(
     """Issues each forecast that those days lack.
 
     Most stations need only their own pool, so they go out in batches. The few that must borrow
-    from the whole network follow, so that its history is read once and not by every batch.
+    from a wider one follow together, so that the lenders' history is read once.
     """
     jobs = []
     for variable in project.settings.daily_variables:
@@ -43,10 +43,10 @@ def calibrate_all(
             check_members(project, variable)
             jobs.append(whole_job(project, variable, days, replace_before))
     workers = count_workers()
-    batches = [batch for job in jobs for batch in split(job, workers, by_pool=True)]
+    batches = [batch for job in jobs for batch in split(job, workers)]
     failed = _issue(batches, "Calibrating", outcome)
-    jobs = [_without(job, failed) for job in jobs]
-    batches = [batch for job in jobs for batch in split(job, workers, by_pool=False)]
+    jobs = [_leftovers(job, failed) for job in jobs]
+    batches = [batch for job in jobs for batch in split(job, workers)]
     _issue(batches, "Calibrating stations with little history", outcome)
     if outcome.forecasts or not outcome.problems:
         logger.info("Issued %s forecasts for %s.", f"{outcome.forecasts:,}", days)
@@ -79,9 +79,9 @@ def _issue(batches: list[Batch], title: str, outcome: Outcome) -> list[Batch]:
     return failed
 
 
-def _without(job: Batch, failed: list[Batch]) -> Batch:
+def _leftovers(job: Batch, failed: list[Batch]) -> Batch:
     stations = job.pending.stations
     for batch in failed:
         if batch.pending.variable == job.pending.variable:
             stations = stations.difference(batch.pending.stations)
-    return replace(job, pending=replace(job.pending, stations=stations))
+    return replace(job, pending=replace(job.pending, stations=stations), borrowing=True)

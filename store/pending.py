@@ -39,17 +39,9 @@ class Pending:
         return self._select(connection, f"SELECT station, init_time, lead_hours, method {CASES}")
 
     def by_station(self, connection: Connection) -> pd.DataFrame:
-        """For each station: how many `forecasts`, at how many `leads`, from `first` to `last`."""
-        sql = f"""
-            SELECT station, sum(forecasts)::int8 AS forecasts, count(*) AS leads,
-                   min(first) AS first, max(last) AS last
-            FROM (
-                SELECT station, count(*) AS forecasts,
-                       min(init_time) AS first, max(init_time) AS last
-                {CASES} GROUP BY station, lead_hours
-            ) AS by_lead
-            GROUP BY station ORDER BY station
-        """
+        """For each station: how many `forecasts`, from which `first` run to which `last`."""
+        totals = "count(*) AS forecasts, min(init_time) AS first, max(init_time) AS last"
+        sql = f"SELECT station, {totals} {CASES} GROUP BY station ORDER BY station"
         return self._select(connection, sql).set_index("station")
 
     def _select(self, connection: Connection, sql: str) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Users' own queries on the public views."""
 
+import json
+
 import pandas as pd
 from sqlalchemy import exc
 
@@ -14,7 +16,7 @@ def query_views(database: Database, query: str) -> pd.DataFrame:
         try:
             # As a subquery, it can only be a SELECT.
             selection = f"SELECT * FROM ({query.strip().rstrip(';')}\n) AS query"
-            return table_of(connection.exec_driver_sql(selection.replace("%", "%%"), ()))
+            rows = table_of(connection.exec_driver_sql(selection.replace("%", "%%"), ()))
         except (
             exc.ProgrammingError,
             exc.DataError,
@@ -25,3 +27,10 @@ def query_views(database: Database, query: str) -> pd.DataFrame:
             raise InputError(
                 f"The query was refused: {cause}. Give one SELECT on the views in docs/sql.md."
             ) from None
+    return rows.apply(lambda column: column.map(_as_text) if column.dtype == object else column)
+
+
+def _as_text(cell: object) -> object:
+    return (
+        json.dumps(cell, ensure_ascii=False, default=str) if isinstance(cell, list | dict) else cell
+    )

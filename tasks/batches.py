@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,7 @@ from ..domain.settings_file import place_of
 from ..domain.times import DAY, Days
 from ..domain.training import Training
 from ..domain.variables import Variable
-from ..postprocess import look_back
 from ..postprocess.record import member_groups
-from ..store import inventory
 from ..store.database import Database
 from ..store.ensembles import member_names
 from ..store.forecasts import Configuration
@@ -24,7 +22,6 @@ from .project import Project
 # A Prefect task costs about a third of a CPU second, so each should carry much more than that.
 FORECASTS_IN_A_BATCH = 20_000
 BATCHES_FOR_A_WORKER = 3
-VALUES_IN_A_BATCH = 8_000_000
 FEWEST_DAYS_IN_A_BATCH = 30
 
 
@@ -32,28 +29,34 @@ FEWEST_DAYS_IN_A_BATCH = 30
 class Batch:
     """All that a worker needs besides the store: it shares no folder with the flow.
 
-    `network` holds the stations to learn from. If it is `partial`, cases that need a wider pool
-    are left pending.
+    `groups` gives the label of every station in the network. Unless it is `borrowing`, a batch
+    leaves pending the cases that need a wider pool than their own.
     """
 
     database: Database
     pending: Pending = field(repr=False)
-    network: pd.DataFrame = field(repr=False)
-    partial: bool
+    groups: pd.Series = field(repr=False)
     training: Training
     match_minutes: int
     configuration: Configuration
-
-    @property
-    def history(self) -> timedelta:
-        variable, methods = self.pending.variable, self.pending.methods
-        return max(look_back(variable, method, self.training) for method in methods)
+    borrowing: bool = False
 
     @property
     def name(self) -> str:
         stations = self.pending.stations
         which = stations[0] if len(stations) == 1 else f"{stations[0]} to {stations[-1]}"
         return f"{self.pending.variable.name} at {which}, {self.pending.days}"
+
+    def shares(self, stations: pd.Index, most: int) -> list[pd.Index]:
+        """Those stations and all that they train with, in up to `most` parts of whole pools."""
+        pools = {
+            "local": self.groups.index.to_series(),
+            "group": self.groups,
+            "regional": pd.Series("", self.groups.index),
+        }[self.training.pooling].sort_index()
+        needed = np.unique(pools[stations])
+        parts = np.array_split(needed, min(most, len(needed)))
+        return [pools.index[pools.isin(part)] for part in parts]
 
 
 def whole_job(
@@ -66,12 +69,11 @@ def whole_job(
         "leads": own.leads,
         "match_minutes": settings.match_minutes,
     }
-    leads = settings.leads(variable)
+    leads, labels = settings.leads(variable), project.stations.select_dtypes(exclude="number")
     return Batch(
         database=project.database,
         pending=Pending(variable, own.methods, leads, project.stations.index, days, replace_before),
-        network=project.stations.filter([own.group_by]),
-        partial=False,
+        groups=labels.get(own.group_by, pd.Series("", labels.index)),
         training=training,
         match_minutes=settings.match_minutes,
         configuration=Configuration(described, settings.events(variable)),
@@ -90,48 +92,25 @@ def check_members(project: Project, variable: Variable) -> None:
         raise InputError(f"{place}: {error}") from None
 
 
-def split(job: Batch, workers: int, *, by_pool: bool) -> list[Batch]:
-    """Batches that cover what is pending: of whole pools if `by_pool`, and then of days."""
+def split(job: Batch, workers: int) -> list[Batch]:
+    """A few batches for each worker: of whole pools, and of days where pools are too few."""
     with job.database.transaction() as connection:
         waiting = job.pending.by_station(connection)
-        members = len(member_names(connection, job.pending.variable))
     if waiting.empty:
         return []
-    pools = _pools(job, by_pool)
-    pools = pools.loc[pools.isin(pools[waiting.index])]
-    days = _days_of(waiting)
-    first_run, _ = inventory.span(job.database, "ensembles", job.pending.variable) or (
-        days.start,
-        0,
-    )
-    runs = (days.end - max(days.start - job.history, first_run)).days + 1
-    values = len(pools) * runs * int(waiting["leads"].to_numpy().max()) * members
     rounds = math.ceil(waiting["forecasts"].to_numpy().sum() / (FORECASTS_IN_A_BATCH * workers))
-    count = max(workers * min(rounds, BATCHES_FOR_A_WORKER), math.ceil(values / VALUES_IN_A_BATCH))
-
-    shares = np.array_split(np.unique(pools), min(count, pools.nunique()))
+    count = workers * min(rounds, BATCHES_FOR_A_WORKER)
+    if job.borrowing:  # Each batch repeats the pooled fits, so stations stay together.
+        shares = [waiting.index]
+    else:
+        shares = [share.intersection(waiting.index) for share in job.shares(waiting.index, count)]
     batches = []
-    for share in shares:
-        network = job.network.loc[pools.index[pools.isin(share)]]
-        own = waiting.loc[waiting.index.isin(network.index)]
-        partial = len(network) < len(job.network)
-        for part in _parts(_days_of(own), math.ceil(count / len(shares))):
-            pending = replace(job.pending, stations=own.index, days=part)
-            batches.append(replace(job, pending=pending, network=network, partial=partial))
+    for stations in shares:
+        own = waiting.loc[stations]
+        days = Days(min(own["first"]).date(), max(own["last"]).date())
+        for part in _parts(days, math.ceil((rounds if job.borrowing else count) / len(shares))):
+            batches.append(replace(job, pending=replace(job.pending, stations=stations, days=part)))
     return batches
-
-
-def _pools(job: Batch, by_pool: bool) -> pd.Series:
-    stations = job.network.index
-    if not by_pool or job.training.pooling == "regional":
-        return pd.Series("", stations)
-    if job.training.pooling == "group":
-        return job.network.iloc[:, 0]
-    return pd.Series(stations, stations)
-
-
-def _days_of(waiting: pd.DataFrame) -> Days:
-    return Days(min(waiting["first"]).date(), max(waiting["last"]).date())
 
 
 def _parts(days: Days, most: int) -> list[Days]:

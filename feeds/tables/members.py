@@ -42,7 +42,7 @@ def member_columns(table: Table) -> dict[str, str]:
             ", ".join(left),
         )
     strays = [name for name in members if name not in numbered and not _LONE_RUNS.search(name)]
-    if numbered and strays:
+    if len(numbered) > len(strays) > 0:
         log.warning(
             "%s: taken as members, beside the numbered ones: %s. Remove any column that is not.",
             table.name,
