@@ -99,5 +99,5 @@ def _cases_of(archive: xr.Dataset, wanted: xr.DataArray | None) -> Booleans:
             f"`wanted` must be a boolean DataArray along any of {', '.join(CASE)}, "
             "such as archive.init_time >= start."
         )
-    aligned = wanted.reindex_like(archive["obs"], fill_value=False)
+    aligned = wanted.reindex_like(archive["obs"], fill_value=False)  # pyright: ignore[reportArgumentType]
     return aligned.variable.set_dims({name: archive.sizes[name] for name in CASE}).to_numpy()

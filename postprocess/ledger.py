@@ -73,7 +73,9 @@ class Ledger:
     def to_dataset(self, archive: xr.Dataset, method: str, runs: Integers) -> xr.Dataset:
         """Lays the forecasts out on the archive's stations and leads, and on those of its runs."""
         shape = self.waiting[:, runs].shape
-        arrays = {name: (CASE, np.full(shape, blank)) for name, blank in BLANKS.items()}
+        arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
+            name: (CASE, np.full(shape, blank)) for name, blank in BLANKS.items()
+        }
         for name, dim in (("parameters", "parameter"), ("coefficients", "coefficient")):
             width = max((columns[name].shape[1] for _, columns in self.entries), default=0)
             arrays[name] = ((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))

@@ -23,7 +23,7 @@ def scramble(*keys: ArrayLike) -> NDArray[np.uint64]:
 
 def uniform(*keys: ArrayLike) -> Floats:
     """A number between 0 and 1 for each key."""
-    return ((scramble(*keys) >> np.uint64(12)) + 0.5) / 2.0**52
+    return ((scramble(*keys) >> np.uint64(12)).astype(float) + 0.5) / 2.0**52
 
 
 def _bits(key: np.ndarray) -> NDArray[np.uint64]:

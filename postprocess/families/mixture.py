@@ -99,10 +99,8 @@ class Mixture(ABC):
             t = np.where(safe, halley, (low + high) / 2)
             found[cases] = t[:, 0]
             going = np.flatnonzero(~done)
-            left = left.take(going)
-            cases, chance, t, low, high, width = (
-                each[going] for each in (cases, chance, t, low, high, width)
-            )
+            left, cases = left.take(going), cases[going]
+            chance, t, low, high, width = (each[going] for each in (chance, t, low, high, width))
         return found
 
     def half_mean_difference(self, low: Floats, high: Floats, *, power: int = 0) -> Floats:

@@ -15,18 +15,19 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import caching
 from numba.core.dispatcher import Dispatcher
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 logger = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: it may reorder sums, and a forecast must not depend on its place in a batch.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+INNER: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, on first use, and keeps the result on disk."""
-    dispatcher = njit(**OPTIONS)(function)
+    dispatcher = cast(Any, njit(**OPTIONS)(function))
     try:
         dispatcher._cache = _Cache(function)
     except RuntimeError:
@@ -36,8 +37,15 @@ def kernel(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Marks a function that only compiled code calls. It is cached as part of its callers."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, njit(**OPTIONS, **options)(function))
+    return cast(Function, njit(**INNER)(function))
+
+
+def summing(function: Function) -> Function:
+    """Like `compiled`, but may add in any order, which is several times faster.
+
+    Only for sums whose terms, and so whose order, are the same in every batch.
+    """
+    return cast(Function, njit(**INNER, fastmath={"reassoc"})(function))
 
 
 def inlined(function: Function) -> Function:

@@ -94,6 +94,16 @@ POINT, SLOPE, NEW_SLOPE, STEP, MOVE, HELD = range(6)
 
 
 @compiled
+def _live(x: Floats, places: Integers) -> Integers:
+    """The places of the coefficients that are not left out."""
+    size = 0
+    for at in range(len(x)):
+        places[size] = at
+        size += not math.isnan(x[at])
+    return places[:size]
+
+
+@compiled
 def _add_prior(
     x: Floats, limits: Floats, gradients: Floats, live: Integers, vectors: Floats
 ) -> float:
@@ -223,11 +233,8 @@ def _minimise_each(
         x, limits, known = all_x[window], all_limits[window], all_known[window]
         cases = all_cases[first[window] : end[window]]
         gradients = np.empty((len(cases), width))
-        size = np.int64(0)
-        for at in range(width):
-            places[size] = at
-            size += not math.isnan(x[at])
-        live = places[:size]
+        live = _live(x, places)
+        size = len(live)
         best, gain, halvings = math.inf, 0.0, 0
         for trial in range(MOST_STEPS if size else 0):
             value = loss(x, cases, groups, known, constants[window], gradients)

@@ -109,7 +109,7 @@ def fit(windows: Windows, training: Training) -> Fits:
     slope = shared_line(windows, mean(roots.members), wet, slope=USUAL_SLOPE, slope_sd=0.15).slope
     lines = member_lines(windows, roots, wet, slope, training)
     # A few wet days lie close to any line, so the usual variance counts as four more of them.
-    wet_days = window_means(windows, 1.0 * (wet > 0)) * (windows.end - windows.first)
+    wet_days = window_means(windows, (wet > 0).astype(float)) * (windows.end - windows.first)
     variance = (wet_days * lines.variance + 4 * USUAL_VARIANCE) / (wet_days + 4)
     growth = variance / (window_means(windows, mean(members) + 0 * wet) + 1)
     widths = [
