@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any, Protocol, TypeVar, cast
 
@@ -14,10 +15,11 @@ from prefect.context import FlowRunContext
 from prefect_dask import DaskTaskRunner
 
 from ..domain.errors import AftercastError, ServiceError
-from .services import SCHEDULER
+from .services import SCHEDULER, dask_security
 
 logger = logging.getLogger(__name__)
 
+CONNECT_SECONDS = 30
 PATIENCE_SECONDS = 120
 
 
@@ -34,7 +36,8 @@ class OnCluster(DaskTaskRunner):
     """Prefect duplicates a flow's runner as each run starts; only then is the scheduler known."""
 
     def duplicate(self) -> Any:
-        return DaskTaskRunner(address=os.environ.get(SCHEDULER), client_kwargs={"timeout": 30})
+        options = {"timeout": CONNECT_SECONDS, "security": dask_security()}
+        return DaskTaskRunner(address=os.environ.get(SCHEDULER), client_kwargs=options)
 
 
 def count_workers() -> int:
@@ -42,10 +45,10 @@ def count_workers() -> int:
     try:
         client = _client()
         client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+        # A cluster that has only just started will soon have more.
+        return max(len(cast(dict, client.nthreads())), 2)
     except OSError:
         raise _no_worker() from None
-    # A cluster that has only just started will soon have more.
-    return max(len(cast(dict, client.nthreads())), 2)
 
 
 def fan_out(
@@ -64,12 +67,21 @@ def fan_out(
         except AftercastError as error:
             yield batch, type(error)(f"The batch of {batch.name} failed: {error}")
         except Exception as error:
-            cause = f"{type(error).__name__}: {str(error)[:300]}"
-            yield batch, ServiceError(f"The batch of {batch.name} failed with {cause}")
+            yield batch, ServiceError(f"The batch of {batch.name} {_fate(error)}")
         update_progress_artifact(bar, 100 * done / len(batches))
         logger.info(
             "%s: %d of %d", title, done, len(batches), extra={"progress": done / len(batches)}
         )
+
+
+def _fate(error: Exception) -> str:
+    match error:
+        case distributed.KilledWorker():
+            return "ended every worker that took it. Check their memory and logs, and run again."
+        case CancelledError():
+            return "was lost with the Dask scheduler. Run again; work done is kept."
+        case _:
+            return f"failed with {type(error).__name__}: {str(error)[:300]}"
 
 
 def _as_finished(futures: list[Any]) -> Iterator[Any]:

@@ -1,11 +1,14 @@
 """How a run ends: it does all that it can, and then fails if any part did."""
 
+import logging
 from collections.abc import Generator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from textwrap import indent
 
+from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from ..domain.errors import AftercastError, InputError, ServiceError
@@ -31,6 +34,13 @@ class Outcome:
         except AftercastError as error:
             self.problems.append(error)
 
+    def summary(self) -> str:
+        """As Markdown. Problems quote users' files, so they are set as code."""
+        counts = [self.forecasts, len(self.pages), len(self.problems)]
+        row = " | ".join(f"{count:,}" for count in counts)
+        table = f"| Forecasts issued | Pages written | Problems |\n|---|---|---|\n| {row} |"
+        return f"{table}\n\n{indent(str(self.failure()), '    ')}" if self.problems else table
+
     def failure(self) -> AftercastError:
         lines = list(dict.fromkeys(map(str, self.problems)))
         if (more := len(lines) - MOST_PROBLEMS_SHOWN) > 0:
@@ -49,11 +59,23 @@ def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
         with open_project(folder) as project:
             name = project.settings.name
             yield project, outcome
+        create_markdown_artifact(outcome.summary(), description="Summary")
         if outcome.problems:
             raise outcome.failure()
     except Exception as error:
         alert(name, "failed", str(error).splitlines() or [type(error).__name__])
         raise
+
+
+def _in_plain_words(record: logging.LogRecord) -> bool:
+    """A failure that explains itself needs no traceback in the UI."""
+    if record.exc_info and isinstance(error := record.exc_info[1], AftercastError):
+        record.msg, record.args, record.exc_info = "%s", (error,), None
+    return True
+
+
+for _name in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(_in_plain_words)
 
 
 def slot() -> datetime:

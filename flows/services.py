@@ -8,23 +8,30 @@ from collections.abc import Generator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import TYPE_CHECKING
 
-from ..domain.errors import ServiceError
+import httpx
+
+from ..domain.errors import InputError, ServiceError
 from ..domain.settings_file import STATE, read_settings
-from ..servers.cluster import listens, local_cluster, scheduler_of
-from ..servers.lease import Address, Lease
+from ..servers.address import Address
+from ..servers.cluster import KEY, TLS, listens, local_cluster, scheduler_of, tls_with
+from ..servers.lease import Lease
 from ..servers.prefect_server import (
     NO_TELEMETRY,
-    answers,
     api_of,
     await_prefect,
     credentials_of,
     local_prefect,
 )
 
+if TYPE_CHECKING:
+    from distributed import Security
+
 SCHEDULER = "AFTERCAST_DASK_SCHEDULER"
 API = "PREFECT_API_URL"
+API_PASSWORD = "PREFECT_API_AUTH_STRING"
+GREETING_SECONDS = 8
 
 
 @dataclass(frozen=True)
@@ -42,44 +49,91 @@ def services(project: Path, *, dask: bool = True, ui: Address | None = None) -> 
     """Within this block, flows use the project's servers. Local ones are shared, not doubled."""
     folder = project.resolve()
     settings = read_settings(folder).services
-    api = os.environ.get(API) or settings.prefect_api
-    scheduler = os.environ.get(SCHEDULER) or settings.dask_scheduler
-    if api and not answers(api):
-        raise _unreachable("Prefect API", api, f"{API} or services.prefect_api")
-    if dask and scheduler and not listens(scheduler):
-        raise _unreachable("Dask scheduler", scheduler, f"{SCHEDULER} or services.dask_scheduler")
+    api = os.environ.get(API) or settings.prefect_api or ""
+    scheduler = os.environ.get(SCHEDULER) or settings.dask_scheduler or ""
+    if "@" in api + scheduler:
+        raise InputError(
+            "The address of the Prefect API or the Dask scheduler holds a password, which logs"
+            f" would show. Take it out; Prefect's goes in {API_PASSWORD}, as USER:PASSWORD."
+        )
+    if dask and scheduler:
+        _greet_scheduler(scheduler)
 
     with ExitStack() as stack:
         prefect = cluster = None
-        environment = dict(NO_TELEMETRY)
-        if not api:
+        stack.enter_context(_environment(NO_TELEMETRY))
+        if api:
+            stack.enter_context(_prefect_client(api))
+            _greet_api(api)
+        else:
             home = folder / STATE / "prefect"
             prefect = stack.enter_context(local_prefect(home, keep_days=settings.keep_days, ui=ui))
             api = api_of(prefect.address)
-            environment |= {"PREFECT_HOME": str(home), **credentials_of(prefect.address)}
-        stack.enter_context(_environment({**environment, API: api}))
+            own = {"PREFECT_HOME": str(home), **credentials_of(prefect.address)}
+            stack.enter_context(_environment(own | _without_proxy(api)))
+        stack.enter_context(_environment({API: api}))
         if dask and not scheduler:
-            cluster = stack.enter_context(
-                local_cluster(folder / STATE / "dask", settings.workers, "aftercast.flows.backfill")
-            )
+            home = folder / STATE / "dask"
+            preload = f"{__package__}.backfill"
+            cluster = stack.enter_context(local_cluster(home, settings.workers, preload))
             scheduler = scheduler_of(cluster)
-        stack.enter_context(_environment({SCHEDULER: scheduler or ""}))
-        stack.enter_context(_prefect_client(api))
+            stack.enter_context(_environment(tls_with(home / KEY)))
+        stack.enter_context(_environment({SCHEDULER: scheduler}))
         if prefect:
+            stack.enter_context(_prefect_client(api))
             await_prefect(prefect)
         if cluster:
-            cluster.wait_until(lambda: listens(scheduler_of(cluster)))
-        yield Running(api, scheduler or "", prefect, cluster)
+            cluster.wait_until(lambda: listens(scheduler))
+        yield Running(api, scheduler, prefect, cluster)
 
 
-def without_secret(url: str) -> str:
-    head, _, tail = url.rpartition("@")
-    return f"{urlsplit(head).scheme}://{tail}" if head else url
+def dask_security() -> "Security":
+    """Dask read its variables when it was imported, which may be before they were set."""
+    from distributed import Security
+
+    files = {"ca_file": "CA_FILE", "client_cert": "CLIENT__CERT", "client_key": "CLIENT__KEY"}
+    given = {f"tls_{key}": os.environ.get(TLS + name) for key, name in files.items()}
+    return Security(None, **{key: path for key, path in given.items() if path})
+
+
+def _greet_scheduler(scheduler: str) -> None:
+    if not listens(scheduler):
+        raise _unreachable("Dask scheduler", scheduler, f"{SCHEDULER} or services.dask_scheduler")
+    from distributed import Client
+
+    try:
+        options = {"timeout": GREETING_SECONDS, "security": dask_security()}
+        Client(scheduler, set_as_default=False, **options).close()
+    except Exception as error:  # Dask has no one type for a failed handshake.
+        raise ServiceError(
+            f"The Dask scheduler at {scheduler} did not let us in ({type(error).__name__}). Check"
+            f" its port, whether it needs tcp:// or tls://, and the files that {TLS}* name."
+        ) from None
+
+
+def _greet_api(api: str) -> None:
+    from prefect import get_client, settings
+
+    impatient = {
+        settings.PREFECT_CLIENT_MAX_RETRIES: 0,
+        settings.PREFECT_API_REQUEST_TIMEOUT: GREETING_SECONDS,
+        settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False,
+    }
+    try:
+        with settings.temporary_settings(impatient), get_client(sync_client=True) as client:
+            client.hello().json()  # Under a wrong path, the UI answers with a page.
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise ServiceError(
+                f"The Prefect API at {api} refused the credentials. Set {API_PASSWORD} to its"
+                " USER:PASSWORD, or PREFECT_API_KEY to its key."
+            ) from None
+        raise _unreachable("Prefect API", api, f"{API} or services.prefect_api") from None
 
 
 def _unreachable(what: str, address: str, setting: str) -> ServiceError:
     return ServiceError(
-        f"No {what} answers at {without_secret(address)}. Start it, or correct {setting};"
+        f"No {what} answers at {address}. Start it, or correct {setting};"
         " without that setting, a local one is started."
     )
 
@@ -90,17 +144,28 @@ def _prefect_client(api: str) -> Generator[None]:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    secret = os.environ.get("PREFECT_API_AUTH_STRING")
+    secret = os.environ.get(API_PASSWORD)
     with settings.temporary_settings(
         {settings.PREFECT_API_URL: api}
         | ({settings.PREFECT_API_AUTH_STRING: secret} if secret else {})
     ):
         try:
             yield
+        except httpx.HTTPError as error:  # Feeds explain their own, so this one is Prefect's.
+            raise ServiceError(
+                f"The Prefect server at {api} failed ({type(error).__name__}). Check that it is"
+                " up and that its disk has room, and run again; work done is kept."
+            ) from None
         finally:
             # Logs and task states travel in the background, and must arrive while a server runs.
             APILogWorker.drain_all(timeout=10)
             EventsWorker.drain_all(timeout=10)
+
+
+def _without_proxy(url: str) -> dict[str, str]:
+    """A proxy that is set for the feeds cannot reach a server on this machine."""
+    hosts = [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), httpx.URL(url).host]
+    return {"no_proxy": ",".join(filter(None, hosts))}
 
 
 @contextmanager

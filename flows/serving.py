@@ -1,7 +1,6 @@
 """Keeps every part of the service running."""
 
 import fcntl
-import ipaddress
 import logging
 import os
 import time
@@ -11,16 +10,19 @@ from pathlib import Path
 
 from ..domain.errors import AftercastError, InputError, ServiceError
 from ..domain.settings_file import STATE, place_of, read_settings
-from ..servers.lease import Address, Launch, Lease, python_module
+from ..servers.address import Address, is_loopback
+from ..servers.lease import Launch, Lease, python_module
 from ..servers.pages import page_server
 from ..servers.postgres import local_postgres
+from ..servers.prefect_server import USER
 from ..tasks.project import DATABASE_URL, open_project
-from .services import services, without_secret
+from .services import Running, services
 
 logger = logging.getLogger(__name__)
 
+HOST = "AFTERCAST_HOST"
 PASSWORD = "AFTERCAST_PASSWORD"
-WATCH_SECONDS = 3
+WATCH_SECONDS = 2
 
 
 def serve_project(folder: Path) -> None:
@@ -28,49 +30,61 @@ def serve_project(folder: Path) -> None:
     folder = folder.resolve()
     settings = read_settings(folder)
     own, password = settings.services, os.environ.get(PASSWORD) or None
-    if not password and not _is_loopback(own.host):
+    host = os.environ.get(HOST) or own.host
+    if not password and not is_loopback(host):
+        place = place_of(folder, "services", "host") if host == own.host else HOST
         raise InputError(
-            f"{place_of(folder, 'services', 'host')}: others could reach {own.host}, so a password"
-            f" is needed. Set {PASSWORD}, or remove the host."
+            f"{place}: others could reach {host}, so a password is needed. Set {PASSWORD}, or"
+            " remove the host."
         )
     with suppress(KeyboardInterrupt), _alone(folder), ExitStack() as stack:
         project = stack.enter_context(open_project(folder))
-        pages = Address(own.host, own.pages_port, password)
+        pages = Address(host, own.pages_port, password, offered=True)
+        ui = Address(host, own.ui_port, password, offered=True)
         stack.enter_context(page_server(project.pages, pages, title=settings.name))
-        running = stack.enter_context(services(folder, ui=Address(own.host, own.ui_port, password)))
-        parts = [running.prefect, running.cluster, stack.enter_context(_runner(folder))]
+        running = stack.enter_context(services(folder, ui=ui))
+        parts = [running.prefect, running.cluster, stack.enter_context(_runner(folder, running))]
         if not os.environ.get(DATABASE_URL):
             parts.insert(0, stack.enter_context(local_postgres(folder / STATE / "database")))
-        logger.info("Prefect UI  %s", without_secret(running.api).removesuffix("/api"))
-        logger.info("Pages       http://%s:%d", own.host, own.pages_port)
+        logger.info("Prefect UI  %s", running.api.rstrip("/").removesuffix("/api"))
+        logger.info("Pages       http://%s", pages)
         logger.info("Dask        %s", running.scheduler)
         logger.info("PostgreSQL  %s", project.database)
-        logger.info(
-            "The daily run starts at %s UTC. Stop with Ctrl-C.", f"{settings.schedule.daily:%H:%M}"
-        )
+        if password and running.prefect:
+            logger.info("The UI's login is `%s:` followed by the password.", USER)
+        if settings.variables:
+            logger.info("The daily run starts at %s UTC.", f"{settings.schedule.daily:%H:%M}")
+        logger.info("Serving %s. Stop with Ctrl-C.", folder)
         _watch([part for part in parts if part])
     logger.info("Stopped.")
 
 
 def _watch(parts: list[Lease]) -> None:
     """A keeper restarts its server. This restarts a keeper that was killed, or that gave up."""
+    starts = {part: part.started for part in parts}
     while True:
         time.sleep(WATCH_SECONDS)
         for part in parts:
             try:
-                if not part.running:
-                    logger.warning("The %s part stopped, and is starting again.", part.folder.name)
-                    part.revive()
+                part.revive()
             except (AftercastError, OSError) as error:
-                logger.warning("%s", error)
+                logger.warning("The %s part cannot start. %s", part.folder.name, error)
+            if part.started != starts[part]:
+                starts[part] = part.started
+                logger.warning("The %s part was started again. See %s", part.folder.name, part.log)
 
 
 @contextmanager
-def _runner(project: Path) -> Generator[Lease]:
+def _runner(project: Path, running: Running) -> Generator[Lease]:
     folder = project / STATE / "runner"
-    (folder / "ready").unlink(missing_ok=True)
-    launch = Launch([*python_module(f"{__package__}.deployments"), str(project)])
-    with Lease(folder, lambda _: launch) as lease:
+    command = [*python_module(f"{__package__}.deployments"), str(project)]
+    command += [str(running.prefect.opened)] if running.prefect else []
+
+    def launch(_: Address) -> Launch:
+        (folder / "ready").unlink(missing_ok=True)
+        return Launch(command)
+
+    with Lease(folder, launch) as lease:
         lease.wait_until((folder / "ready").exists)
         yield lease
 
@@ -84,9 +98,3 @@ def _alone(folder: Path) -> Generator[None]:
         except BlockingIOError:
             raise ServiceError(f"{folder} is being served already. Stop that first.") from None
         yield
-
-
-def _is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host == "localhost"

@@ -1,5 +1,10 @@
-"""The project's own Dask cluster, on loopback."""
+"""The project's own Dask cluster, on loopback.
 
+Whoever reaches a scheduler can run any code as its owner. So the cluster speaks TLS, and admits
+only those who can read the key in its folder.
+"""
+
+import logging
 import os
 import signal
 import socket
@@ -8,27 +13,43 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from .lease import LOOPBACK, Address, Launch, Lease, python_module
+from .address import LOOPBACK, Address
+from .certificate import write_certificate
+from .lease import Launch, Lease, python_module
 
 MOST_WORKERS_BY_DEFAULT = 4
+KEY = "key.pem"
+TLS = "DASK_DISTRIBUTED__COMM__TLS__"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# Dask always opens HTTP ports, which TLS does not guard. These leave nothing behind them.
+NO_PAGES = {f"DASK_DISTRIBUTED__{part}__HTTP__ROUTES": "[]" for part in ("SCHEDULER", "WORKER")}
 
 
 def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
     """Each worker imports the module `preload` as it starts, while the other servers start too."""
     count = workers or min(os.cpu_count() or 1, MOST_WORKERS_BY_DEFAULT)
-    return Lease(
-        folder,
-        lambda port: Launch(
-            [*python_module(__name__), str(port), str(count), preload],
-            Address(LOOPBACK, port),
-            ONE_THREAD,
-        ),
-    )
+
+    def launch(address: Address) -> Launch:
+        if not (folder / KEY).exists():
+            write_certificate(folder / KEY)
+        return Launch(
+            [*python_module(__name__), str(address.port), str(count), preload],
+            address,
+            {**ONE_THREAD, **NO_PAGES, **tls_with(folder / KEY)},
+        )
+
+    return Lease(folder, launch)
 
 
 def scheduler_of(lease: Lease) -> str:
-    return f"tcp://{lease.address.host}:{lease.address.port}"
+    return f"tls://{lease.address}"
+
+
+def tls_with(key: Path) -> dict[str, str]:
+    """Dask's variables that make every part show this key, and trust no other."""
+    roles = ("SCHEDULER", "WORKER", "CLIENT")
+    files = [f"{role}__{file}" for role in roles for file in ("CERT", "KEY")]
+    return {TLS + name: str(key) for name in ["CA_FILE", *files]}
 
 
 def listens(scheduler: str) -> bool:
@@ -40,11 +61,14 @@ def listens(scheduler: str) -> bool:
 
 
 def _run(port: int, workers: int, preload: str) -> None:
-    from distributed import LocalCluster
+    from distributed import LocalCluster, Security
 
+    # Each command looks whether the port is open, and hangs up before the handshake.
+    logging.getLogger("distributed.comm.tcp").addFilter(lambda line: "EOF" not in line.getMessage())
     cluster = LocalCluster(
         host=LOOPBACK,
         scheduler_port=port,
+        security=Security(require_encryption=True),
         n_workers=workers,
         threads_per_worker=1,
         preload=[preload],

@@ -4,7 +4,6 @@ import fcntl
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -16,18 +15,10 @@ from pathlib import Path
 from typing import IO, Self
 
 from ..domain.errors import ServiceError
+from . import keeper
+from .address import Address, vacant
 
-LOOPBACK = "127.0.0.1"
 START_SECONDS = 180
-
-
-@dataclass(frozen=True)
-class Address:
-    """Where a server listens. Only the project's owner can read the file that holds this."""
-
-    host: str = LOOPBACK
-    port: int = 0
-    password: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -41,13 +32,13 @@ class Launch:
 
 
 class Lease:
-    """Joins the server that lives in `folder`, or starts it.
+    """Joins the server that lives in `folder`, or starts it. Only its owner may open the folder.
 
-    `launch` is called only when the server must start. It is given a free port: the last one used
-    if possible, so that clients find a revived server where it was.
+    `launch` is called only when the server must start. A first user gives it a free port on
+    loopback. Later it is given the address that the users know, so that they find it there again.
     """
 
-    def __init__(self, folder: Path, launch: Callable[[int], Launch]) -> None:
+    def __init__(self, folder: Path, launch: Callable[[Address], Launch]) -> None:
         self.folder = folder
         self._launch = launch
 
@@ -55,12 +46,14 @@ class Lease:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.folder.chmod(0o700)
         with self._lock("door", fcntl.LOCK_EX):
+            self._await_stop()
+            first = not self._is_locked("users")
             self._claim = self._lock("users", fcntl.LOCK_SH)
-        try:
-            self.revive()
-        except BaseException:
-            self._claim.close()
-            raise
+            try:
+                self._start(first=first)
+            except BaseException:
+                self._claim.close()
+                raise
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -68,15 +61,28 @@ class Lease:
         self._claim.close()
         # Newcomers queue at this lock, so none can keep the server alive while we wait.
         with self._lock("door", fcntl.LOCK_EX):
-            last = not self._is_locked("users")
-            # If the keeper has the lock already, this waits until it has stopped the server.
-            self._lock("users", fcntl.LOCK_SH).close()
-            if last:
-                self._lock("keeper", fcntl.LOCK_EX).close()
+            if self._await_stop():
+                keeper.end_orphan(self.folder)
 
     @property
     def address(self) -> Address:
         return Address(**json.loads((self.folder / "address.json").read_text()))
+
+    @property
+    def log(self) -> Path:
+        return self.folder / keeper.LOG
+
+    @property
+    def opened(self) -> float:
+        """When the first of its present users came, in seconds since 1970."""
+        return (self.folder / "address.json").stat().st_mtime
+
+    @property
+    def started(self) -> float:
+        """When the server's process last started, in seconds since 1970."""
+        with suppress(FileNotFoundError):
+            return (self.folder / keeper.PID).stat().st_mtime
+        return 0
 
     @property
     def running(self) -> bool:
@@ -86,40 +92,55 @@ class Lease:
     def revive(self) -> None:
         """Starts the server unless it is running."""
         with self._lock("door", fcntl.LOCK_EX):
-            if self._is_locked("keeper"):
-                return
-            launch = self._launch(self._free_port())
-            (self.folder / "address.json").write_text(json.dumps(vars(launch.address)))
-            with self._lock("keeper", fcntl.LOCK_EX) as life:
-                arguments = [str(self.folder), str(life.fileno()), launch.stop.name]
-                keeper = subprocess.Popen(
-                    [*python_module(f"{__package__}.keeper"), *arguments, *launch.command],
-                    env={**os.environ, **launch.environment},
-                    cwd=self.folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    pass_fds=[life.fileno()],
-                    start_new_session=True,
-                )
-            threading.Thread(target=keeper.wait, daemon=True).start()
+            self._start(first=False)
 
     def wait_until(self, ready: Callable[[], bool]) -> None:
         deadline = time.monotonic() + START_SECONDS
         while not ready():
             if not self.running or time.monotonic() > deadline:
-                log = self.folder / "server.log"
-                lines = log.read_text("utf-8").splitlines() if log.exists() else []
+                lines = self.log.read_text("utf-8", "replace") if self.log.exists() else ""
                 raise ServiceError(
                     f"The local {self.folder.name} server did not start. Check that the disk has"
-                    f" room. {log} ends:\n" + "\n".join(lines[-4:])
+                    f" room. {self.log} ends:\n" + "\n".join(lines.splitlines()[-4:])
                 )
             time.sleep(0.05)
 
-    def _free_port(self) -> int:
+    def _await_stop(self) -> bool:
+        """If the server has no user, waits until it has stopped, and says so."""
+        unused = not self._is_locked("users")
+        # If the keeper has the lock already, this waits until it has stopped the server.
+        self._lock("users", fcntl.LOCK_SH).close()
+        if unused:
+            self._lock("keeper", fcntl.LOCK_EX).close()
+        return unused
+
+    def _start(self, *, first: bool) -> None:
+        if self._is_locked("keeper"):
+            return
+        keeper.end_orphan(self.folder)
+        launch = self._launch(self._vacancy() if first else self.address)
+        if first:
+            (self.folder / "address.json").write_text(json.dumps(vars(launch.address)))
+        with self._lock("keeper", fcntl.LOCK_EX) as life:
+            arguments = [str(self.folder), str(life.fileno()), launch.stop.name]
+            process = subprocess.Popen(
+                [*python_module(keeper.__name__), *arguments, *launch.command],
+                env={**os.environ, **launch.environment},
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[life.fileno()],
+                start_new_session=True,
+            )
+        threading.Thread(target=process.wait, daemon=True).start()
+
+    def _vacancy(self) -> Address:
+        """The last port if it is free, since people note it for their SQL clients."""
         with suppress(OSError, ValueError):
-            return free_port(LOOPBACK, self.address.port)
-        return free_port(LOOPBACK, 0)
+            if not self.address.offered:
+                return vacant(Address(port=self.address.port))
+        return vacant(Address())
 
     def _lock(self, name: str, mode: int) -> IO[bytes]:
         file = (self.folder / f"{name}.lock").open("ab")
@@ -141,17 +162,3 @@ class Lease:
 def python_module(name: str) -> list[str]:
     """The command that runs a module; -P keeps files in the working folder from shadowing it."""
     return [sys.executable, "-P", "-m", name]
-
-
-def free_port(host: str, port: int) -> int:
-    """`port`, or any port if it is 0. Raises OSError if it is taken."""
-    with socket.create_server((host, port)) as probe:
-        return probe.getsockname()[1]
-
-
-def port_taken(address: Address, setting: str, error: OSError) -> ServiceError:
-    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
-    return ServiceError(
-        f"Cannot listen on {address.host}:{address.port}: {cause}. Stop what uses that port, or"
-        f" change {setting} or services.host in aftercast.toml."
-    )

@@ -6,13 +6,13 @@ import html
 import re
 import threading
 from collections.abc import Generator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from .lease import Address, port_taken
+from .address import Address, port_taken
 
 PAGE_NAME = re.compile(r"[a-z][\w-]*\.html", re.ASCII)
 INDEX = """<!doctype html><html lang="en"><meta charset="utf-8">
@@ -39,25 +39,35 @@ def page_server(folder: Path, address: Address, *, title: str) -> Generator[None
             else:
                 self._reply(HTTPStatus.NOT_FOUND, b"There is no such page.")
 
+        def do_HEAD(self) -> None:
+            self.do_GET()
+
         def _reply(self, status: HTTPStatus, body: bytes) -> None:
-            with suppress(ConnectionError):
-                self.send_response(status)
-                self.send_header("Content-Type", "text/html; charset=utf-8")
-                self.send_header("Content-Length", str(len(body)))
-                if status is HTTPStatus.UNAUTHORIZED:
-                    self.send_header("WWW-Authenticate", 'Basic realm="Aftercast", charset="UTF-8"')
-                self.end_headers()
+            self.send_response(status)
+            self.send_header("Content-Type", "text/html; charset=utf-8")
+            self.send_header("Content-Length", str(len(body)))
+            self.send_header("Cache-Control", "no-cache")  # Late reports change a page.
+            if status is HTTPStatus.UNAUTHORIZED:
+                self.send_header("WWW-Authenticate", 'Basic realm="Aftercast", charset="UTF-8"')
+            self.end_headers()
+            if self.command == "GET":
                 self.wfile.write(body)
 
         def log_message(self, format: str, *args: object) -> None:
             """Requests are not worth a line each."""
 
+    class Server(ThreadingHTTPServer):
+        address_family = address.family
+
+        def handle_error(self, request: object, client_address: object) -> None:
+            """A reader who hangs up is no fault of the service."""
+
     try:
-        server = ThreadingHTTPServer((address.host, address.port), Handler)
+        server = Server((address.host, address.port), Handler)
     except OSError as error:
         raise port_taken(address, "services.pages_port", error) from None
     with server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
             yield
         finally:

@@ -19,7 +19,8 @@ from pathlib import Path
 import psutil
 
 from ..domain.errors import InputError, ServiceError
-from .lease import LOOPBACK, Address, Launch, Lease
+from .address import LOOPBACK, Address
+from .lease import Launch, Lease
 
 # A data folder opens only under the major version that made it, so this must not drift.
 MAJOR_VERSION = 18
@@ -36,14 +37,13 @@ SETTINGS = {
 
 @contextmanager
 def local_postgres(folder: Path) -> Generator[Lease]:
-    with Lease(folder, lambda port: _launch(folder, port)) as lease:
+    with Lease(folder, lambda address: _launch(folder, address.port)) as lease:
         lease.wait_until(lambda: _answers(lease.address))
         yield lease
 
 
 def url_of(lease: Lease) -> str:
-    address = lease.address
-    return f"postgresql://{USER}:{address.password}@{address.host}:{address.port}/postgres"
+    return f"postgresql://{USER}:{lease.address.password}@{lease.address}/postgres"
 
 
 def _launch(folder: Path, port: int) -> Launch:
@@ -79,6 +79,7 @@ def _create(folder: Path, data: Path) -> None:
         errors="replace",
     )
     if done.returncode:
+        shutil.rmtree(new, ignore_errors=True)
         raise ServiceError(
             f"{folder}: the database could not be created: {done.stderr.strip()[-400:]}\n"
             "Check that the disk has room, or set AFTERCAST_DATABASE_URL to another server."
@@ -116,14 +117,12 @@ def _unprivileged(data: Path) -> list[str]:
 
 
 def _clear_stale_lock(data: Path) -> None:
-    """Stops a server that outlived its keeper. After a reboot the pid may be a stranger's."""
+    """After a reboot, or in a copy of the project, the lock names a process that is a stranger."""
     lock = data / "postmaster.pid"
     with suppress(FileNotFoundError, ValueError, psutil.Error):
         owner = psutil.Process(int(lock.read_text("utf-8").partition("\n")[0]))
         if owner.name() == "postgres" and Path(owner.cwd()).samefile(data):
-            owner.send_signal(signal.SIGINT)
-            if psutil.wait_procs([owner], timeout=10)[1] and owner.status() != "zombie":
-                return
+            return
     lock.unlink(missing_ok=True)
 
 

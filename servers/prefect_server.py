@@ -2,15 +2,16 @@
 
 import itertools
 import logging
+import secrets
 import time
 from collections.abc import Generator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-import httpx
-
-from .lease import LOOPBACK, Address, Launch, Lease, free_port, port_taken, python_module
+from .address import Address, port_taken, vacant
+from .lease import Launch, Lease, python_module
 
 logger = logging.getLogger(__name__)
 
@@ -27,14 +28,13 @@ NO_TELEMETRY = {
 def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) -> Generator[Lease]:
     """Starts the server, with its UI if given an address for that. Follow with `await_prefect`."""
 
-    def launch(port: int) -> Launch:
+    def launch(address: Address) -> Launch:
         if not (folder / "migrated").exists():
             # A first start that was killed may have left half a schema, and nothing of worth.
             for file in folder.glob("prefect.db*"):
                 file.unlink()
-        address = ui or Address(LOOPBACK, port)
         try:
-            free_port(address.host, address.port)
+            vacant(address)
         except OSError as error:
             raise port_taken(address, "services.ui_port", error) from None
         listening = ["--host", address.host, "--port", str(address.port)]
@@ -43,7 +43,7 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             **credentials_of(address),
             "PREFECT_HOME": str(folder),
             "PREFECT_API_URL": api_of(address),
-            "PREFECT_SERVER_UI_ENABLED": str(ui is not None),
+            "PREFECT_SERVER_UI_ENABLED": str(address.offered),
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
@@ -57,8 +57,14 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             [*python_module("prefect"), "server", "start", *listening], address, environment
         )
 
+    def chosen(given: Address) -> Address:
+        """A server that is not offered to people is closed to the machine's other users."""
+        if given.offered or given.password:
+            return given
+        return ui or replace(given, password=secrets.token_hex(24))
+
     for attempt in itertools.count():
-        with Lease(folder, launch) as lease:
+        with Lease(folder, lambda given: launch(chosen(given))) as lease:
             if ui in (None, lease.address):
                 yield lease
                 return
@@ -68,13 +74,12 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
 
 
 def await_prefect(lease: Lease) -> None:
-    lease.wait_until(lambda: answers(api_of(lease.address)))
+    lease.wait_until(lambda: _answers(lease.address))
     (lease.folder / "migrated").touch()
 
 
 def api_of(address: Address) -> str:
-    reachable = replace(address, host=LOOPBACK) if address.host == "0.0.0.0" else address
-    return f"http://{reachable.host}:{reachable.port}/api"
+    return f"http://{address}/api"
 
 
 def credentials_of(address: Address) -> dict[str, str]:
@@ -83,10 +88,8 @@ def credentials_of(address: Address) -> dict[str, str]:
     return dict.fromkeys(names, f"{USER}:{address.password}") if address.password else {}
 
 
-def answers(api: str) -> bool:
-    """Whether a Prefect API is there, even one that wants a password."""
-    try:
-        reply = httpx.get(f"{api.rstrip('/')}/health", timeout=5, verify=api.startswith("https"))
-    except (httpx.HTTPError, httpx.InvalidURL):
-        return False
-    return reply.status_code in (401, 403) or reply.text == "true"
+def _answers(address: Address) -> bool:
+    with suppress(OSError, HTTPException), closing(HTTPConnection(str(address), timeout=5)) as call:
+        call.request("GET", "/api/health")
+        return call.getresponse().read() == b"true"
+    return False

@@ -9,9 +9,9 @@ import psycopg2
 import pytest
 
 from aftercast.cli import main
-from aftercast.servers.cluster import listens, local_cluster, scheduler_of
+from aftercast.servers.cluster import KEY, listens, local_cluster, scheduler_of, tls_with
 from aftercast.servers.postgres import local_postgres, url_of
-from aftercast.servers.prefect_server import api_of, await_prefect, local_prefect
+from aftercast.servers.prefect_server import api_of, await_prefect, credentials_of, local_prefect
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,8 @@ def shared_servers(tmp_path_factory):
         yield {
             "PREFECT_API_URL": api_of(prefect.address),
             "AFTERCAST_DASK_SCHEDULER": scheduler_of(cluster),
+            **credentials_of(prefect.address),
+            **tls_with(cluster.folder / KEY),
         }
 
 
