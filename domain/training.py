@@ -7,7 +7,7 @@ from pydantic import Field
 from .section import Section
 
 Pooling = Literal["local", "group", "regional"]
-DEFAULT_METHODS = ("emos", "bma")
+DEFAULT_METHODS = ("emos", "bma", "adaptive")
 
 
 class Training(Section):

@@ -18,10 +18,13 @@ from .record import Places, Record
 METHODS = {
     ("wind_speed", "emos"): "wind_emos",
     ("wind_speed", "bma"): "wind_bma",
+    ("wind_speed", "adaptive"): "adaptive",
     ("precipitation", "emos"): "rain_emos",
     ("precipitation", "bma"): "rain_bma",
+    ("precipitation", "adaptive"): "adaptive",
     ("temperature", "emos"): "temperature_emos",
     ("temperature", "bma"): "temperature_bma",
+    ("temperature", "adaptive"): "adaptive",
 }
 
 

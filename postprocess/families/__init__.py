@@ -4,6 +4,7 @@ from .censored_gamma import CensoredShiftedGamma
 from .ensemble import RawEnsemble
 from .family import Family
 from .gamma_mixture import GammaMixture, RainMixture
+from .logistic import Logistic, RainLogistic, WindLogistic
 from .normal import Normal, NormalMixture
 from .truncated_normal import TruncatedNormal
 
@@ -15,4 +16,7 @@ FAMILIES: dict[str, type[Family]] = {
     "gamma_mixture": GammaMixture,
     "censored_shifted_gamma": CensoredShiftedGamma,
     "rain_mixture": RainMixture,
+    "logistic": Logistic,
+    "wind_logistic": WindLogistic,
+    "rain_logistic": RainLogistic,
 }

@@ -29,6 +29,12 @@ CASES = [
     ("censored_shifted_gamma", [80, 2, 0.01]),
     ("rain_mixture", [0.7, 0.4, 1, 0.4, 0.6, 2.5, 0.3]),
     ("rain_mixture", [0.001, 0.9, 0.1, 0.3, 0.1, 6, 0.5]),
+    ("logistic", [3, 1.2]),
+    ("wind_logistic", [0.2, 0.5, 2 / 3, 0.5]),
+    ("wind_logistic", [9, 0.02, 2 / 3, 0.5]),
+    ("rain_logistic", [1.5, 0.6, 0.55]),
+    ("rain_logistic", [-3, 0.3, 0.55]),
+    ("rain_logistic", [25, 4, 0.55]),
 ]
 
 
@@ -52,6 +58,10 @@ def exact_survival(family, parameters, x):
             return sum(w * mp.ncdf((m - x) / s) for w, m, s in triples(p))
         case "truncated_normal":
             return mp.ncdf((p[0] - x) / p[1]) / mp.ncdf(p[0] / p[1])
+        case "logistic":
+            return mp.sigmoid((p[0] - x) / p[1])
+        case "wind_logistic" | "rain_logistic":
+            return mp.sigmoid((p[0] - x ** p[2]) / p[1])
         case "gamma_mixture":
             return gammas(p[:-1], x)
         case "censored_shifted_gamma":
@@ -95,7 +105,7 @@ def test_probabilities_and_quantiles_match_mpmath_in_both_tails(family, paramete
 def test_crps_spread_and_density_match_quadrature_of_the_cdf(family, parameters):
     forecast = stored(family, parameters)
     edges = landmarks(forecast)
-    if family.startswith(("rain", "censored", "gamma")):
+    if family.startswith(("rain", "censored", "gamma", "wind")):
         edges = np.unique(np.r_[0, edges, np.geomspace(1e-12, edges[-1], 40)])
 
     def below(x):
@@ -161,6 +171,8 @@ gamma_components = st.lists(
 forecasts = st.one_of(
     st.tuples(st.floats(-50, 50), widths).map(lambda p: stored("normal", p)),
     st.tuples(st.floats(-50, 50), widths).map(lambda p: stored("truncated_normal", [*p, 0.5])),
+    st.tuples(st.floats(-50, 50), widths).map(lambda p: stored("logistic", p)),
+    st.tuples(st.floats(-50, 50), widths).map(lambda p: stored("rain_logistic", [*p, 0.55])),
     st.tuples(widths, widths, widths).map(lambda p: stored("censored_shifted_gamma", p)),
     gamma_components.map(lambda p: stored("normal_mixture", p)),
     gamma_components.map(lambda p: stored("gamma_mixture", [*p, 0.5])),

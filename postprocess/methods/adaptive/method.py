@@ -22,8 +22,7 @@ from .regression import Cases, Regression, fit_each
 
 LOOK_BACK_DAYS = TRAINING_DAYS + REACH_DAYS
 SHORT_RECORD = 30
-TRACE = 0.05
-"""Less rain than this, in mm, is reported as none."""
+NEVER = np.datetime64("NaT", "s").astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -36,52 +35,54 @@ class Adaptive:
     def forecast(self, record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Forecasts]:
         if pooling == record.training.pooling:
             for diary in diaries(record, wanted, LOOK_BACK_DAYS):
-                yield from _forecast(diary, np.flatnonzero(wanted[diary.places]))
+                yield _forecast(diary, np.flatnonzero(wanted[diary.places]))
 
 
-def _forecast(diary: Diary, asked: Integers) -> Iterator[Forecasts]:
+def _forecast(diary: Diary, asked: Integers) -> Forecasts:
     record, model = diary.record, MODELS[diary.record.variable.name]
     predictors = Predictors(diary, model)
     cases = Cases(predictors.table(), predictors.level, predictors.obs, diary.days)
     verified = np.flatnonzero(~np.isnan(cases.obs))
+    past, today = cases.take(verified), cases.take(asked)
     first, end = _training_rows(diary, verified, asked)
-    past, today = (Cases(*(column[rows] for column in cases)) for rows in (verified, asked))
     regression = _regression(record, model, cases.predictors.shape[1])
     coefficients, parameters = fit_each(regression, past, today, first, end)
     # A group that the case never met has no coefficient, whichever groups its batch has.
     by_group = coefficients[:, len(model.scale) + len(model.location) :]
     by_group[by_group == GROUP_PRIOR.mean] = np.nan
 
-    size = end - first
-    ensemble = replace(diary.ensemble, members=diary.ensemble.members[verified])
-    windows = Windows(ensemble, past.obs, first, end)
-    highest, enough = windows.highest(past.obs), size >= FEWEST_CASES
-    dry = enough & (highest == 0) & (record.variable.name == "precipitation")
-    parameters[dry, 0] = np.minimum(
-        parameters[dry, 0], parameters[dry, 1] * logit(DRY_WINDOW_CHANCE)
-    )
-    notes = {
-        "prior": size == 0,
-        "short-window": (size > 0) & (size < SHORT_RECORD),
-        "dry-window": dry,
-        "constant-window": enough & ~dry & (highest == -windows.highest(-past.obs)),
-    }
+    members = replace(diary.ensemble, members=diary.ensemble.members[verified])
+    windows = Windows(members, past.obs, first, end)
+    notes = _notes(windows, record.variable)
+    highest_dry = parameters[:, 1] * logit(DRY_WINDOW_CHANCE)
+    np.minimum(parameters[:, 0], highest_dry, out=parameters[:, 0], where=notes["dry-window"])
+
     present = diary.ensemble.present[asked]
     lately = replace(windows, first=np.maximum(first, end - SHORT_RECORD)).members_seen()
     starts = np.append(record.starts[diary.places[1][verified]], NEVER)
-    yield Forecasts(
+    period = (starts[np.where(end > first, row, -1)] for row in (first, end - 1))
+    return Forecasts(
         places=select(diary.places, asked),
         family=model.family,
         parameters=_with_shape(parameters, record, model),
         coefficients=coefficients,
         used=present.sum(axis=1),
         expected=(present | lately).sum(axis=1),
-        basis=Basis(*(starts[np.where(size > 0, row, -1)] for row in (first, end - 1)), size),
+        basis=Basis(*period, size=end - first),
         notes=notes,
     )
 
 
-NEVER = np.datetime64("NaT", "s").astype(np.int64)
+def _notes(windows: Windows, variable: Variable) -> dict[str, Booleans]:
+    size, highest = windows.end - windows.first, windows.highest(windows.obs)
+    constant = (size >= FEWEST_CASES) & (highest == -windows.highest(-windows.obs))
+    dry = constant & (highest == 0) & (variable.name == "precipitation")
+    return {
+        "prior": size == 0,
+        "short-window": (size > 0) & (size < SHORT_RECORD),
+        "dry-window": dry,
+        "constant-window": constant & ~dry,
+    }
 
 
 def _training_rows(diary: Diary, verified: Integers, asked: Integers) -> tuple[Integers, Integers]:
@@ -97,8 +98,8 @@ def _training_rows(diary: Diary, verified: Integers, asked: Integers) -> tuple[I
 def _regression(record: Record, model: Model, predictors: int) -> Regression:
     priors = [*model.scale.values(), *model.location.values()]
     mean, sd = np.array(priors + [GROUP_PRIOR] * (predictors - len(priors))).T.copy()
-    least_reported = {"wind_speed": record.training.calm - TOLERANCE, "precipitation": TRACE}
-    censor = least_reported.get(record.variable.name)
+    censors = {"wind_speed": record.training.calm - TOLERANCE, "precipitation": 0.0}
+    censor = censors.get(record.variable.name)
     return Regression(
         scale_predictors=len(model.scale),
         prior_mean=mean,
@@ -107,7 +108,7 @@ def _regression(record: Record, model: Model, predictors: int) -> Regression:
         typical=model.typical,
         least=model.least,
         likeness=model.likeness,
-        season_weights=model.season_weights(),
+        age_weights=model.age_weights(),
     )
 
 

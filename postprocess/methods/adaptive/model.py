@@ -20,7 +20,7 @@ from ....domain.arrays import Floats
 
 TRAINING_DAYS = 790
 YEAR = 365.25
-OUT_OF_SEASON = 0.2
+OUT_OF_SEASON = 0.1
 """The weight of a case half a year away."""
 
 
@@ -37,25 +37,26 @@ class Model:
     """One variable's constants. Amounts are in its unit raised to `power`.
 
     `typical` is the scale of a typical error, and `likeness` the distance in level that halves a
-    case's weight. `memory` and `season` are the days over which recent means and weights fade.
+    case's weight. `season` and `memory` are the days over which weights and recent means fade.
+    `usual` is the level from which the predictor `excess` counts.
     """
 
     family: str
     power: float
     typical: float
     likeness: float
-    memory: float
-    floor: float
     season: float
     location: Mapping[str, Prior]
     scale: Mapping[str, Prior]
+    memory: float = 20
+    usual: float = 0.0
 
     @property
     def least(self) -> float:
         """No scale is smaller, though a sensor sticks or the members are always right."""
         return self.typical / 20
 
-    def season_weights(self) -> Floats:
+    def age_weights(self) -> Floats:
         """The weight of a past case, by its age in days."""
         age = np.arange(TRAINING_DAYS + 1)
         away = (age - YEAR * np.round(age / YEAR)) / self.season
@@ -68,21 +69,20 @@ MODELS = {
         power=1.0,
         typical=1.0,
         likeness=6.0,
-        memory=20,
-        floor=0.1,
         season=30,
         location={
             "constant": Prior(0.0, 2.0),
             "recent_error": Prior(0.5, 0.3),
-            "anomaly": Prior(-0.1, 0.2),
+            "anomaly": Prior(-0.1, 0.3),
             "doubtful_anomaly": Prior(-0.5, 0.3),
+            "week_error": Prior(0.1, 0.3),
             "last_error": Prior(0.15, 0.15),
             "last_level": Prior(0.0, 0.1),
             "day_before": Prior(0.05, 0.15),
             "run_before": Prior(0.2, 0.15),
-            "log_spread": Prior(-0.1, 0.6),
+            "log_spread": Prior(-0.25, 0.6),
         },
-        scale={"constant": Prior(0.0, 0.4), "log_spread": Prior(0.35, 0.2)},
+        scale={"constant": Prior(0.0, 0.7), "log_spread": Prior(0.35, 0.2)},
     ),
     "wind_speed": Model(
         family="wind_logistic",
@@ -90,33 +90,37 @@ MODELS = {
         typical=0.35,
         likeness=0.6,
         memory=30,
-        floor=0.2,
+        usual=2.5,
         season=60,
         location={
-            "constant": Prior(0.0, 0.2),
+            "constant": Prior(-0.05, 0.2),
+            "excess": Prior(-0.1, 0.15),
             "recent_error": Prior(0.6, 0.2),
             "anomaly": Prior(-0.2, 0.25),
             "doubtful_anomaly": Prior(-0.8, 0.2),
+            "exposed_anomaly": Prior(0.4, 0.5),
             "last_error": Prior(0.05, 0.1),
             "day_before": Prior(0.05, 0.07),
             "run_before": Prior(0.1, 0.1),
-            "log_spread": Prior(0.0, 0.1),
+            "log_spread": Prior(-0.05, 0.1),
         },
-        scale={"constant": Prior(0.0, 0.4), "log_spread": Prior(0.1, 0.15)},
+        scale={
+            "constant": Prior(-0.1, 0.5),
+            "log_spread": Prior(0.1, 0.15),
+            "excess": Prior(0.0, 0.2),
+        },
     ),
     "precipitation": Model(
         family="rain_logistic",
-        power=1 / 2,
+        power=0.55,
         typical=0.25,
         likeness=2.0,
-        memory=30,
-        floor=0.2,
         season=40,
-        location={"constant": Prior(-0.3, 0.35), "level": Prior(0.1, 0.3)},
+        location={"constant": Prior(-0.3, 0.5), "excess": Prior(0.15, 0.4)},
         scale={
-            "constant": Prior(0.0, 0.5),
-            "log_spread": Prior(0.4, 0.15),
-            "log_level": Prior(0.1, 0.2),
+            "constant": Prior(0.5, 0.5),
+            "log_spread": Prior(0.3, 0.15),
+            "log_level": Prior(0.0, 0.2),
         },
     ),
 }

@@ -5,17 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ....domain.arrays import Floats
-from ...ensemble import Ensemble, mean, total, variance
+from ....domain.arrays import Floats, Integers
+from ...ensemble import Ensemble, mean, variance
 from .diary import Diary, earlier
 from .model import Model
 
 RECENT_DAYS = 60
 LONGEST_LEAD_DAYS = 15
 """Only leads up to this tell of recent errors, which bounds how far back those look."""
-REACH_DAYS = RECENT_DAYS + LONGEST_LEAD_DAYS
-DOUBT_DAYS = 3
-"""A recent mean is shrunk as if it had this many more days of zero."""
+REACH_DAYS = 1 + RECENT_DAYS + LONGEST_LEAD_DAYS
+"""A case looks at the run before it, which has its own recent past."""
+LEAST_SPREAD = 0.15
+"""Added to the spread, as a share of the typical error, so that equal members have a logarithm."""
 MOST_GROUPS = 16
 
 
@@ -33,7 +34,7 @@ class Predictors:
     def table(self) -> Floats:
         """A column for each predictor of the scale, then of the location, then for each group."""
         named = [getattr(self, name) for name in (*self.model.scale, *self.model.location)]
-        groups = self._departures - self._recent_departures
+        groups = (self._departures - self._usual_departures)[:, self._departing]
         return np.nan_to_num(np.column_stack([*named, groups]), copy=False)
 
     @cached_property
@@ -43,13 +44,15 @@ class Predictors:
     @cached_property
     def level(self) -> Floats:
         """The ensemble mean, less the shift that comes from lacking a warm or a cold group."""
-        sizes = self._ensemble.group_sizes
-        shift = total(sizes[:, self._groups] * self._recent_departures) if len(self._groups) else 0
-        return self._mean - shift / sizes.sum(axis=1)
+        return mean(self._ensemble.members - self._usual_departures[:, self._ensemble.groups])
 
     @property
     def constant(self) -> Floats:
         return np.ones_like(self.level)
+
+    @property
+    def excess(self) -> Floats:
+        return self.level - self.model.usual
 
     @property
     def log_level(self) -> Floats:
@@ -57,11 +60,11 @@ class Predictors:
 
     @property
     def log_spread(self) -> Floats:
-        return np.log(np.sqrt(self._variance) / self.model.typical + self.model.floor)
+        return np.log(np.sqrt(self._variance) / self.model.typical + LEAST_SPREAD)
 
     @cached_property
     def recent_error(self) -> Floats:
-        return self._recent(self.obs - self._mean, doubt=DOUBT_DAYS)
+        return self._recent(self.obs - self._mean, doubt=1)
 
     @cached_property
     def anomaly(self) -> Floats:
@@ -73,6 +76,15 @@ class Predictors:
         between_days = self._recent(self._mean**2) - self._recent_level**2
         signal = np.maximum(between_days, 0) + self.anomaly**2 / 10
         return self.anomaly * self._variance / (self._variance + signal + self.model.least**2)
+
+    @property
+    def exposed_anomaly(self) -> Floats:
+        """A summit multiplies the model's wind and a valley divides it, anomalies included."""
+        return self.anomaly * self.recent_error / (self._recent_level + self.model.typical)
+
+    @property
+    def week_error(self) -> Floats:
+        return self._recent(self.obs - self._mean, days=7) - self.recent_error
 
     @property
     def last_error(self) -> Floats:
@@ -111,23 +123,21 @@ class Predictors:
         return self._recent(self._mean)
 
     @cached_property
-    def _all_departures(self) -> Floats:
-        """Each group's mean less the ensemble's, unless they are too many to tell apart."""
+    def _departures(self) -> Floats:
+        """Each group's mean less the ensemble's, unless the groups are too many to tell apart."""
         few = np.count_nonzero(self._ensemble.group_sizes, axis=1) <= MOST_GROUPS
         return np.where(few[:, None], self._ensemble.group_means - self._mean[:, None], np.nan)
 
     @cached_property
-    def _groups(self) -> np.ndarray:
-        return np.flatnonzero((np.abs(self._all_departures) > 0).any(axis=0))
+    def _departing(self) -> Integers:
+        return np.flatnonzero((np.abs(self._departures) > 0).any(axis=0))
 
     @cached_property
-    def _departures(self) -> Floats:
-        return self._all_departures[:, self._groups]
-
-    @cached_property
-    def _recent_departures(self) -> Floats:
-        columns = [np.nan_to_num(self._recent(each)) for each in self._departures.T]
-        return np.reshape(columns, self._departures.T.shape).T
+    def _usual_departures(self) -> Floats:
+        usual = np.zeros_like(self._departures)
+        for group in self._departing:
+            usual[:, group] = self._recent(self._departures[:, group])
+        return np.nan_to_num(usual, copy=False)
 
     def _other(self, *, hours: int, runs_ago: int) -> Floats:
         leads, level = self.diary.record.leads, self.diary.spread_out(self.level)
@@ -137,7 +147,10 @@ class Predictors:
         return other[self.diary.exists] - self.level
 
     def _recent(self, values: Floats, *, days: int = RECENT_DAYS, doubt: float = 0) -> Floats:
-        """The fading mean of the verified values that each case could know."""
+        """The fading mean of the verified values that each case could know.
+
+        It is shrunk as if it had `doubt` more days of zero.
+        """
         leads = self.diary.record.leads
         verified = self.diary.spread_out(np.where(np.isnan(self.obs), np.nan, values))
         means = np.empty_like(verified)
@@ -146,12 +159,11 @@ class Predictors:
             by_valid_day = np.full_like(verified[:, 0], np.nan)
             for lead in alike[np.argsort(leads[alike])]:
                 if leads[lead] <= 24 * LONGEST_LEAD_DAYS:
-                    found = earlier(verified[:, lead], leads[lead] // 24)
+                    found = earlier(verified[:, lead], int(leads[lead] // 24))
                     by_valid_day = np.where(np.isnan(by_valid_day), found, by_valid_day)
             faded = _fading_mean(by_valid_day, self.model.memory, days, doubt)
             for lead in alike:
-                # Today's report is known if it is valid at the start, and not the very thing to
-                # forecast.
+                # A report valid at the start is known, unless it is the very thing to forecast.
                 means[:, lead] = earlier(faded, 0 if hour == 0 and leads[lead] > 0 else 1)
         return means[self.diary.exists]
 

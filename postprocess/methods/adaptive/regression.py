@@ -8,13 +8,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ....domain.arrays import Floats, Integers
+from ...fitting.compiler import compiled, kernel, summing
 
 MOST_STEPS = 50
 # A step that promises less than this gain in log posterior is the last.
-SMALL_GAIN = 0.05
+SMALL_GAIN = 0.01
+
+# The fields of a training row. SUMS holds its log scale and location, SLOPES the loss's derivatives
+# by those two, and BENDS its second derivatives by log scale, by both, and by location.
+LEVEL, OBS, WEIGHT, SUMS, SLOPES, BENDS, ROW_FIELDS = 0, 1, 2, 3, 5, 7, 10
 
 
 class Cases(NamedTuple):
@@ -24,6 +28,9 @@ class Cases(NamedTuple):
     level: Floats
     obs: Floats
     day: Integers
+
+    def take(self, rows: Integers) -> "Cases":
+        return self._make(column[rows] for column in self)
 
 
 class Regression(NamedTuple):
@@ -36,130 +43,150 @@ class Regression(NamedTuple):
     typical: float
     least: float
     likeness: float
-    season_weights: Floats
+    age_weights: Floats
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@kernel
 def fit_each(
     regression: Regression, past: Cases, today: Cases, first: Integers, end: Integers
 ) -> tuple[Floats, Floats]:
     """Fits the rows of `past` from `first[i]` up to `end[i]` for each case i of `today`.
 
-    Gives the coefficients, and each case's location and scale, widened for their uncertainty.
+    Gives the coefficients, and each case's location and scale.
     """
     count, size = today.predictors.shape
-    split, most = regression.scale_predictors, len(regression.season_weights)
     coefficients, forecasts = np.empty((count, size)), np.empty((count, 2))
-    x, rows, work = np.empty((size, most)), np.empty((3, most)), np.empty((6, most))
-    curvature, step, last = np.empty((size, size)), np.empty(size), np.empty(size)
+    most = len(regression.age_weights)
+    x, rows = np.empty((size, most)), np.empty((ROW_FIELDS, most))
+    factor, vectors = np.empty((size, size)), np.empty((2, size))
     for case in range(count):
         n = end[case] - first[case]
         for i in range(n):
             row = first[case] + i
             unlike = (past.level[row] - today.level[case]) / regression.likeness
-            weight = regression.season_weights[today.day[case] - past.day[row]] / (1 + unlike**2)
-            rows[0, i], rows[1, i], rows[2, i] = past.level[row], past.obs[row], weight
+            by_age = regression.age_weights[today.day[case] - past.day[row]]
+            rows[LEVEL, i], rows[OBS, i] = past.level[row], past.obs[row]
+            rows[WEIGHT, i] = by_age / (1 + unlike * unlike)
             for j in range(size):
                 x[j, i] = past.predictors[row, j]
-
-        theta, lowest = coefficients[case], np.inf
-        for j in range(size):
-            theta[j] = last[j] = regression.prior_mean[j]
-        for _ in range(MOST_STEPS):
-            loss = _row_terms(regression, theta, x, rows, n, work)
-            if not loss <= lowest:
-                for j in range(size):
-                    theta[j] = (theta[j] + last[j]) / 2
-                continue
-            lowest = loss
-            _normal_equations(regression, theta, x, work, n, curvature, step)
-            _cholesky(curvature)
-            gain = _whiten(curvature, step) / 2
-            for j in range(size - 1, -1, -1):
-                for k in range(j + 1, size):
-                    step[j] -= curvature[k, j] * step[k]
-                step[j] /= curvature[j, j]
-                last[j], theta[j] = theta[j], theta[j] - step[j]
-            if gain < SMALL_GAIN:
-                break
-
-        location, log_scale = today.level[case], 0.0
-        for j in range(size):
-            value = today.predictors[case, j]
-            step[j], last[j] = (0.0, value) if j < split else (value, 0.0)
-            location += theta[j] * step[j]
-            log_scale += theta[j] * last[j]
-        scale = regression.least + regression.typical * math.exp(
-            log_scale + _whiten(curvature, last)
+        _find_mode(regression, coefficients[case], x, rows, n, factor, vectors)
+        shift, scale = _predict(
+            regression, coefficients[case], today.predictors[case], factor, vectors
         )
-        forecasts[case, 0] = location
-        forecasts[case, 1] = math.sqrt(scale**2 + _whiten(curvature, step) * 3 / math.pi**2)
+        forecasts[case, 0], forecasts[case, 1] = today.level[case] + shift, scale
     return coefficients, forecasts
 
 
-@njit(cache=True, error_model="numpy")
-def _row_terms(
-    regression: Regression, theta: Floats, x: Floats, rows: Floats, n: int, work: Floats
-) -> float:
-    """The negative log posterior. Leaves each row's slopes and curvatures in `work`.
+@compiled
+def _find_mode(
+    regression: Regression,
+    theta: Floats,
+    x: Floats,
+    rows: Floats,
+    n: int,
+    factor: Floats,
+    vectors: Floats,
+) -> None:
+    """Sets the coefficients `theta`, and the Cholesky `factor` of the curvature around them."""
+    size, step, last, lowest = len(theta), vectors[0], vectors[1], math.inf
+    for j in range(size):
+        theta[j] = last[j] = regression.prior_mean[j]
+    for _ in range(MOST_STEPS):
+        loss = _loss(regression, theta, x, rows, n)
+        if not loss <= lowest:
+            for j in range(size):
+                theta[j] = (theta[j] + last[j]) / 2
+            continue
+        lowest = loss
+        _normal_equations(regression, theta, x, rows, n, factor, step)
+        _cholesky(factor)
+        gain = _whiten(factor, step) / 2
+        for j in range(size - 1, -1, -1):
+            for k in range(j + 1, size):
+                step[j] -= factor[k, j] * step[k]
+            step[j] /= factor[j, j]
+            last[j], theta[j] = theta[j], theta[j] - step[j]
+        if gain < SMALL_GAIN:
+            break
 
-    Those are by log scale and location, then by both twice, mixed, and location twice.
-    """
+
+@compiled
+def _predict(
+    regression: Regression, theta: Floats, predictors: Floats, factor: Floats, vectors: Floats
+) -> tuple[float, float]:
+    """The location less the level, and the scale, widened for the uncertainty of both."""
+    log_scale = shift = 0.0
+    for j in range(len(theta)):
+        of_scale = j < regression.scale_predictors
+        vectors[0, j], vectors[1, j] = (predictors[j], 0.0) if of_scale else (0.0, predictors[j])
+        log_scale += theta[j] * vectors[0, j]
+        shift += theta[j] * vectors[1, j]
+    # The root mean square of a lognormal scale is exp(mean + variance).
+    free = regression.typical * math.exp(log_scale + _whiten(factor, vectors[0]))
+    doubt = math.sqrt(3 * _whiten(factor, vectors[1])) / math.pi
+    return shift, math.hypot(regression.least + free, doubt)
+
+
+@compiled
+def _loss(regression: Regression, theta: Floats, x: Floats, rows: Floats, n: int) -> float:
+    """The negative log posterior. Leaves each row's slopes and bends in `rows`."""
     loss = 0.0
     for i in range(n):
-        work[0, i], work[1, i] = 0.0, rows[0, i]
+        rows[SUMS, i], rows[SUMS + 1, i] = 0.0, rows[LEVEL, i]
     for j in range(len(theta)):
-        loss += regression.prior_precision[j] * (theta[j] - regression.prior_mean[j]) ** 2 / 2
-        part, coefficient = work[int(j >= regression.scale_predictors)], theta[j]
+        offset = theta[j] - regression.prior_mean[j]
+        loss += regression.prior_precision[j] * offset * offset / 2
+        sums, coefficient = rows[SUMS + (j >= regression.scale_predictors)], theta[j]
         for i in range(n):
-            part[i] += coefficient * x[j, i]
+            sums[i] += coefficient * x[j, i]
     for i in range(n):
-        obs, weight = rows[1, i], rows[2, i]
-        free = regression.typical * math.exp(work[0, i])
+        obs, weight = rows[OBS, i], rows[WEIGHT, i]
+        free = regression.typical * math.exp(rows[SUMS, i])
         sharpness = 1 / (regression.least + free)
-        z = (max(obs, regression.censor) - work[1, i]) * sharpness
-        small = math.exp(-abs(z))
-        below = (1 if z > 0 else small) / (1 + small)
+        z = (max(obs, regression.censor) - rows[SUMS + 1, i]) * sharpness
+        odds = math.exp(-abs(z))
+        below = (1.0 if z > 0 else odds) / (1 + odds)
         if obs > regression.censor:
-            loss += weight * (abs(z) + math.log((1 + small) ** 2 / sharpness))
-            density, slope, bend = 1.0, 2 * below - 1, 2 * below * (1 - below)
+            loss += weight * (abs(z) + math.log((1 + odds) * (1 + odds) / sharpness))
+            exact, slope, bend = 1.0, 2 * below - 1, 2 * below * (1 - below)
         else:
-            loss += weight * (max(-z, 0.0) + math.log(1 + small))
-            density, slope, bend = 0.0, below - 1, below * (1 - below)
+            loss += weight * (max(-z, 0.0) + math.log(1 + odds))
+            exact, slope, bend = 0.0, below - 1, below * (1 - below)
         share = free * sharpness
-        work[0, i] = weight * share * (density - z * slope)
-        work[1, i] = -weight * sharpness * slope
-        work[2, i] = weight * share * share * (bend * z * z + max(z * slope, 0.0))
-        work[3, i] = weight * share * sharpness * bend * z
-        work[4, i] = weight * sharpness * sharpness * bend
+        rows[SLOPES, i] = weight * share * (exact - z * slope)
+        rows[SLOPES + 1, i] = -weight * sharpness * slope
+        # Without the terms that can be negative, every step leads downhill.
+        rows[BENDS, i] = weight * share * share * (bend * z * z + max(z * slope, 0.0))
+        rows[BENDS + 1, i] = weight * share * sharpness * bend * z
+        rows[BENDS + 2, i] = weight * sharpness * sharpness * bend
     return loss
 
 
-# The sums may be reordered: that depends only on n, which is the same in any batch.
-@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@summing
 def _normal_equations(
     regression: Regression,
     theta: Floats,
     x: Floats,
-    work: Floats,
+    rows: Floats,
     n: int,
     curvature: Floats,
     gradient: Floats,
 ) -> None:
+    split = regression.scale_predictors
     for j in range(len(theta)):
-        kind, total = int(j >= regression.scale_predictors), 0.0
+        field, total = SLOPES + (j >= split), 0.0
         for i in range(n):
-            total += work[kind, i] * x[j, i]
+            total += rows[field, i] * x[j, i]
         gradient[j] = total + regression.prior_precision[j] * (theta[j] - regression.prior_mean[j])
         for k in range(j + 1):
-            pair, total = 2 + kind + int(k >= regression.scale_predictors), 0.0
+            field, total = BENDS + (j >= split) + (k >= split), 0.0
             for i in range(n):
-                total += work[pair, i] * x[j, i] * x[k, i]
+                total += rows[field, i] * x[j, i] * x[k, i]
             curvature[j, k] = total
         curvature[j, j] += regression.prior_precision[j]
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _cholesky(matrix: Floats) -> None:
     """Replaces the lower triangle with its factor."""
     for j in range(len(matrix)):
@@ -170,7 +197,7 @@ def _cholesky(matrix: Floats) -> None:
             matrix[j, k] = math.sqrt(rest) if j == k else rest / matrix[k, k]
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _whiten(factor: Floats, vector: Floats) -> float:
     """Replaces v with L⁻¹v, and gives its squared length, vᵀ(LLᵀ)⁻¹v."""
     length = 0.0
