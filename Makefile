@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test check drills bench lock
+.PHONY: install demo test check wheel drills bench lock
 
 install: .venv/installed
 
@@ -22,6 +22,10 @@ check: install
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 	$(BIN)/lint-imports
+
+# Installs a wheel outside the checkout, and runs the demo from it.
+wheel: install
+	.ci/wheel
 
 drills: install
 	$(BIN)/pytest -m drill

@@ -1,5 +1,6 @@
 """The words that every other layer shares: variables, tables, settings and errors."""
 
 from .errors import AftercastError, InputError, ServiceError
+from .events import Event
 
-__all__ = ["AftercastError", "InputError", "ServiceError"]
+__all__ = ["AftercastError", "Event", "InputError", "ServiceError"]

@@ -2,8 +2,16 @@
 
 from ..domain.reading_options import ReadOptions
 from ..domain.readings import Readings
+from .archives import read_archive
 from .files import read_files
 from .stations import read_stations
 from .totals import with_gauge_days
 
-__all__ = ["ReadOptions", "Readings", "read_files", "read_stations", "with_gauge_days"]
+__all__ = [
+    "ReadOptions",
+    "Readings",
+    "read_archive",
+    "read_files",
+    "read_stations",
+    "with_gauge_days",
+]

@@ -11,8 +11,8 @@ from ..domain.variables import Variable
 LENDERS = """
     SELECT DISTINCT station FROM (
         SELECT station, label,
-               row_number() OVER (PARTITION BY init_time, lead_hours ORDER BY lot) AS in_network,
-               row_number() OVER (PARTITION BY init_time, lead_hours, label ORDER BY lot) AS in_group
+               row_number() OVER (PARTITION BY init_time, lead_hours ORDER BY lot) AS in_all,
+               row_number() OVER (PARTITION BY init_time, lead_hours, label ORDER BY lot) AS in_own
         FROM unnest(CAST(:stations AS text[]), CAST(:labels AS text[]))
              WITH ORDINALITY AS queue (id, label, lot)
         JOIN ensembles AS raw ON station = id COLLATE "C"
@@ -26,7 +26,7 @@ LENDERS = """
                              AND init_time + make_interval(hours => lead_hours)
           )
     ) AS ranked
-    WHERE in_network <= :most OR (in_group <= :most AND label = ANY(:groups))
+    WHERE in_all <= :most OR (in_own <= :most AND label = ANY(:groups))
 """
 
 

@@ -13,6 +13,7 @@ from support.projects import edit_settings, query, saved
 pytestmark = pytest.mark.usefixtures("service")
 
 DAY = f"{RUN:%F}"
+GEFS_MEMBERS = {"ctrl_kwbc", "p01_kwbc", "p02_kwbc"}
 VARIABLES = ["precipitation", "temperature", "wind_speed"]
 
 
@@ -101,7 +102,7 @@ def test_a_late_run_is_awaited_until_its_deadline(aftercast, new_project):
         point_at(project, gefs=gefs, ogimet=ogimet)
         gefs.fail("late", times=20)
         aftercast("run", "--project", project, "--date", day)
-    assert members_stored(aftercast, project) == {"ctrl", "p01", "p02"}
+    assert members_stored(aftercast, project) == GEFS_MEMBERS
 
 
 def test_a_reply_that_stays_short_is_never_stored_as_a_whole_run(aftercast, new_project):
@@ -116,4 +117,4 @@ def test_a_reply_that_stays_short_is_never_stored_as_a_whole_run(aftercast, new_
         assert members_stored(aftercast, project) == set()
         gefs.recover()
         aftercast("run", "--project", project, "--date", DAY)
-    assert members_stored(aftercast, project) == {"ctrl", "p01", "p02"}
+    assert members_stored(aftercast, project) == GEFS_MEMBERS

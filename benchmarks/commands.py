@@ -1,0 +1,97 @@
+"""Whole commands, start-up included, beside R where R and its packages are installed."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from .ratio import Ratio, cpu_seconds
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+ARCHIVE = SHARED / "data" / "wind_persistence_iran_2017.csv.gz"
+R_TIMER = SHARED / "reference" / "time_r.R"
+R_FITS = 13_759  # The full windows of complete rows in that archive, at these leads.
+R_TARGETS = {"emos": 100, "bma": 1000}
+AFTERCAST = [sys.executable, "-P", "-m", "aftercast.cli"]
+
+EVERY_FIT = """
+from datetime import date
+from aftercast.domain.times import Days
+from aftercast.domain.training import DEFAULT_METHODS
+from aftercast.feeds.simulation import simulate, simulated_stations
+from aftercast.postprocess import calibrate, crps, pit, to_archive
+days = Days(date(2024, 1, 1), date(2024, 1, 31))
+for variable in ("wind_speed", "precipitation", "temperature"):
+    archive = to_archive(simulate(variable, simulated_stations(2), days))
+    for method in DEFAULT_METHODS:
+        made = calibrate(archive, variable, method)
+        crps(made, archive.obs), pit(made, archive.obs)
+"""
+
+
+def measure() -> list[Ratio]:
+    return [_help(), _first_compile(), *_replays()]
+
+
+def _run(*command: str | Path, **environment: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    done.check_returncode()
+    return done.stdout
+
+
+def _help() -> Ratio:
+    def once() -> float:
+        start = time.perf_counter()
+        _run(*AFTERCAST, "--help")
+        return time.perf_counter() - start
+
+    return Ratio("`aftercast --help`, seconds", min(once() for _ in range(5)), "wall", at_most=0.3)
+
+
+def _first_compile() -> Ratio:
+    with tempfile.TemporaryDirectory() as cache:
+
+        def fit_all() -> None:
+            _run(sys.executable, "-P", "-c", EVERY_FIT, NUMBA_CACHE_DIR=cache)
+
+        cold, warm = cpu_seconds(fit_all), cpu_seconds(fit_all)
+    detail = f"{cold:.1f} s cold, {warm:.1f} s warm"
+    return Ratio("First compile of every method, seconds", cold - warm, detail, at_most=30)
+
+
+def _replays() -> list[Ratio]:
+    if not ARCHIVE.exists():
+        print(f"{ARCHIVE} is absent, so replays are not timed.", file=sys.stderr)
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*AFTERCAST, "evaluate", ARCHIVE, "--variable", "wind_speed", "--window", "30"]
+        command += ["--leads", "24,48,72", "--output", f"{folder}/cases.csv", "--method"]
+        ours = {
+            method: cpu_seconds(lambda method=method: _run(*command, method), repeats=3)
+            for method in ("emos", "bma", "adaptive")
+        }
+    ratios = [
+        Ratio(
+            f"`evaluate` with {method}, times as fast as R",
+            milliseconds * R_FITS / 1000 / ours[method],
+            f"{ours[method]:.2f} s; R {milliseconds:,.0f} ms a fit",
+            at_least=R_TARGETS[method],
+        )
+        for method, milliseconds in _r_milliseconds().items()
+    ]
+    detail = ", ".join(f"{method} {seconds:.2f} s" for method, seconds in ours.items())
+    cost = ours["adaptive"] / ours["emos"]
+    return [*ratios, Ratio("`evaluate` with adaptive, over emos", cost, detail, at_most=5)]
+
+
+def _r_milliseconds() -> dict[str, float]:
+    """R's median CPU time for one fit of each method, or nothing."""
+    if shutil.which("Rscript") and R_TIMER.exists():
+        done = subprocess.run(["Rscript", R_TIMER, ARCHIVE], capture_output=True, text=True)
+        if done.returncode == 0:
+            return {name: float(ms) for name, ms in map(str.split, done.stdout.splitlines())}
+    print("R with ensembleBMA and ensembleMOS is absent, so it is not timed.", file=sys.stderr)
+    return {}

@@ -1,0 +1,184 @@
+"""The flows on their real servers, with SIMULATED data. Keep the machine otherwise idle."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+import psutil
+
+from aftercast.domain.settings import VariableSettings
+from aftercast.domain.times import DAY, Days
+from aftercast.domain.training import DEFAULT_METHODS
+from aftercast.domain.variables import VARIABLES, WIND_SPEED, Variable
+from aftercast.feeds import read_files
+from aftercast.feeds.simulation import simulate, simulated_stations
+from aftercast.flows.services import services
+from aftercast.postprocess import Training, calibrate, to_archive
+from aftercast.reports.files import write_csv
+from aftercast.tasks.founding import new_settings, write_project
+from aftercast.tasks.ingest import ingest
+from aftercast.tasks.project import Project, open_project
+
+from .ratio import Ratio, cpu_seconds
+
+LAST = date(2024, 3, 4)  # Early in a month, so that no report is due.
+ALL = tuple(VARIABLES.values())
+
+
+def measure() -> list[Ratio]:
+    logging.getLogger().addHandler(quiet := logging.NullHandler())
+    quiet.setFormatter(logging.Formatter())
+    return [*_imports(), _long_record(), *_large_backfill(), *_large_network()]
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _latest(days: int) -> Days:
+    return Days(LAST - (days - 1) * DAY, LAST)
+
+
+@contextmanager
+def _project(
+    stations: int, days: int, variables: tuple[Variable, ...], *, members: int = 8, workers: int = 2
+) -> Generator[Project]:
+    """A project that holds so many days of runs; one station in a hundred never reports."""
+    places = simulated_stations(stations)
+    own = VariableSettings(exchangeable=("p*",) if members > 8 else ())
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_project(folder, new_settings(folder, dict.fromkeys(variables, own), places), places)
+        text = (folder / "aftercast.toml").read_text("utf-8")
+        text = text.replace("# heal_days = 7", "heal_days = 0")
+        text = text.replace("# ui_port = 4200", f"workers = {workers}")
+        (folder / "aftercast.toml").write_text(text, "utf-8")
+        with open_project(folder) as project:
+            for variable in variables if days else ():
+                for first in range(0, stations, 200):
+                    some = places.iloc[first : first + 200]
+                    readings = simulate(variable, some, _latest(days), members=members)
+                    silent = readings.observations["station"].str.endswith("00")
+                    readings.observations.drop(silent.index[silent], inplace=True)
+                    ingest(project, [readings])
+            project.database.execute("ANALYZE")
+            yield project
+
+
+def _imports() -> list[Ratio]:
+    def importing(stations: int) -> float:
+        with _project(stations, 0, (WIND_SPEED,)) as project:
+            readings = simulate(WIND_SPEED, project.stations, _latest(1000), leads=[24])
+            table = readings.forecasts.reset_index().drop(columns="hours")
+            table["time"] = table["init_time"] + DAY
+            pairs = table.merge(readings.observations.drop(columns="hours"), how="left")
+            path = project.folder / "pairs.csv"
+            write_csv(pairs.rename(columns={"time": "valid_time", "value": "obs"}), path)
+            return _seconds(
+                lambda: ingest(project, [read_files(path, WIND_SPEED, stations=project.stations)])
+            )
+
+    tenth, whole = importing(100), importing(1000)
+    return [
+        Ratio("Import of a million rows, seconds", whole, "read, checked and stored", at_most=20),
+        Ratio("The same, over a tenth of the rows", whole / tenth, f"{tenth:.1f} s", at_most=12),
+    ]
+
+
+def _daily(project: Project, *, repeats: int = 1) -> tuple[float, float]:
+    """The seconds of the quickest daily run, after one to warm up, and a worker's peak in GB."""
+    with services(project.folder):
+        from aftercast.flows.daily import daily
+
+        days = _latest(repeats + 1).each()
+        seconds = [_seconds(lambda day=day: daily(project.folder, day)) for day in days]
+        return min(seconds[1:]), _largest_worker()
+
+
+def _largest_worker() -> float:
+    workers = [
+        each for each in psutil.Process().children(True) if "spawn_main" in str(each.cmdline())
+    ]
+    statuses = (Path(f"/proc/{worker.pid}/status").read_text() for worker in workers)
+    return max(int(status.split("VmHWM:")[1].split()[0]) for status in statuses) / 2**20
+
+
+def _long_record() -> Ratio:
+    seconds = {}
+    for days in (100, 365):
+        with _project(31, days, ALL) as project:
+            with services(project.folder):
+                from aftercast.flows.backfill import backfill
+                from aftercast.flows.monthly import monthly
+
+                backfill(project.folder, last_day=LAST - 4 * DAY)
+                for month in ("2023-12", "2024-01"):
+                    monthly(project.folder, month)
+            seconds[days], _ = _daily(project, repeats=3)
+    detail = f"{seconds[365]:.1f} s and {seconds[100]:.1f} s, 31 stations"
+    return Ratio(
+        "A daily run with 365 days stored, over 100",
+        seconds[365] / seconds[100],
+        detail,
+        at_most=1.2,
+    )
+
+
+def _busy_seconds() -> float:
+    times = psutil.cpu_times()
+    return times.user + times.system + times.nice
+
+
+def _large_backfill() -> list[Ratio]:
+    stations, days, wall, busy = 200, 365, {}, {}
+    for workers in (1, 2):
+        with (
+            _project(stations, days, (WIND_SPEED,), workers=workers) as project,
+            services(project.folder),
+        ):
+            from aftercast.flows.backfill import backfill
+
+            backfill(project.folder, LAST, LAST)
+            before = _busy_seconds()
+            wall[workers] = _seconds(lambda: backfill(project.folder))
+            busy[workers] = _busy_seconds() - before
+    archive = to_archive(simulate(WIND_SPEED, simulated_stations(stations), _latest(days)))
+
+    def fit_all() -> None:
+        for method in DEFAULT_METHODS:
+            calibrate(archive, WIND_SPEED, method, Training())
+
+    bare = cpu_seconds(fit_all, repeats=2)
+    return [
+        Ratio(
+            "A backfill on two workers, times as fast as on one",
+            wall[1] / wall[2],
+            f"{wall[1]:.0f} s and {wall[2]:.0f} s, {stations} stations, a year of wind",
+            at_least=1.7,
+        ),
+        Ratio(
+            "Its orchestration and storage, over its calibration",
+            (busy[1] - bare) / bare,
+            f"{busy[1]:.0f} CPU s in all, {bare:.0f} s calibrating",
+            at_most=1,
+        ),
+    ]
+
+
+def _large_network() -> list[Ratio]:
+    results = {}
+    for stations in (400, 4000):
+        with _project(stations, 60, ALL, members=51) as project:
+            results[stations] = _daily(project)
+    (small, _), (large, peak) = results.values()
+    detail = f"{large:.0f} s and {small:.0f} s; 51 members, three variables, 60 days stored"
+    return [
+        Ratio("A daily run of 4,000 stations, over 400", large / small, detail, at_most=11),
+        Ratio("Its largest worker, GB", peak, "peak resident memory", at_most=1),
+    ]
