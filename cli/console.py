@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Generator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,10 +30,18 @@ class _Narrator(logging.Handler):
             return
         message = CONTROL_CHARACTERS.sub("?", record.getMessage())
         if record.levelno >= logging.WARNING:
-            print(f"Warning: {message}", file=sys.stderr, flush=True)
+            _say(f"Warning: {message}", sys.stderr)
         else:
             output = record.name.startswith(("aftercast.flows", "aftercast.tasks"))
-            print(message, file=sys.stdout if output else sys.stderr, flush=True)
+            _say(message, sys.stdout if output else sys.stderr)
+
+
+def _say(message: str, stream: TextIO) -> None:
+    """A reader who has gone must not stop a run."""
+    try:
+        print(message, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 _NARRATOR = _Narrator()
@@ -44,6 +52,7 @@ _SILENCE.setFormatter(logging.Formatter())
 
 def show_log() -> None:
     """Shows Aftercast's own messages, and keeps libraries quiet."""
+    logging.raiseExceptions = False  # Else Prefect prints each log line that it cannot deliver.
     logging.getLogger().addHandler(_SILENCE)
     logging.getLogger("aftercast").addHandler(_NARRATOR)
     logging.getLogger("aftercast").setLevel(logging.INFO)
