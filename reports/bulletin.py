@@ -61,7 +61,9 @@ def _finding(outlook: Outlook, names: pd.Series) -> Finding:
         rarest = min(likely, key=lambda event: (counts[event], highest[event].sum()))
         headline = f"{outlook.event_name(rarest)} is likely at {counts[rarest]:,} of {total}"
     else:
-        headline = "no threshold is likely to be passed" if counts else f"forecasts for {total}"
+        headline = (
+            "no warning threshold is likely to be passed" if counts else f"forecasts for {total}"
+        )
     details = []
     for event, chances in highest.items():
         if chances.max() >= WORTH_A_MAP:

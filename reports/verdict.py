@@ -31,11 +31,12 @@ def verdict(subject: Subject) -> Finding:
     tone, outcome, chance = _against_chance(
         best["crps_gain_lower"], best["crps_gain_upper"], sample
     )
-    others = [
-        f"With {method_name(method)} the error was {_change(scores[method]['crps_gain'])}."
+    changes = [
+        f"{_change(scores[method]['crps_gain'])} with {method_name(method)}"
         for method in subject.calibrated
         if method != subject.best
     ]
+    others = [f"The error was {listed(changes)}."] if changes else []
     if pd.notna(best["rmse_gain"]):
         others.append(
             f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than the raw mean's."

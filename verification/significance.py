@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from ..domain.arrays import Floats
+from ..domain.errors import InputError
 from .continuous import gain
-from .reduction import Dims, dims_to_reduce, in_rows, paired
+from .reduction import Dims, dims_to_reduce, in_rows, paired, sum_in_bins
 
 FEWEST_DAYS = 10
 RESAMPLES = 1000
@@ -32,15 +33,17 @@ def gain_interval(
     """
     score, reference = paired(score, reference)
     dims = dims_to_reduce(score, reduce_dims, preserve_dims)
+    if time_dim not in dims or score[time_dim].dtype.kind != "M":
+        raise InputError(f"No times named {time_dim!r} are reduced over. Name them in time_dim.")
     others = [dim for dim in dims if dim != time_dim]
     sums = xr.Dataset({"score": score, "reference": reference, "cases": score.notnull()})
     daily = sums.sum(others).transpose(..., time_dim)
     day, number = np.unique(daily[time_dim].to_numpy().astype("datetime64[D]"), return_inverse=True)
-    on_day = xr.DataArray(np.eye(len(day))[number], dims=(time_dim, "day"))
     block = block_days or max(3, round(len(day) ** (1 / 3)))
     power = 0.5 if root else 1.0
 
-    days = (daily["cases"].dot(on_day) > 0).sum("day")
+    on_day = sum_in_bins(xr.DataArray(number, dims=time_dim), daily["cases"], len(day), [time_dim])
+    days = (on_day > 0).sum("bin")
     draws = _times_drawn(len(day), block, seed)[:, number].T
     total = daily.sum(time_dim)
 
@@ -85,10 +88,10 @@ def wilcoxon(
 
     def p_value(differences: Floats) -> float:
         unequal = differences[abs(differences) > 0]
-        # SciPy's default for a few tied pairs is a permutation test that takes seconds.
-        tied = len(np.unique(abs(unequal))) < unequal.size
         if not unequal.size:
             return np.nan
+        # SciPy's default for a few tied pairs is a slow permutation test.
+        tied = len(np.unique(abs(unequal))) < unequal.size
         result = stats.wilcoxon(unequal, method="asymptotic" if tied else "auto")
         return result.pvalue  # pyright: ignore[reportAttributeAccessIssue]
 

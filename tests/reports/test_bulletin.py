@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from aftercast.domain.events import Event
 from aftercast.postprocess import probability, raw_ensemble
 from aftercast.reports.bulletin import write_bulletin
 from support import pages
 from support.browser import PHONE, chromium, visiting
-from support.pages import STATIONS, march, part_of, simulated, tables, without, words
+from support.pages import STATIONS, march, part_of, simulated, tables, with_errors, without, words
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -92,3 +93,15 @@ def test_charts_are_drawn_offline_for_gaps_fallbacks_and_odd_names(tmp_path):
         assert page.locator("svg").count() == 2 * (3 * len(STATIONS) - 1)
         assert page.locator("b").count() == 0
         assert (visit.errors, visit.requests) == ([], [])
+
+
+def test_a_station_far_down_a_long_list_is_found_and_gets_its_own_chart(tmp_path):
+    errors = np.arange(60)[:, None] - 30.0
+    written(tmp_path, replace(with_errors(errors, errors), events=(Event(0, above=False),)))
+    with chromium() as browser, visiting(browser, tmp_path / "day.html") as visit:
+        page = visit.page
+        assert page.locator("button.station").count() == 40
+        page.locator("input").fill("s57")
+        page.click("text=Open all charts")
+        assert "37.0 to 37.0" in page.locator(".card").inner_text()
+        assert visit.errors == []

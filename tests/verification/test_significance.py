@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
+from aftercast.domain import InputError
 from aftercast.verification import gain_interval, wilcoxon
 
 
@@ -37,6 +39,12 @@ def test_many_runs_on_few_days_give_no_interval():
     found = gain_interval(daily(np.ones(36), "6h"), daily(np.full(36, 2), "6h"))
     assert (found["gain"], found["days"]) == (50, 9)
     assert np.isnan(found["lower"])
+
+
+def test_scores_without_times_are_refused():
+    undated = daily(np.ones(20)).drop_vars("init_time")
+    with pytest.raises(InputError, match="time_dim"):
+        gain_interval(undated, undated)
 
 
 def test_wilcoxon_gives_the_exact_chance_of_six_wins_in_a_row():
