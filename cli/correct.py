@@ -1,6 +1,5 @@
 """`correct` and `run-reanalysis`: bias correction of a daily model series."""
 
-import logging
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,14 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from .console import print_table, working
-from .correction_flags import ClimateFlags, Methods, Output, Page, methods_in
+from .correcting import ClimateFlags, Methods, Output, Page, methods_in, warn_of_fallbacks
 from .flags import HERE, ProjectFolder, StationList, VariableName, check_outputs, checked, day_flag
 from .runs import running
 
 if TYPE_CHECKING:
     import xarray as xr
-
-logger = logging.getLogger(__name__)
 
 COLUMNS = {
     "correction": ("method", "{}"),
@@ -62,7 +59,6 @@ def correct(
     """
     from ..domain.correction import ReanalysisSettings
     from ..postprocess.correction import correct_series
-    from ..reports.correction.fallbacks import fallback_notes
     from ..reports.correction.rows import series_rows
     from ..reports.files import write_csv
 
@@ -84,8 +80,7 @@ def correct(
 
             places = reader.stations_of(series)
             write_series_report(report, result, places, title=series[0].name, wet_day=own.wet_day)
-    for note in fallback_notes(result["status"]):
-        logger.warning("%s", note)
+    warn_of_fallbacks(result["status"])
     _print_scores(result, f"{reader.variable.label} ({reader.variable.unit})", own.wet_day)
     for path in filter(None, [output, report]):
         print(f"Wrote {path}")

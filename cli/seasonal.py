@@ -1,6 +1,5 @@
 """`seasonal` and `run-seasonal`: bias correction of monthly ensemble forecasts."""
 
-import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,14 +7,12 @@ from typer import Argument, Option
 
 from ..domain.errors import InputError
 from .console import SKILL_COLUMNS, print_table, working
-from .correction_flags import ClimateFlags, Methods, Output, Page, methods_in
+from .correcting import ClimateFlags, Methods, Output, Page, methods_in, warn_of_fallbacks
 from .flags import HERE, ProjectFolder, StationList, VariableName, check_outputs, checked
 from .runs import running
 
 if TYPE_CHECKING:
     import xarray as xr
-
-logger = logging.getLogger(__name__)
 
 COLUMNS = {
     **{name: (name, "{}") for name in ("system", "method", "cases")},
@@ -69,7 +66,6 @@ def seasonal(
     """
     from ..domain.correction import SeasonalSettings
     from ..postprocess.correction import correct_forecast, correct_hindcasts
-    from ..reports.correction.fallbacks import fallback_notes
     from ..reports.correction.rows import hindcast_rows, tercile_rows
     from ..reports.files import write_csv
 
@@ -114,8 +110,7 @@ def seasonal(
             write_csv(hindcast_rows(written), output)
         if terciles:
             write_csv(tercile_rows(written), terciles)
-    for note in fallback_notes(written["status"]):
-        logger.warning("%s", note)
+    warn_of_fallbacks(written["status"])
     _print_scores(tested, f"Monthly {reader.variable.label.lower()} ({reader.variable.unit})")
     for path in filter(None, [output, terciles, report]):
         print(f"Wrote {path}")
@@ -153,6 +148,6 @@ def _print_scores(result: "xr.Dataset", title: str) -> None:
         return
     years = f"{cases['start_year'].min()} to {cases['start_year'].max()}"
     print(f"{title}, starts of {years}. Gains are over the raw ensemble, skill over climatology.")
-    by = ["system"] if cases["system"].any() else []
+    by = ["system"] if any(result.indexes["system"]) else []
     table = score_table(cases, by).reset_index().sort_values(by, kind="stable")
     print_table(table.filter(COLUMNS), COLUMNS)

@@ -35,7 +35,7 @@ def take_in_series(project: Project, variable: Variable, own: ReanalysisSettings
     check_training(series, own.train_until)
     with project.database.transaction() as connection:
         save_series(connection, variable, series)
-    stations = series.indexes["station"][series["model"].notnull().any("date")]
+    stations = series["model"].dropna("station", how="all").indexes["station"]
     logger.info(
         "%s: took %d days at %d stations.", variable.label, series.sizes["date"], len(stations)
     )

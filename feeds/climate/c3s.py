@@ -19,6 +19,7 @@ from ..grids.netcdf import attribute, numbers, opened
 from ..grids.opening import model_file
 from ..grids.sampling import Sampler
 from ..merging import Rows
+from .frames import first_of_each
 from .kinds import LEAD_NAMES
 from .planes import field_in, in_own_unit, messages_of, possible, sampled
 from .tables import monthly
@@ -56,13 +57,11 @@ def monthly_rows(path: Path, variable: Variable, sampler: Sampler) -> Rows:
         )
     keys = pd.DataFrame([_key(month) for month in months])
     by_station = pd.DataFrame(values, pd.MultiIndex.from_frame(keys), sampler.stations.index)
-    by_station = possible(by_station, monthly(variable), str(path))
-    alike = by_station.groupby(list(keys))
-    if ((alike.max() - alike.min()) > 0.01).to_numpy().any():
+    means = first_of_each(possible(by_station, monthly(variable), str(path)), 0.01)
+    if means is None:
         raise InputError(f"{path}: a member comes twice with different values. Split the file.")
-    table = alike.first().stack().unstack("member").dropna(how="all")
-    cases = table.index.to_frame(index=False)
-    return Rows(str(path), cases[CASE_KEY], table.reset_index(drop=True))
+    table = pd.DataFrame(means.stack().unstack("member")).dropna(how="all")
+    return Rows(str(path), table.index.to_frame(index=False).filter(CASE_KEY), table)
 
 
 def _key(month: Month) -> dict[str, str | int]:
@@ -118,36 +117,35 @@ def _netcdf_months(file: Any, variable: Variable, sampler: Sampler) -> Iterator[
         return
     values, dimensions = sampled(file, field, sampler)
 
-    def axis(standard_name: str, *names: str, decode: Any = None) -> Any:
-        found = coordinate(file, field, "-", names) or coordinate(file, field, standard_name)
-        if found is None:
+    def axis(*names: str, decode: Any = None) -> Any:
+        """The first coordinate that has one of the names, arranged over the dimensions."""
+        candidates = (coordinate(file, field, name, [name]) for name in names)
+        if (found := next((each for each in candidates if each is not None), None)) is None:
             return None
-        return spread(
-            decode(numbers(found), found) if decode else numbers(found), found, dimensions
-        )
+        labels = decode(numbers(found), found) if decode else numbers(found).astype(int)
+        return spread(labels, found, dimensions)
 
-    names = "indexing_time", "forecast_reference_time", "time"
-    run = axis("forecast_reference_time", *names, decode=times)
-    lead, step = axis("-", *LEAD_NAMES), axis("forecast_period", "step", decode=hours)
+    run = axis("indexing_time", "forecast_reference_time", "time", decode=times)
+    lead, step = axis(*LEAD_NAMES), axis("step", "forecast_period", decode=hours)
     if run is None or (lead is None and step is None):
         raise ValueError(f"{field.name} has no forecast_reference_time with a forecastMonth")
-    start = _next_start(run)
     # A step reaches to the end of its month, which is the first instant of the next.
-    ends = None if lead is not None else run + (step * 3600).astype("timedelta64[s]") - DAY
-    valid = start + (lead - 1).astype(int) if ends is None else ends.astype("datetime64[M]")
-    member = axis("realization", "number", "member")
-    system = axis("-", "system")
-    labels = np.broadcast_arrays(
-        attribute(field, "GRIB_system") if system is None else system.astype(int),
-        start,
+    last_day = None if step is None else run + (3600 * step).astype("timedelta64[s]") - DAY
+    valid = (
+        _next_start(run) + lead - 1 if lead is not None else np.asarray(last_day, "datetime64[M]")
+    )
+    number, system = axis("number", "realization", "member"), axis("system")
+    systems, starts, valid, members, _ = np.broadcast_arrays(
+        attribute(field, "GRIB_system") if system is None else system,
+        _next_start(run),
         valid,
-        0 if member is None else member.astype(int),
+        0 if number is None else number,
         values[..., 0],
     )
     centre, unit = str(attribute(file, "GRIB_centre")), str(attribute(field, "units"))
-    for index in zip(*np.nonzero(~np.isnan(values).all(axis=-1)), strict=True):
-        number, *when, member, _ = (label[index] for label in labels)
-        yield Month(_system(centre, str(number)), *when, int(member), unit, values[index])
+    for at in map(tuple, np.argwhere(~np.isnan(values).all(axis=-1))):
+        name = _system(centre, str(systems[at]))
+        yield Month(name, starts[at], valid[at], int(members[at]), unit, values[at])
 
 
 def _next_start(run: Any) -> Any:

@@ -18,8 +18,8 @@ from ..grids.netcdf import attribute, numbers, opened
 from ..grids.opening import model_file
 from ..grids.sampling import Sampler
 from ..merging import Rows
-from .frames import DAY_KEY
-from .periods import HOUR, daily_means, gauge_days
+from .frames import DAY_KEY, first_of_each
+from .periods import daily_means, gauge_days
 from .planes import NAMES, field_in, in_own_unit, messages_of, possible, sampled
 
 log = logging.getLogger(__name__)
@@ -41,20 +41,18 @@ def hourly_values(path: Path, variable: Variable, sampler: Sampler) -> pd.DataFr
             f"{path} holds no field {' or '.join(NAMES[variable.name])}. "
             f"Give a reanalysis of {variable.name}."
         )
-    return possible(values, variable, str(path))
+    return possible(values.set_axis(values.index.astype(TIME_TYPE)), variable, str(path))
 
 
 def joined_hours(parts: Iterable[pd.DataFrame], variable: Variable, source: str) -> pd.DataFrame:
     """One row for each time, in order. Rain is that of the hour which ends then."""
-    hourly = pd.concat(parts)
-    hourly.index = pd.DatetimeIndex(hourly.index).astype(TIME_TYPE)
-    by_time = hourly.groupby(level=0)
-    if hourly.index.has_duplicates and (by_time.max() - by_time.min() > 0.05).to_numpy().any():
+    hourly = first_of_each(pd.concat(parts).rename_axis(index="time"), 0.05)
+    if hourly is None:
         raise InputError(
             f"{source}: a time comes twice with different values, as in a forecast or an "
             "ensemble. Give one reanalysis."
         )
-    return _each_hour(by_time.first()) if variable.hours else by_time.first()
+    return _each_hour(hourly) if variable.hours else hourly
 
 
 def daily_rows(hourly: pd.DataFrame, variable: Variable, gauge_hour: int, source: str) -> Rows:
@@ -66,9 +64,9 @@ def daily_rows(hourly: pd.DataFrame, variable: Variable, gauge_hour: int, source
         raise InputError(f"{source} holds no whole day: a day needs {needed}. Give hourly values.")
     # The first and the last day are cut by the files' ends, which is no news.
     if gaps := len(days.iloc[1:-1].index.difference(whole.index)):
-        log.warning("%s: %d days lack some of their hours, and were left out.", source, gaps)
+        log.warning("%s: days that lack some hours were left out: %d.", source, gaps)
     rows = whole.melt(value_name="model", ignore_index=False).reset_index().dropna()
-    return Rows(source, rows[DAY_KEY], rows[["model"]].round(9))
+    return Rows(source, rows.filter(DAY_KEY), rows.filter(["model"]).round(9))
 
 
 def _each_hour(totals: pd.DataFrame) -> pd.DataFrame:
@@ -76,7 +74,7 @@ def _each_hour(totals: pd.DataFrame) -> pd.DataFrame:
 
     They give themselves away by falling at 01 UTC, and at no other hour.
     """
-    rise = totals - totals.shift(freq=HOUR).reindex(totals.index)
+    rise = totals - totals.shift(freq="h").reindex(totals.index)
     falls = (rise < -PACKING_NOISE).any(axis=1).to_numpy()
     restarts = np.asarray(pd.DatetimeIndex(totals.index).hour == 1)
     if not falls[restarts].any() or falls[~restarts].any():

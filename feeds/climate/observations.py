@@ -1,6 +1,7 @@
-"""Observations by day or by month, from tables of those, or from any reports that Aftercast reads."""
+"""Observations by day or by month, from tables of those or from any station reports."""
 
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 
 import pandas as pd
@@ -26,7 +27,7 @@ def read_observed(
     *,
     by_month: bool = False,
 ) -> pd.Series:
-    """Values by station and date. A month is dated its first day, and built from days if need be."""
+    """Values by station and date. A month is dated its first day, and may be built from days."""
     files = _files(paths)
     days, months, reports = [], [], []
     for path in files:
@@ -38,16 +39,16 @@ def read_observed(
             (months if is_monthly(table) else days).extend(observed_rows(table, variable, stations))
     if reports:
         days.append(_days_of_reports(reports, variable, stations, options))
-    found = [joined(months)["obs"].dropna()] if months else []
+    found = [joined(months).loc[:, "obs"].dropna()] if months else []
     if days:
-        daily = joined(days)["obs"].dropna()
+        daily = joined(days).loc[:, "obs"].dropna()
         found.append(monthly_values(daily, variable, options.missing_days) if by_month else daily)
     if not any(map(len, found)):
         raise InputError(
             f"{_named(files)} holds no whole {'month' if by_month else 'day'} of {variable.name}. "
             f"Check the files{', and gauge_hour' if reports and variable.hours else ''}."
         )
-    return pd.concat(found).groupby(DAY_KEY).first()
+    return reduce(pd.Series.combine_first, found)
 
 
 def _check_period(table: Table, by_month: bool) -> None:
@@ -67,4 +68,6 @@ def _days_of_reports(
     else:
         by_time = readings.observations.pivot(index="time", columns="station", values="value")
         days = daily_means(by_time).melt(ignore_index=False).reset_index().dropna()
-    return Rows(_named(paths), days[DAY_KEY], days[["value"]].set_axis(["obs"], axis=1))
+    return Rows(
+        _named(paths), days.filter(DAY_KEY), days.filter(["value"]).set_axis(["obs"], axis=1)
+    )

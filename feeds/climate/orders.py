@@ -1,4 +1,4 @@
-"""Fetches C3S seasonal forecasts and ERA5 from the Climate Data Store, cut to the stations' area."""
+"""Fetches C3S seasonal forecasts and ERA5 from the Climate Data Store, for the stations' area."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -76,7 +76,7 @@ def _fetch(
     least_fields: int,
 ) -> Path:
     """Keeps no answer that is damaged or empty, so that the next try asks again."""
-    if stations["lat"].isna().all():
+    if not stations["lat"].count():
         raise InputError(f"{dataset} needs the stations' places. Add lat and lon to their list.")
     common = {"variable": [NAMES[variable.name]], "area": _area(stations), "data_format": "grib"}
     path = retrieve(source, dataset, order | common, cache)

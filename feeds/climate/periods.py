@@ -10,17 +10,16 @@ from ...domain.variables import Variable
 
 log = logging.getLogger(__name__)
 
-HOUR = pd.Timedelta(hours=1)
-
 
 def gauge_days(hourly: pd.DataFrame, gauge_hour: int) -> pd.DataFrame:
     """Daily totals from the rain in each hour that ends at the index's time. All 24 are needed."""
-    return hourly.groupby(gauge_dates(pd.DatetimeIndex(hourly.index), gauge_hour)).sum(min_count=24)
+    dates = gauge_dates(pd.DatetimeIndex(hourly.index), gauge_hour)
+    return pd.DataFrame(hourly.groupby(dates).sum(min_count=24))
 
 
 def gauge_dates(ends: pd.DatetimeIndex, gauge_hour: int) -> pd.DatetimeIndex:
     """The date of the gauge day that holds a period which ends at each time."""
-    return (ends - gauge_hour * HOUR).ceil("D").rename("date")
+    return (ends - np.timedelta64(gauge_hour, "h")).ceil("D").rename("date")
 
 
 def daily_means(values: pd.DataFrame) -> pd.DataFrame:
@@ -28,9 +27,9 @@ def daily_means(values: pd.DataFrame) -> pd.DataFrame:
 
     A day needs a value in every quarter.
     """
-    quarters = values.groupby(pd.DatetimeIndex(values.index).floor("6h")).mean()
+    quarters = pd.DataFrame(values.groupby(pd.DatetimeIndex(values.index).floor("6h")).mean())
     dates = pd.DatetimeIndex(quarters.index).floor("D").rename("date")
-    return quarters.groupby(dates).sum(min_count=4) / 4
+    return pd.DataFrame(quarters.groupby(dates).sum(min_count=4)) / 4
 
 
 def monthly_values(daily: pd.Series, variable: Variable, missing_days: int) -> pd.Series:
@@ -43,10 +42,10 @@ def monthly_values(daily: pd.Series, variable: Variable, missing_days: int) -> p
     days["date"] = days["date"].to_numpy().astype("datetime64[M]").astype(TIME_TYPE)
     months = days.groupby(["station", "date"])["value"].agg(["mean", "size"])
     length = np.asarray(pd.DatetimeIndex(months.index.get_level_values("date")).days_in_month)
-    whole = months["size"] >= length - missing_days
+    whole = np.asarray(months["size"]) >= length - missing_days
     if not whole.all():
         log.warning(
             "%d of %d months of observations lack more than %d days, and were left out.",
             *((~whole).sum(), len(whole), missing_days),
         )
-    return (months["mean"] * (length if variable.hours else 1)).loc[whole].round(9)
+    return (months.loc[:, "mean"] * (length if variable.hours else 1)).loc[whole].round(9)

@@ -92,10 +92,10 @@ class ClimateReader:
 
     def reanalysis(self, paths: Sequence[Path]) -> Readings:
         """Model files hour by hour, in the form of observations."""
-        hours = self._hours(_files(paths)).rename_axis(index="time")
+        hours = self._hours(_files(paths))
         rows = hours.melt(ignore_index=False).dropna().reset_index()
         rows = rows.assign(hours=int(self.variable.hours > 0))
-        return Readings(self.variable, observations=rows[[*OBSERVATION_KEY, "value"]])
+        return Readings(self.variable, observations=rows.filter([*OBSERVATION_KEY, "value"]))
 
     def stations_of(self, paths: Sequence[Path]) -> pd.DataFrame:
         """The station list or, for want of one, what the tables say of their stations."""
@@ -142,7 +142,7 @@ def _completed(table: pd.DataFrame, found: pd.Series, observations: Sequence[Pat
             f"{_named(list(observations))} holds no observation of the model's stations and "
             "dates. Check that both use the same ids and years."
         )
-    return table["obs"].fillna(found) if "obs" in table else found
+    return table.loc[:, "obs"].fillna(found) if "obs" in table else found
 
 
 def _require_obs(table: pd.DataFrame, paths: Sequence[Path]) -> None:

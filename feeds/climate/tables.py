@@ -82,7 +82,7 @@ def is_monthly(table: Table) -> bool:
 
 
 def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
-    """`obs` by station and date, from a daily or a monthly table. A month is dated its first day."""
+    """`obs` by station and date, from a daily or monthly table. A month is dated its first day."""
     if variable not in (variables_of(table) or [variable]):
         return []
     if "variable" in table:

@@ -79,7 +79,7 @@ def check_training(cases: xr.Dataset, hindcasts: xr.Dataset) -> None:
     if not _can_train(known_before(alike, year)):
         raise InputError(
             f"The forecast of {year} has nothing to train on: {_span(_years(hindcasts))}. Add "
-            "earlier hindcasts and observations of the same system, stations, start month and leads."
+            "earlier hindcasts and observations of the same system, stations, month and leads."
         )
 
 

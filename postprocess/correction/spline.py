@@ -12,7 +12,7 @@ import numpy as np
 from ...domain.arrays import Floats
 
 # For x scaled to run from 0 to 1: from nearly through every point to nearly a straight line.
-PENALTIES = 10.0 ** np.arange(-9, 2)
+PENALTIES = np.logspace(-9, 1, 11)
 # Knots closer than this, on that scale, are one: the equations would lose all their digits.
 RESOLUTION = 1e-4
 

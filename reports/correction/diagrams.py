@@ -56,13 +56,11 @@ def taylor(scores: xr.Dataset, styles: Mapping[str, Style], title: str, *, inche
         color=MUTED,
     )
     axes.plot(1, 0, marker="*", markersize=10, color=INK, clip_on=False)
-    for method, r, ratio in zip(
-        rows.index, rows["correlation"].clip(-1, 1), rows["sd_ratio"], strict=True
-    ):
+    for order, (method, r, ratio) in enumerate(rows[["correlation", "sd_ratio"]].itertuples()):
         look = styles[method].line | {"markersize": 6, "linestyle": "", "clip_on": False}
-        radius, fill = min(ratio, rim), "full" if ratio <= rim else "none"
-        look["zorder"] = 3 - rows.index.get_loc(method) / 100  # The first named lies on top.
-        axes.plot(radius * r, radius * np.sqrt(1 - r * r), fillstyle=fill, label=method, **look)
+        look |= {"fillstyle": "full" if ratio <= rim else "none", "zorder": 3 - order / 100}
+        angle, radius = np.arccos(np.clip(r, -1, 1)), min(ratio, rim)
+        axes.plot(radius * np.cos(angle), radius * np.sin(angle), label=method, **look)
     axes.set_xticks([0, *radii], [number(radius, "g") for radius in [0, *radii]])
     axes.set(xlim=(-rim * 1.1 if half else 0, rim * 1.1), ylim=(0, rim * 1.12), aspect="equal")
     return axes

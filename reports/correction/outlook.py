@@ -57,7 +57,7 @@ def _maps(table: pd.DataFrame, stations: pd.DataFrame) -> Plate:
     lean = 100 * (table[CHANCES["above"]] - table[CHANCES["below"]])
     by_map = lean.set_axis(table["station"]).groupby(titles.to_numpy(), sort=False)
     maps = [
-        station_map(values, stations, str(title), label, scale=scale)
+        station_map(pd.Series(values), stations, str(title), label, scale=scale)
         for title, values in list(by_map)[:MOST_MAPS]
         if not located(stations, values.index).empty
     ]

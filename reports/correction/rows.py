@@ -44,7 +44,7 @@ def tercile_rows(result: xr.Dataset) -> pd.DataFrame:
 def member_rows(cases: pd.DataFrame) -> pd.DataFrame:
     """Raw seasonal cases in the long form of `read`. The lead runs to the end of the month."""
     rows = cases.drop(columns="obs", errors="ignore").rename_axis(columns="member").stack().dropna()
-    rows = rows.rename("value").reset_index()
+    rows = pd.Series(rows, name="value").reset_index()
     start = (12 * (rows["start_year"] - 1970) + rows["start_month"] - 1).to_numpy()
     first, end = (
         months.astype("datetime64[M]").astype("datetime64[s]")
@@ -56,7 +56,7 @@ def member_rows(cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def valid_month(cases: pd.DataFrame) -> pd.Series:
-    return (cases["start_month"] + cases["lead_month"] - 1) % 12 + 1
+    return (cases.loc[:, "start_month"] + cases["lead_month"] - 1) % 12 + 1
 
 
 def _rows(values: xr.Dataset, result: xr.Dataset) -> pd.DataFrame:

@@ -85,8 +85,10 @@ def write_seasonal_report(
     variable, years = variable_named(result.attrs["variable"]), result.indexes["start_year"]
     names = station_names(stations, result.indexes["station"])
     cases = case_scores(result)
-    groups = stations[group_by] if group_by in stations else pd.Series(dtype=str)
-    cases["group"] = cases["station"].astype(object).map(groups.astype(str).to_dict()).fillna("")
+    label = next((name for name in (group_by, "group") if name in stations), None)
+    groups = stations.loc[:, label].astype(str).replace("", "Unknown") if label else None
+    if groups is not None and set(groups) != {"Unknown"}:
+        cases["group"] = groups.reindex(cases["station"]).to_numpy()
     sections = (
         [] if terciles is None else [outlook(terciles, stations, _best(cases), variable.unit)]
     )
@@ -104,7 +106,8 @@ def write_seasonal_report(
         figure = _key_figure(variable, cases)
     sections += [fallback_section(result["status"], names), DEFINITIONS]
     tested = f"{years[0]} to {years[-1]}" if len(years) > 1 else f"{years[0]}"
-    subtitle = f"Monthly {variable.label.lower()} at {counted(len(names), 'station')}, tested on the starts of {tested}"
+    where = counted(len(names), "station")
+    subtitle = f"Monthly {variable.label.lower()} at {where}, tested on the starts of {tested}"
     page = Page(title, subtitle, findings, sections, simulated)
     write_page(path, page)
     return digest_of(page, figure)
@@ -117,14 +120,14 @@ def _best(cases: pd.DataFrame) -> str:
 
 
 def _verdict(variable: Variable, system: str, cases: pd.DataFrame) -> Finding:
-    scores, best = score_table(cases), _best(cases)
-    gain, skill = scores["crps_gain"][best], scores["crps_skill"]
+    scores, best = score_table(cases).to_dict("index"), _best(cases)
+    gain, skill = scores[best]["crps_gain"], scores[best]["crps_skill"]
     subject = f"{variable.label}{f' from {system}' if system else ''}"
     if pd.isna(gain):
         return Finding(f"{subject}: the raw ensemble had no error, so there is no gain.")
     lower, upper = crps_gain_interval(cases, best)
     starts = counted(len(cases[["start_year", "start_month"]].drop_duplicates()), "start")
-    sample = f"{counted(int(scores['cases'][best]), 'case')} from {starts}"
+    sample = f"{counted(scores[best]['cases'], 'case')} from {starts}"
     limits = f"the 95 % interval of the gain is {number(lower, '.1f')} to {number(upper, '.1f')} %"
     if pd.isna(lower):
         chance, tone = (
@@ -138,8 +141,9 @@ def _verdict(variable: Variable, system: str, cases: pd.DataFrame) -> Finding:
         )
     else:
         chance, tone = f"That could be chance: {limits}, over {sample}.", "neutral"
-    climatology = f"Its skill against climatology is {number(skill[best])}; the raw ensemble's is {number(skill[RAW])}."
-    if skill[best] <= 0:
+    raw = number(scores[RAW]["crps_skill"])
+    climatology = f"Its skill against climatology is {number(skill)}; the raw ensemble's is {raw}."
+    if skill <= 0:
         climatology += " So even the corrected forecast did not beat the training years' climate."
     change = f"{number(abs(gain), '.0f')}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
     headline = f"{subject}: with {best} the error (CRPS) was {change} than the raw ensemble's."
@@ -150,43 +154,29 @@ def _system(
     variable: Variable, system: str, cases: pd.DataFrame, stations: pd.DataFrame, names: pd.Series
 ) -> Section:
     blocks: list[Block] = [_month_and_lead(cases)]
-    for key in (
-        ("lead_month", "month", "group") if cases["group"].any() else ("lead_month", "month")
-    ):
-        title = f"By {KEYS[key].lower()}"
-        table = _table(f"Scores {title.lower()}", variable, cases, [key])
+    for key in (name for name in ("lead_month", "month", "group") if name in cases):
+        by = f"by {KEYS[key].lower()}"
         scores = score_table(cases, [key])
-        maps = [_heat_map(scores[score].unstack(key), score) for score in _drawn(variable)]
-        plates = [Plate(title, maps, READING)] if cases[key].nunique() <= MOST_GROUPS else []
-        blocks += [*plates, Section(f"All scores {title.lower()}", [table], folded=bool(plates))]
+        if drawn := len(set(cases[key])) <= MOST_GROUPS:
+            maps = [_heat_map(scores.loc[:, name].unstack(key), name) for name in _drawn(variable)]
+            blocks.append(Plate(by.capitalize(), maps, READING))
+        table = _table(f"Scores {by}", variable, cases, [key])
+        blocks.append(Section(f"All scores {by}", [table], folded=drawn))
+    named = cases.assign(station=names.reindex(cases["station"]).to_numpy())
+    table = _table("Scores by station", variable, named, ["station"])
     blocks += [
         *_maps(variable, cases, stations),
-        Section(
-            "All scores by station",
-            [
-                _table(
-                    "Scores by station",
-                    variable,
-                    cases.assign(station=cases["station"].map(names)),
-                    ["station"],
-                )
-            ],
-            folded=True,
-        ),
+        Section("All scores by station", [table], folded=True),
     ]
     return Section(system or "In detail", blocks)
 
 
 def _month_and_lead(cases: pd.DataFrame) -> Plate:
-    skill = score_table(cases, ["lead_month", "month"])["crps_skill"]
+    skill = score_table(cases, ["lead_month", "month"]).loc[:, "crps_skill"]
     scale = _scale(skill, "crps_skill")
     maps = [
-        heat_map(
-            _labelled(own.droplevel("method").unstack("month").sort_index()),
-            str(method),
-            scale=scale,
-        )
-        for method, own in skill.groupby("method", sort=False)
+        heat_map(_labelled(skill.xs(name, level="method").unstack("month")), name, scale=scale)
+        for name in cases["method"].unique()
     ]
     return Plate("CRPS skill by month and lead", maps, "Skill above 0, in blue, beats climatology.")
 
@@ -204,7 +194,7 @@ def _maps(variable: Variable, cases: pd.DataFrame, stations: pd.DataFrame) -> li
     scores = score_table(cases.loc[cases["method"].isin(methods)], ["station"])
 
     def one_map(score: str, method: str) -> Picture:
-        values, name = scores[score].unstack("method"), HEADINGS[score]
+        values, name = scores.loc[:, score].unstack("method"), HEADINGS[score]
         return station_map(values[method], stations, method, name, scale=_scale(values, score))
 
     drawn = _drawn(variable)

@@ -1,4 +1,4 @@
-"""Seasonal hindcasts and forecasts as they came, and the corrected forecasts as they were issued."""
+"""Seasonal hindcasts and forecasts as they came, and corrected forecasts as they were issued."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -48,7 +48,7 @@ def load_cases(
     given = {"systems": list(systems), "stations": list(stations), "month": start_month}
     rows = select(connection, sql, variable=variable.name, **given).set_index(CASE_KEY)
     members = [
-        pd.DataFrame(unpacked(own["raw"]), own.index, str(names).split("\n"))
+        pd.DataFrame(unpacked(own.loc[:, "raw"]), own.index, str(names).split("\n"))
         for names, own in rows.groupby("members")
     ]
     return pd.concat(members).assign(obs=rows["obs"])

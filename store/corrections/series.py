@@ -7,7 +7,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sqlalchemy import Connection
+from sqlalchemy import Connection, text
 
 from ...domain.times import TIME_TYPE
 from ...domain.variables import Variable
@@ -20,11 +20,15 @@ DAYS = np.arange(366)
 
 
 def save_series(connection: Connection, variable: Variable, series: xr.Dataset) -> None:
-    """Puts this series in the place of the variable's last."""
+    """Puts this series in the place of the variable's last, and forgets stations that it lacks."""
     years = _by_year(xr.Dataset({k: series.get(k, series["model"] * np.nan) for k in GIVEN}))
     held = years.to_dataarray().notnull().any(["variable", "day"])
     columns = columns_of(years, ["station", "year"], held)
     make_equal(connection, "series", columns, select="*", scope="true", variable=variable.name)
+    for table in ("series_fits", "corrected_series"):
+        gone = f"DELETE FROM {table} WHERE variable = :variable AND NOT {OWN_STATIONS}"
+        given = {"variable": variable.name, "stations": list(series.indexes["station"])}
+        connection.execute(text(gone), given)
 
 
 def load_series(connection: Connection, variable: Variable, stations: Sequence[str]) -> xr.Dataset:
@@ -51,7 +55,8 @@ def save_corrections(
         connection,
         "series_fits",
         columns_of(by_method, ["station", "method", "day"], by_method["form"] != ""),
-        select=f"station, method, day, form, {UNPADDED}, status, training_size, :window, :until, :version",
+        select=f"station, method, day, form, {UNPADDED}, status, training_size, :window, :until,"
+        " :version",
         scope=OWN_STATIONS,
         window=fits[0].attrs["window_days"],
         until=train_until,
@@ -96,14 +101,14 @@ def load_corrected(
 
 
 def _by_year(values: xr.Dataset) -> xr.Dataset:
-    dates = values.indexes["date"]
-    calendar = {"year": ("date", dates.year), "day": ("date", dates.day_of_year - 1)}
+    dates = values["date"].dt
+    calendar = {"year": dates.year, "day": dates.dayofyear - 1}
     years = values.assign_coords(calendar).set_index(date=list(calendar)).unstack("date")
     return years.reindex(day=DAYS)
 
 
 def _by_date(rows: pd.DataFrame, name: str) -> pd.Series:
-    values = unpacked(rows[name], len(DAYS))
+    values = unpacked(rows.loc[:, name], len(DAYS))
     row, day = np.nonzero(~np.isnan(values))
     new_year = (rows["year"].to_numpy(int)[row] - 1970).astype("datetime64[Y]")
     dates = (new_year.astype("datetime64[D]") + day).astype(TIME_TYPE)

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..reduction import average
+
 # The index at which each class ends.
 CLASSES = {
     "Arid": 10,
@@ -24,14 +26,11 @@ def de_martonne(rain: xr.DataArray, temperature: xr.DataArray) -> pd.DataFrame:
     both from the means of the calendar months that have both, so that gaps in one season do not
     tilt them. The index is undefined at −10 °C and below, and the class is then empty.
     """
-    daily = xr.Dataset({"rain": rain, "temperature": temperature}).to_dataframe().reset_index()
-    means = daily.groupby(["station", daily["date"].dt.month])[["rain", "temperature"]].mean()
-    by_station = means.dropna().groupby("station")
-    year = by_station.mean().reindex(rain.indexes["station"])
-    warmth = year["temperature"] + 10
-    index = DAYS_A_YEAR * year["rain"] / warmth.where(warmth > 0)
-    names = pd.cut(index, [0, *CLASSES.values()], right=False, labels=list(CLASSES))
-    months = by_station.size().reindex(index.index, fill_value=0)
-    return pd.DataFrame(
-        {"index": index, "class": names.astype(object).fillna(""), "months": months}
-    )
+    normals = xr.Dataset({"rain": rain, "warmth": temperature + 10}).groupby("date.month")
+    means = normals.map(lambda days: days.map(average, args=["date"]))
+    both = means["rain"].notnull() & means["warmth"].notnull()
+    year = means.where(both).map(average, args=["month"])
+    index = (DAYS_A_YEAR * year["rain"] / year["warmth"].where(year["warmth"] > 0)).to_series()
+    # NaN sorts after everything, and so gets the empty name.
+    names = np.array([*CLASSES, ""])[np.searchsorted(list(CLASSES.values()), index, "right")]
+    return pd.DataFrame({"index": index, "class": names, "months": both.sum("month").to_numpy()})

@@ -115,7 +115,7 @@ def _monthly_sums(values: xr.DataArray, obs: xr.DataArray, wet_day: float | None
     # The mean gap between quantiles is the area between the two distribution functions. In a band
     # of values where they do not cross, that is the gap between the means of the clipped values.
     edges = _percentiles(obs).isel(percentile=BAND_EDGES).drop_vars("percentile")
-    below = [(np.minimum(x, edge) - np.minimum(y, edge)).sum("day") for edge in edges.T]
+    below = [(x.clip(max=edge) - y.clip(max=edge)).sum("day") for edge in edges.T]
     totals = xr.concat([0 * sums["x"], *below, sums["x"] - sums["y"]], "band")
     sums["area"] = totals.diff("band")
     if wet_day is None:
@@ -172,7 +172,8 @@ def _scores_of(sums: xr.Dataset, groups: pd.Series) -> xr.Dataset:
         "centred_rmsd": ratio(m["centred_square"], m["varied"]) ** 0.5,
     }
     if COUNTS[0] in m:
-        wet = _scores(*(m[name] for name in COUNTS))
+        counts = [m[name].transpose(*n.dims).to_numpy() for name in COUNTS]
+        wet = {name: n.copy(data=values) for name, values in _scores(*counts).items()}
         squares = [(wet[name] - ideal) ** 2 for name, ideal in WET_DAY_IDEALS.items()]
         scores |= {name: wet[name] for name in WET_DAY_IDEALS}
         scores["wet_day_distance"] = sum(squares[1:], squares[0]) / len(squares)

@@ -1,6 +1,7 @@
 """Scores of corrected seasonal hindcasts, as in Nobakht et al. (2023)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ def score_table(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
         crps_beside_climate=cases["crps"].where(cases["climate_crps"].notna()),
     )
     groups = terms.groupby([*by, "method"], sort=False)
-    m = groups.mean(numeric_only=True)
+    m: Any = groups.mean(numeric_only=True)
     raw = m["crps"].where(m.index.get_level_values("method") == RAW)
     raw = raw.groupby(list(by)).transform("max") if by else raw.fillna(raw.max())
     return pd.DataFrame(
@@ -96,7 +97,7 @@ def crps_gain_interval(cases: pd.DataFrame, method: str) -> tuple[float, float]:
     """The 95 % limits of a method's gain, from resampling whole starts; NaN with fewer than ten."""
     months = 12 * (cases["start_year"] - 1970) + cases["start_month"] - 1
     starts = pd.Series(months.to_numpy().astype("datetime64[M]"), cases.index, name="init_time")
-    crps = cases["crps"].groupby([cases["method"], starts]).sum().to_xarray()
+    crps = pd.Series(cases["crps"].groupby([cases["method"], starts]).sum()).to_xarray()
     interval = gain_interval(*(crps.sel({"method": name}, drop=True) for name in (method, RAW)))
     return float(interval["lower"]), float(interval["upper"])
 

@@ -1,5 +1,6 @@
 """What `correct` and `seasonal` share."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,8 +10,12 @@ from typer import Option
 from .flags import TableFlags, checked, listed
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ..domain.correction import ClimateOptions
     from ..feeds.climate.reading import ClimateReader
+
+logger = logging.getLogger(__name__)
 
 Methods = Annotated[
     str,
@@ -63,3 +68,17 @@ def methods_in(text: str, variable: str) -> tuple[str, ...]:
     methods = listed(text, str.lower, "--method", "quant,rquant")
     check_methods(variable_named(variable), methods)
     return methods
+
+
+def warn_of_fallbacks(status: "xr.DataArray") -> None:
+    """One warning for each fallback, whichever methods took it."""
+    from ..postprocess.correction.fallbacks import count_fallbacks, meaning_of
+    from ..reports import wording
+
+    for words, rows in count_fallbacks(status).groupby("status"):
+        methods = wording.listed(list(rows["method"]))
+        stations = sorted({station for some in rows["stations"] for station in some})
+        where = f"{wording.counted(len(stations), 'station')} ({wording.listed(stations)})"
+        logger.warning(
+            "Fallback %s for %s at %s. %s", words, methods, where, meaning_of(str(words))
+        )
