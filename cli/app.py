@@ -1,6 +1,5 @@
 """The table of commands, and how every one of them ends."""
 
-import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -22,15 +21,12 @@ from .read import read
 from .runs import backfill, report, run
 from .seasonal import run_seasonal, seasonal
 from .serve import serve
+from .startup import start_lean, without_dask
 from .status import status
 
 COMMANDS: list[Callable[..., None]] = [
     demo,
-    evaluate,
-    tune,
-    read,
-    correct,
-    seasonal,
+    *map(without_dask(), [evaluate, tune, read, correct, seasonal]),
     init,
     import_,
     run,
@@ -84,8 +80,7 @@ def _about(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command. A fault that the user can mend gives a message, and no traceback."""
-    # Our arrays are small or compiled: idle BLAS threads would only burn CPU time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_lean()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(arguments, prog_name="aftercast")

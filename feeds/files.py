@@ -77,11 +77,11 @@ def supported_kind(path: Path) -> Kind:
 def quantities_in(path: Path, variable: Variable) -> set[str]:
     """Which of the variable's fields a model file has: itself, or the wind's `u` and `v`."""
     from .grids.field import QUANTITIES, Contents
-    from .grids.reading import _fields_in
+    from .grids.reading import fields_in
 
     held: set[str] = set()
     wanted = set(QUANTITIES[variable.name]).difference(["orography"])
-    with _fields_in(path, wanted, Contents()) as fields:
+    with fields_in(path, wanted, Contents()) as fields:
         for field in fields:
             held.add(field.quantity)
             if variable.name in held or held == {"u", "v"}:

@@ -110,9 +110,8 @@ def table_of(result: CursorResult[Any]) -> pd.DataFrame:
     return table.infer_objects().set_axis(names, axis="columns")
 
 
-def unpacked(arrays: pd.Series, width: int = 0) -> Floats:
+def unpacked(packed: np.ndarray, width: int = 0) -> Floats:
     """Binary float8[] values as the rows of a matrix, padded with NaN to at least `width`."""
-    packed = arrays.to_numpy()
     sizes = np.fromiter(map(len, packed), int, len(packed))
     lengths = np.maximum(sizes - ARRAY_HEADER_BYTES, 0) // ELEMENT.itemsize
     matrix = np.full((len(packed), lengths.max(initial=width)), np.nan)

@@ -71,8 +71,8 @@ def load_ensembles(
         as_given=as_given,
     )
     members = member_names(connection, variable)
-    keys = rows[FORECAST_KEY].astype({name: KEY_TYPES[name] for name in FORECAST_KEY})
-    values = unpacked(rows["members"], len(members))
+    keys = rows.filter(FORECAST_KEY).astype({name: KEY_TYPES[name] for name in FORECAST_KEY})
+    values = unpacked(rows["members"].to_numpy(), len(members))
     return pd.DataFrame(values, pd.MultiIndex.from_frame(keys), members, copy=False)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -116,17 +116,17 @@ def load_forecasts(
 
 def places_in(archive: xr.Dataset, cases: pd.DataFrame) -> tuple[np.ndarray, ...]:
     """The position of each case along the archive's dimensions; -1 where it has none."""
-    return tuple(archive.indexes[name].get_indexer(cases[name]) for name in CASE)
+    return tuple(archive.indexes[name].get_indexer(pd.Index(cases[name])) for name in CASE)
 
 
 def _arranged(rows: pd.DataFrame, archive: xr.Dataset) -> xr.Dataset:
     # A run that was imported after the archive was read has no place in it.
-    rows = rows.loc[rows["init_time"].isin(archive.indexes["init_time"])]
+    rows = rows.loc[np.isin(rows["init_time"], archive["init_time"])]
     places = places_in(archive, rows)
     calibrated = xr.Dataset(coords={name: archive[name] for name in CASE})
     for name, blank in BLANKS.items():
         packed = name in ("parameters", "coefficients")
-        values = unpacked(rows[name], 1) if packed else rows[name].to_numpy()
+        values = unpacked(rows[name].to_numpy(), 1) if packed else rows[name].to_numpy()
         grid = np.full((*archive["obs"].shape, *values.shape[1:]), blank, values.dtype)
         grid[places] = values
         calibrated[name] = ((*CASE, name.removesuffix("s")) if packed else CASE, grid)
@@ -134,7 +134,7 @@ def _arranged(rows: pd.DataFrame, archive: xr.Dataset) -> xr.Dataset:
 
 
 def _register(connection: Connection, configuration: Configuration) -> str:
-    events: Sequence[str] = [str(event) for event in configuration.events]
+    events = [str(event) for event in configuration.events]
     connection.execute(
         text("""
             INSERT INTO configurations VALUES (:fingerprint, :settings, :events)

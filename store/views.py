@@ -27,7 +27,9 @@ def query_views(database: Database, query: str) -> pd.DataFrame:
             raise InputError(
                 f"The query was refused: {cause}. Give one SELECT on the views in docs/sql.md."
             ) from None
-    return rows.apply(lambda column: column.map(_as_text) if column.dtype == object else column)
+    return pd.DataFrame(
+        rows.apply(lambda cells: cells.map(_as_text) if cells.dtype == object else cells)
+    )
 
 
 def _as_text(cell: object) -> object:

@@ -56,7 +56,7 @@ class Batch:
         }[self.training.pooling].sort_index()
         needed = np.unique(pools[stations])
         parts = np.array_split(needed, min(most, len(needed)))
-        return [pools.index[pools.isin(part)] for part in parts]
+        return [pools.loc[pools.isin(part)].index for part in parts]
 
 
 def whole_job(
@@ -73,7 +73,7 @@ def whole_job(
     return Batch(
         database=project.database,
         pending=Pending(variable, own.methods, leads, project.stations.index, days, replace_before),
-        groups=labels.get(own.group_by, pd.Series("", labels.index)),
+        groups=labels.reindex(columns=[own.group_by], fill_value="").iloc[:, 0],
         training=training,
         match_minutes=settings.match_minutes,
         configuration=Configuration(described, settings.events(variable)),

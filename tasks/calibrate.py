@@ -38,7 +38,7 @@ def calibrate(batch: Batch) -> int:
         stations, math.ceil(rows * (members + VALUES_FOR_A_KEY) / VALUES_AT_ONCE)
     )
     return sum(
-        _issue(batch, cases.loc[cases["station"].isin(portion)], portion.union(lending), days)
+        _issue(batch, cases.loc[cases["station"].isin(list(portion))], portion.union(lending), days)
         for portion in portions
     )
 
@@ -85,6 +85,7 @@ def _issue(batch: Batch, cases: pd.DataFrame, stations: pd.Index, days: Days) ->
             str(method),
             batch.training,
             wanted=_marked(archive, own),
+            trim=True,
             partial=not batch.borrowing,
         )
         with batch.database.transaction() as connection:

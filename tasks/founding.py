@@ -16,7 +16,7 @@ from ..domain.settings import Settings, VariableSettings
 from ..domain.settings_file import SETTINGS_FILE, STATE, read_settings
 from ..domain.sources import FolderSource, GefsSource, IemSource, OgimetSource
 from ..domain.text import read_text
-from ..domain.variables import VARIABLES, Variable
+from ..domain.variables import VARIABLES, Variable, VariableName
 from ..feeds.stations import read_stations
 from ..postprocess import check_methods
 from ..reports.files import replacing, write_csv
@@ -65,7 +65,9 @@ def new_settings(
                 f"Group pooling needs a column {own.group_by!r} in the station list. Add it, or"
                 " name another with --group-by."
             )
-    tables = {each.name: _with_inbox(own, each) for each, own in variables.items()}
+    tables: dict[VariableName, VariableSettings] = {
+        each.name: _with_inbox(own, each) for each, own in variables.items()
+    }
     try:
         return Settings(
             name=folder.resolve().name or "Aftercast", run_hour=run_hour, variables=tables
@@ -89,12 +91,12 @@ def with_free_feeds(
 ) -> VariableSettings:
     """GEFS where stations have coordinates, and reports by their WMO number or ICAO code."""
     feeds = {}
-    if stations[["lat", "lon"]].notna().all(axis=1).to_numpy().any():
+    if not stations.dropna(subset=["lat", "lon"]).empty:
         feeds = {"forecasts": (GefsSource(),), "exchangeable": own.exchangeable or ("p*",)}
     else:
         logger.warning("No station has lat and lon, so %s runs must be dropped in.", variable.name)
     numbered = stations.index.str.fullmatch(r"\d{5}").sum()
-    airports = 0 if variable.hours else (stations["icao"] != "").sum()  # METARs give no rain.
+    airports = 0 if variable.hours else sum(map(bool, stations["icao"]))  # METARs give no rain.
     if numbered or airports:
         feeds["observations"] = (OgimetSource() if numbered >= airports else IemSource(),)
     else:
@@ -110,14 +112,14 @@ def fitted_to(
     own: VariableSettings, variable: Variable, archive: xr.Dataset
 ) -> tuple[VariableSettings, int]:
     """The settings with the archive's own gauge day, and its usual hour of starting."""
-    starts = archive.indexes["init_time"].hour
-    run_hour = int(starts.value_counts().idxmax())
+    starts = archive["init_time"].dt.hour.to_series()
+    run_hour = int(starts.mode().iloc[0])
     if not variable.hours:
         return own, run_hour
-    leads = archive.indexes["lead_hours"]
+    leads = archive["lead_hours"].to_numpy()
     ends = (run_hour + leads) % 24
     update: dict[str, object] = {"gauge_hour": int(ends[0])}
-    if ends.nunique() > 1 or starts.nunique() > 1 or leads.min() < 24:
+    if len(set(ends)) > 1 or starts.nunique() > 1 or leads.min() < 24:
         update["leads"] = tuple(leads.tolist())
     return own.model_copy(update=update), run_hour
 

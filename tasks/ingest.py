@@ -85,10 +85,10 @@ def _take_observations(connection: Connection, readings: Readings, gauge_hour: i
         OBSERVATION_KEY, keep="last", ignore_index=True
     )
     reports = with_gauge_days(Readings(variable, observations=given), gauge_hour).observations
-    keys = pd.MultiIndex.from_frame(reports[OBSERVATION_KEY])
+    keys = pd.MultiIndex.from_frame(reports.filter(OBSERVATION_KEY))
     reports = reports.assign(
         flag=flag(reports, variable),
-        derived=~keys.isin(pd.MultiIndex.from_frame(given[OBSERVATION_KEY])),
+        derived=~keys.isin(pd.MultiIndex.from_frame(given.filter(OBSERVATION_KEY))),
     )
     changed = save_observations(connection, variable, reports.loc[reports["time"] >= first])
     doubtful = reports.loc[reports["flag"] != ""].merge(new, on=OBSERVATION_KEY)

@@ -47,7 +47,7 @@ def read_grids(
     )
     contents, found = Contents(), False
     for path in files:
-        with _fields_in(path, extraction.quantities, contents) as fields:
+        with fields_in(path, extraction.quantities, contents) as fields:
             for field in fields:
                 if not (has_places or field.grid.sites):
                     raise _unplaced(path)
@@ -63,7 +63,7 @@ def read_grids(
 
 
 @contextmanager
-def _fields_in(
+def fields_in(
     path: Path, wanted: Collection[Quantity], contents: Contents
 ) -> Generator[Iterable[Field]]:
     with model_file(path) as content:
@@ -85,7 +85,7 @@ def _stations_in(files: list[Path], variable: Variable) -> pd.DataFrame:
     """The stations that the files name, for want of a list."""
     ids: dict[str, None] = {}
     for path in files:
-        with _fields_in(path, QUANTITIES[variable.name], Contents()) as fields:
+        with fields_in(path, QUANTITIES[variable.name], Contents()) as fields:
             first = next(iter(fields), None)
         if first and not first.grid.sites:
             raise _unplaced(path)

@@ -53,7 +53,7 @@ def test_any_text_time_and_number_survives_a_bulk_copy(database, rows):
     assert list(back["name"]) == list(names)
     assert list(back["n"]) == list(counts)
     np.testing.assert_array_equal(back["time"].to_numpy(), times)
-    np.testing.assert_array_equal(unpacked(back["packed"]), arrays)
+    np.testing.assert_array_equal(unpacked(back["packed"].to_numpy()), arrays)
 
 
 def test_members_that_come_apart_are_merged_and_never_erased(database):
