@@ -18,6 +18,8 @@ from ..domain.errors import AftercastError, ServiceError
 from .services import SCHEDULER, dask_security
 
 logger = logging.getLogger(__name__)
+# Each run would announce a dashboard that is not there.
+logging.getLogger("prefect.task_runner.dask").addFilter(lambda line: line.levelno > logging.INFO)
 
 CONNECT_SECONDS = 30
 PATIENCE_SECONDS = 120

@@ -47,7 +47,8 @@ class Outcome:
             lines[MOST_PROBLEMS_SHOWN:] = [f"And {more} more."]
         if self.forecasts:
             lines.append(f"The other {self.forecasts:,} forecasts were issued and are kept.")
-        bad_input = any(isinstance(problem, InputError) for problem in self.problems)
+        # Later problems may only follow from the first, as an empty store from a full disk.
+        bad_input = isinstance(self.problems[0], InputError)
         return (InputError if bad_input else ServiceError)("\n".join(lines))
 
 

@@ -79,7 +79,7 @@ class Database:
         remedy = (
             "Free some space on its disk and run again; nothing stored is lost."
             if "No space left" in cause
-            else "Check that the server is up and, if you set it, AFTERCAST_DATABASE_URL."
+            else "Check the server, the room on its disk and any AFTERCAST_DATABASE_URL."
         )
         return ServiceError(f"The database at {self} failed: {cause}. {remedy}")
 

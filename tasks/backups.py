@@ -1,5 +1,7 @@
 """A whole project in one file: its settings, its station list and its store."""
 
+import json
+import logging
 import zlib
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
@@ -9,6 +11,8 @@ from ..domain.settings_file import SETTINGS_FILE, read_settings
 from ..reports.files import replacing
 from ..store import backup as tables
 from .project import Project, database_of
+
+logger = logging.getLogger(__name__)
 
 STATIONS = "stations"
 
@@ -24,15 +28,18 @@ def back_up(project: Project, path: Path) -> None:
 
 def restore_from(path: Path, folder: Path) -> None:
     """Settings and a station list that the folder has already are kept."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give one from `aftercast backup`.")
     folder = folder.resolve()
     try:
         with ZipFile(path) as backup:
             settings, stations = backup.read(SETTINGS_FILE), backup.read(STATIONS)
+            if backup.testzip():  # Damage met during the load would be blamed on the database.
+                raise BadZipFile
             with database_of(folder) as database:
                 tables.load(database, backup)
-    except (BadZipFile, KeyError, zlib.error, FileNotFoundError, IsADirectoryError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is damaged, or not a backup"
-        raise InputError(f"{path}: {cause}. Give a file from `aftercast backup`.") from None
+    except (BadZipFile, EOFError, KeyError, json.JSONDecodeError, zlib.error):
+        raise InputError(f"{path} is damaged, or not a backup. Nothing was restored.") from None
     _put(folder, SETTINGS_FILE, settings)
     own = read_settings(folder)
     _put(folder, own.stations, stations)
@@ -44,9 +51,13 @@ def restore_from(path: Path, folder: Path) -> None:
 
 def _put(folder: Path, name: str, content: bytes) -> None:
     """A backup may come from anywhere, so it writes nothing outside the project."""
-    if _is_inside(folder, name) and not (folder / name).exists():
+    if (folder / name).exists():
+        return
+    if _is_inside(folder, name):
         with replacing(folder / name) as scratch:
             scratch.write_bytes(content)
+    else:
+        logger.warning("%s is outside the project. Copy `%s` there from the zip.", name, STATIONS)
 
 
 def _is_inside(folder: Path, name: str) -> bool:
