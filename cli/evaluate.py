@@ -148,7 +148,7 @@ def _read(
     pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: TableFlags
 ) -> "tuple[xr.Dataset, pd.DataFrame]":
     from ..feeds.archives import read_archive
-    from ..postprocess import check_methods
+    from ..postprocess.method import check_methods
 
     check_methods(variable, model.methods)
     options, places = table.options, table.stations_of(pairs, stations)

@@ -2,19 +2,16 @@
 
 from ..domain.training import Training
 from .archive import to_archive
-from .calibration import calibrate, look_back, raw_ensemble
+from .calibration import calibrate, raw_ensemble
 from .distributions import cdf, crps, pdf, pit, probability, quantile, spread
-from .method import check_methods
 from .scenarios import ecc, schaake
 
 __all__ = [
     "Training",
     "calibrate",
     "cdf",
-    "check_methods",
     "crps",
     "ecc",
-    "look_back",
     "pdf",
     "pit",
     "probability",

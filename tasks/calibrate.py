@@ -8,6 +8,7 @@ import xarray as xr
 
 from .. import postprocess
 from ..domain.times import Days
+from ..postprocess.calibration import look_back
 from ..postprocess.seeds import scramble
 from ..postprocess.windows import most_in_a_run
 from ..store.ensembles import member_names
@@ -46,7 +47,7 @@ def calibrate(batch: Batch) -> int:
 def _days_to_read(batch: Batch, cases: pd.DataFrame) -> Days:
     variable, runs = batch.pending.variable, cases["init_time"].unique()
     methods = cases["method"].unique()
-    history = max(postprocess.look_back(variable, method, batch.training) for method in methods)
+    history = max(look_back(variable, method, batch.training) for method in methods)
     first_stored, _ = span(batch.database, "ensembles", variable) or (min(runs), None)
     return Days(max(min(runs) - history, first_stored).date(), max(runs).date())
 

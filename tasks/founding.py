@@ -18,7 +18,7 @@ from ..domain.sources import FolderSource, GefsSource, IemSource, OgimetSource
 from ..domain.text import read_text
 from ..domain.variables import VARIABLES, Variable, VariableName
 from ..feeds.stations import read_stations
-from ..postprocess import check_methods
+from ..postprocess.method import check_methods
 from ..reports.files import replacing, write_csv
 
 logger = logging.getLogger(__name__)

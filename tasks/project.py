@@ -13,7 +13,7 @@ from ..domain.settings import Settings
 from ..domain.settings_file import STATE, place_of, read_settings
 from ..domain.variables import Variable, variable_named
 from ..feeds.stations import read_stations
-from ..postprocess import check_methods
+from ..postprocess.method import check_methods
 from ..servers.postgres import local_postgres, url_of
 from ..store.database import Database
 from ..store.schema import prepare

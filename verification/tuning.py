@@ -15,9 +15,9 @@ from ..domain.arrays import Booleans
 from ..domain.errors import InputError
 from ..domain.training import Training
 from ..domain.variables import Variable
-from ..postprocess import calibrate, check_methods, crps, raw_ensemble
+from ..postprocess import calibrate, crps, raw_ensemble
 from ..postprocess.archive import CASE
-from ..postprocess.method import as_variable
+from ..postprocess.method import as_variable, check_methods
 from ..postprocess.record import Record
 from ..postprocess.windows import batches
 

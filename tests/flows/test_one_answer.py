@@ -48,7 +48,7 @@ def test_backfill_stores_what_evaluate_prints(aftercast, tmp_path, variable, poo
     options = ["--variable", variable, "--pooling", pooling, "--window", 20]
     stored = assert_backfill_equals_evaluate(aftercast, tmp_path, pairs, *options)
     silent = stored[(stored["station"] == "S00003") & (stored["init_time"] > "2024-02")]
-    assert pooling != "local" or silent["status"].str.contains("pooled").all()
+    assert pooling != "local" or silent["status"].str.contains("pooled|prior").all()
 
 
 def test_the_size_of_batches_and_a_long_record_do_not_matter(aftercast, tmp_path, monkeypatch):

@@ -7,7 +7,9 @@ import pytest
 import xarray as xr
 
 from aftercast.domain import InputError
-from aftercast.postprocess import Training, calibrate, check_methods, look_back, windows
+from aftercast.postprocess import Training, calibrate, windows
+from aftercast.postprocess.calibration import look_back
+from aftercast.postprocess.method import check_methods
 from support.ensembles import FITS, START, assert_same_forecasts, simulated
 
 DAY = np.timedelta64(1, "D")

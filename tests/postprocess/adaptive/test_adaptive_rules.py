@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from aftercast.domain.training import Training
 from aftercast.domain.variables import VARIABLES
-from aftercast.postprocess import calibrate, crps, look_back, probability, quantile, spread
+from aftercast.postprocess import calibrate, crps, probability, quantile, spread
+from aftercast.postprocess.calibration import look_back
 from aftercast.postprocess.methods.adaptive import diary
 from support.ensembles import assert_same_forecasts, simulated
 
