@@ -39,8 +39,8 @@ def export(
     aftercast export --project iran --scenarios schaake --size 200 --output scenarios.csv
     """
     from ..domain.times import Days
-    from ..postprocess.history import SCHAAKE_HISTORY
     from ..postprocess.scenarios import joint_scenarios
+    from ..postprocess.templates import SCHAAKE_HISTORY
     from ..reports.export import check_export_path, export_forecasts, export_scenarios
     from ..tasks.loading import load_issued, recent_observations, stored_days
     from ..tasks.project import open_project

@@ -18,9 +18,9 @@ from ..domain.errors import InputError
 from ..domain.readings import no_observations
 from .archive import CASE
 from .distributions import quantile
-from .history import History, template_times
 from .issued import Issued
 from .seeds import uniform
+from .templates import History, template_times
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ def joint_scenarios(
 
     Members of one name belong together across variables. Only `schaake` takes a `size`, by default
     the largest ensemble's, and reads `observations`: by variable name, from
-    `history.SCHAAKE_HISTORY` before the first run up to the start of the last.
+    `templates.SCHAAKE_HISTORY` before the first run up to the start of the last.
     """
     if kind not in ("ecc", "schaake"):
         raise InputError(f"There are no {kind!r} scenarios. Choose ecc or schaake.")

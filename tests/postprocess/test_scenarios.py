@@ -13,8 +13,8 @@ from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.files import read_files
 from aftercast.postprocess import calibrate, quantile
 from aftercast.postprocess.archive import CASE, to_archive
-from aftercast.postprocess.history import SCHAAKE_HISTORY
 from aftercast.postprocess.scenarios import ecc, joint_scenarios, schaake
+from aftercast.postprocess.templates import SCHAAKE_HISTORY
 from support.margins import issued_of, readings_of
 from support.shared import shared_file
 
