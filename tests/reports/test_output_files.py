@@ -1,0 +1,59 @@
+"""Files are written whole or not at all, and their cells mean what they say."""
+
+import errno
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from aftercast.domain.errors import InputError, ServiceError
+from aftercast.reports.files import replacing, write_csv
+
+
+def lines_of(table):
+    out = io.StringIO()
+    write_csv(pd.DataFrame(table), out)
+    return out.getvalue().split("\n")[:-1]
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\tx", "'=1"])
+def test_text_that_a_spreadsheet_would_run_gets_an_apostrophe_in_cells_and_headings(text):
+    assert lines_of({text: [text, "a=b"]}) == [f"'{text}", f"'{text}", "a=b"]
+
+
+def test_numbers_and_times_are_plain_and_the_unknown_is_empty():
+    table = {
+        "time": np.array(["2024-01-05T12:00", "NaT", "2024-01-06"], "datetime64[s]"),
+        "value": [-1.23456789, np.nan, -1e-9],
+        "lead": [-24, 0, 24],
+        "zone": ["coast", None, "تهران"],
+    }
+    assert lines_of(table)[1:] == [
+        "2024-01-05T12:00:00Z,-1.234568,-24,coast",
+        ",,0,",
+        "2024-01-06T00:00:00Z,0.0,24,تهران",
+    ]
+
+
+def test_a_name_that_ends_in_gz_is_compressed_and_its_folder_is_made(tmp_path):
+    path = tmp_path / "new" / "cases.csv.gz"
+    write_csv(pd.DataFrame({"a": [1]}), path)
+    assert gzip.decompress(path.read_bytes()) == b"a\n1\n"
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = tmp_path / "page.html"
+    path.write_text("old")
+    with pytest.raises(ServiceError, match=r"page\.html.*No space"), replacing(path) as scratch:
+        scratch.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_folder_in_the_files_place_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Choose a file"):
+        write_csv(pd.DataFrame({"a": [1]}), tmp_path)
