@@ -67,7 +67,6 @@ def _project(
                     silent = readings.observations["station"].str.endswith("00")
                     readings.observations.drop(silent.index[silent], inplace=True)
                     ingest(project, [readings])
-            project.database.execute("ANALYZE")
             yield project
 
 

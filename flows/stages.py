@@ -9,7 +9,8 @@ from ..domain.errors import AftercastError
 from ..domain.sources import ForecastSource, ObservationSource
 from ..domain.times import Days, now
 from ..domain.variables import Variable
-from ..tasks.batches import Batch, check_members, split, whole_job
+from ..store.inventory import refresh_statistics
+from ..tasks.batches import Batch, check_leads, check_members, split, whole_job
 from ..tasks.calibrate import calibrate
 from ..tasks.fetch import fetch
 from ..tasks.project import Project
@@ -41,7 +42,9 @@ def calibrate_all(
     for variable in project.settings.daily_variables:
         with outcome.surviving():
             check_members(project, variable)
+            check_leads(project, variable, days)
             jobs.append(whole_job(project, variable, days, replace_before))
+    refresh_statistics(project.database)
     workers = count_workers()
     batches = [batch for job in jobs for batch in split(job, workers)]
     failed = _issue(batches, "Calibrating", outcome)

@@ -9,13 +9,14 @@ from ..domain.variables import Variable
 from .database import Database
 
 Holding = Literal["ensembles", "observations", "forecasts"]
+TIME_COLUMNS = {"ensembles": "init_time", "observations": "time", "forecasts": "init_time"}
 
 
 def span(
     database: Database, holding: Holding, variable: Variable
 ) -> tuple[datetime, datetime] | None:
     """The first and last run, or the first and last report."""
-    time = "time" if holding == "observations" else "init_time"
+    time = TIME_COLUMNS[holding]
     sql = f"SELECT min({time}), max({time}) FROM {holding} WHERE variable = :variable"
     [(first, last)] = database.rows(sql, variable=variable.name)
     return first and (first.replace(tzinfo=None), last.replace(tzinfo=None))
@@ -34,6 +35,15 @@ def days_with(
     return {day for (day,) in database.rows(sql, variable=variable.name, days=days.each())}
 
 
+def periods(database: Database, variable: Variable, days: Days) -> list[tuple[int, int]]:
+    """Each `lead_hours` and `hours` that the runs of those days have."""
+    sql = """
+        SELECT DISTINCT lead_hours, hours FROM ensembles
+        WHERE variable = :variable AND init_time BETWEEN :start AND :end ORDER BY 1, 2
+    """
+    return database.rows(sql, variable=variable.name, start=days.start, end=days.end)
+
+
 def statuses(database: Database, variable: Variable, days: Days) -> Counter[str]:
     """How many forecasts of those days have each status."""
     sql = """
@@ -47,3 +57,16 @@ def statuses(database: Database, variable: Variable, days: Days) -> Counter[str]
 def clock(database: Database) -> datetime:
     """The server's time, which stamps forecasts and may differ from this machine's."""
     return database.rows("SELECT localtimestamp")[0][0]
+
+
+def refresh_statistics(database: Database) -> None:
+    """Tells the planner of tables that have grown; a short-lived server would never find out."""
+    grown = """
+        SELECT relname FROM pg_class
+        WHERE oid = ANY(CAST(:tables AS regclass[]))
+          AND pg_relation_size(oid) / 8192 > 1.2 * relpages
+    """
+    for (table,) in database.rows(grown, tables=list(TIME_COLUMNS)):
+        database.execute(
+            f"ANALYZE (SKIP_LOCKED) {table} (variable, station, {TIME_COLUMNS[table]})"
+        )

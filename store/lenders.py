@@ -16,15 +16,16 @@ LENDERS = """
         FROM unnest(CAST(:stations AS text[]), CAST(:labels AS text[]))
              WITH ORDINALITY AS queue (id, label, lot)
         JOIN ensembles AS raw ON station = id COLLATE "C"
+        CROSS JOIN LATERAL (
+            SELECT FROM observations AS report
+            WHERE (report.variable, report.station, report.hours, flag)
+                = (:variable, raw.station, :hours, '')
+              AND time BETWEEN init_time + make_interval(hours => lead_hours, mins => -:minutes)
+                           AND init_time + make_interval(hours => lead_hours)
+            LIMIT 1
+        ) AS verified
         WHERE variable = :variable AND hours = :hours AND init_time BETWEEN :start AND :end
           AND (:leads IS NULL OR lead_hours = ANY(:leads))
-          AND EXISTS (
-              SELECT FROM observations AS report
-              WHERE (report.variable, report.station, report.hours, flag)
-                  = (:variable, raw.station, :hours, '')
-                AND time BETWEEN init_time + make_interval(hours => lead_hours, mins => -:minutes)
-                             AND init_time + make_interval(hours => lead_hours)
-          )
     ) AS ranked
     WHERE in_all <= :most OR (in_own <= :most AND label = ANY(:groups))
 """

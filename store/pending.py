@@ -10,17 +10,15 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from .bulk import select
 
-CASES = """
-    FROM ensembles AS raw, unnest(CAST(:methods AS text[])) AS wanted (method)
-    WHERE variable = :variable AND hours = :hours AND station = ANY(:stations)
-      AND init_time BETWEEN :start AND :end AND (:leads IS NULL OR lead_hours = ANY(:leads))
-      AND NOT EXISTS (
-          SELECT FROM forecasts AS done
-          WHERE (done.variable, done.station, done.init_time, done.lead_hours, done.method)
-              = (raw.variable, raw.station, raw.init_time, raw.lead_hours, wanted.method)
-            AND done.init_time BETWEEN :start AND :end AND done.station = ANY(:stations)
-            AND (:replace_before IS NULL OR done.issued_at >= :replace_before)
-      )
+# A difference of sets, not a join: its cost is linear even if the planner misjudges a new day.
+CHOSEN = "variable = :variable AND station = ANY(:stations) AND init_time BETWEEN :start AND :end"
+CASES = f"""
+    SELECT station, init_time, lead_hours, method
+    FROM ensembles, unnest(CAST(:methods AS text[])) AS wanted (method)
+    WHERE {CHOSEN} AND hours = :hours AND (:leads IS NULL OR lead_hours = ANY(:leads))
+    EXCEPT
+    SELECT station, init_time, lead_hours, method FROM forecasts
+    WHERE {CHOSEN} AND (:replace_before IS NULL OR issued_at >= :replace_before)
 """
 
 
@@ -36,12 +34,12 @@ class Pending:
     replace_before: datetime | None = None
 
     def cases(self, connection: Connection) -> pd.DataFrame:
-        return self._select(connection, f"SELECT station, init_time, lead_hours, method {CASES}")
+        return self._select(connection, CASES)
 
     def by_station(self, connection: Connection) -> pd.DataFrame:
         """For each station: how many `forecasts`, from which `first` run to which `last`."""
         totals = "count(*) AS forecasts, min(init_time) AS first, max(init_time) AS last"
-        sql = f"SELECT station, {totals} {CASES} GROUP BY station ORDER BY station"
+        sql = f"SELECT station, {totals} FROM ({CASES}) AS cases GROUP BY station ORDER BY station"
         return self._select(connection, sql).set_index("station")
 
     def _select(self, connection: Connection, sql: str) -> pd.DataFrame:

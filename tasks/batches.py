@@ -16,6 +16,7 @@ from ..postprocess.record import member_groups
 from ..store.database import Database
 from ..store.ensembles import member_names
 from ..store.forecasts import Configuration
+from ..store.inventory import periods
 from ..store.pending import Pending
 from .project import Project
 
@@ -90,6 +91,23 @@ def check_members(project: Project, variable: Variable) -> None:
     except InputError as error:
         place = place_of(project.folder, "variables", variable.name, "exchangeable")
         raise InputError(f"{place}: {error}") from None
+
+
+def check_leads(project: Project, variable: Variable, days: Days) -> None:
+    """Refuses runs of which nothing would be calibrated, rather than pass over them in silence."""
+    held, leads = periods(project.database, variable, days), project.settings.leads(variable)
+    if held and not any(
+        hours == variable.hours and lead in (leads or [lead]) for lead, hours in held
+    ):
+        shown = ", ".join(
+            f"{lead - hours}-{lead}" if hours else str(lead) for lead, hours in held[:8]
+        )
+        what = "gauge day" if variable.hours else "lead"
+        raise InputError(
+            f"{place_of(project.folder, 'variables', variable.name, 'leads')}: the {variable.name}"
+            f" runs of {days} hold no {what} that is asked for, only {shown} h. Import the other"
+            f" steps, or change leads{' or gauge_hour' * bool(variable.hours)}."
+        )
 
 
 def split(job: Batch, workers: int) -> list[Batch]:

@@ -173,3 +173,15 @@ def test_a_range_without_runs_is_refused(aftercast, project, tmp_path):
     assert "2024-01-01 to 2024-01-31" in refusal.err
     refusal = aftercast("export", "--project", project, "--output", tmp_path / "x.csv", status=2)
     assert "aftercast backfill" in refusal.err
+
+
+def test_totals_of_another_period_are_refused_and_never_paired(aftercast, tmp_path):
+    rain, project = simulated_pairs("precipitation", leads=[42]), tmp_path / "p"
+    aftercast(
+        "init", project, "--from", saved(rain, tmp_path / "rain.csv"), "--variable", "precipitation"
+    )
+    edit_settings(project, "gauge_hour = 6", "gauge_hour = 12")
+    refusal = aftercast("backfill", "--project", project, status=2).err
+    assert "only 18-42 h" in refusal
+    assert "gauge_hour" in refusal
+    assert days_issued(aftercast, project) == []
