@@ -12,7 +12,7 @@ import distributed
 from prefect import Task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.context import FlowRunContext
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from ..domain.errors import AftercastError, ServiceError
 from .services import SCHEDULER, dask_security

@@ -60,7 +60,7 @@ def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
         with open_project(folder) as project:
             name = project.settings.name
             yield project, outcome
-        create_markdown_artifact(outcome.summary(), description="Summary")
+        create_markdown_artifact(outcome.summary(), key="summary", description="What the run did")
         if outcome.problems:
             raise outcome.failure()
     except Exception as error:

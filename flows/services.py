@@ -8,7 +8,7 @@ from collections.abc import Generator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import httpx
 
@@ -114,7 +114,7 @@ def _greet_scheduler(scheduler: str) -> None:
 def _greet_api(api: str) -> None:
     from prefect import get_client, settings
 
-    impatient = {
+    impatient: dict[Any, Any] = {
         settings.PREFECT_CLIENT_MAX_RETRIES: 0,
         settings.PREFECT_API_REQUEST_TIMEOUT: GREETING_SECONDS,
         settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False,

@@ -23,6 +23,12 @@ TLS = "DASK_DISTRIBUTED__COMM__TLS__"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 # Dask always opens HTTP ports, which TLS does not guard. These leave nothing behind them.
 NO_PAGES = {f"DASK_DISTRIBUTED__{part}__HTTP__ROUTES": "[]" for part in ("SCHEDULER", "WORKER")}
+# The cluster is idle most of the day, and no one reads its profile.
+RESTFUL = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
 
 
 def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
@@ -35,7 +41,7 @@ def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
         return Launch(
             [*python_module(__name__), str(address.port), str(count), preload],
             address,
-            {**ONE_THREAD, **NO_PAGES, **tls_with(folder / KEY)},
+            {**ONE_THREAD, **NO_PAGES, **RESTFUL, **tls_with(folder / KEY)},
         )
 
     return Lease(folder, launch)

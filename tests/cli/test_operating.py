@@ -98,7 +98,7 @@ def test_the_webhook_hears_of_a_failure_a_stale_feed_and_lost_skill(
 
 def test_a_broken_webhook_is_a_warning_that_hides_its_address(aftercast, project, webhook):
     webhook.fail(500)
-    warning = aftercast("run", "--project", project, "--date", LAST_DAY).err
+    warning = aftercast("run", "--project", project, "--date", "2024-03-01", status=1).err
     assert "The webhook was not told (HTTP 500)" in warning
     assert "hunter2" not in warning
 

@@ -84,10 +84,12 @@ def test_a_backfill_starts_from_the_form_and_shows_its_artifacts(session, tmp_pa
         page.get_by_placeholder("yyyy-MM-dd").fill(str(DAYS.first))
         page.keyboard.press("Enter")
         page.keyboard.press("Escape")
+        page.get_by_role("dialog").wait_for(state="hidden")
         page.screenshot(path=tmp_path / "form.png")
         page.get_by_role("button", name="Submit").click()
+        page.wait_for_url("**?tab=Runs")
 
-        [run] = until(lambda: session.api.all("flow_runs", flows={"name": {"any_": ["backfill"]}}))
+        [run] = session.api.all("flow_runs", flows={"name": {"any_": ["backfill"]}})
         assert session.api.outcome(run) == "Completed"
         page.goto(f"{ui}/v2/runs/flow-run/{run['id']}")
         page.get_by_text(f"backfill {DAYS.first} to end").first.wait_for()
@@ -96,7 +98,7 @@ def test_a_backfill_starts_from_the_form_and_shows_its_artifacts(session, tmp_pa
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("Calibrating", exact=True).wait_for()
         page.screenshot(path=tmp_path / "artifacts.png")
-        page.get_by_text("Summary").click()
+        page.get_by_text("What the run did").click()
         page.get_by_role("cell", name=str(FORECASTS)).wait_for()
         page.screenshot(path=tmp_path / "summary.png")
     assert stored_rows(session.project) == undisturbed_rows()

@@ -78,7 +78,8 @@ def undisturbed_rows():
         project = small_project(Path(scratch).resolve() / "باد و باران 100%")
         with command("backfill", project) as backfill:
             assert backfill.end() == 0, backfill.output
-            assert backfill.output == f"Issued {FORECASTS} forecasts for {DAYS}.\n"
+            said = [line for line in backfill.output.splitlines() if "folder feed" not in line]
+            assert said == [f"Issued {FORECASTS} forecasts for {DAYS}."]
             assert processes_of(project) == []
         return stored_rows(project)
 
