@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..domain.variables import TEMPERATURE
 from ..postprocess.issued import Issued
+from .caveats import FALLBACK, GRAVEST_FIRST, caveats
 from .digest import Digest, digest_of
 from .figures import COLOURS, colour_scale, panel, png
 from .maps import CREDIT, NO_COORDINATES, located, station_map
@@ -78,7 +79,7 @@ def _finding(outlook: Outlook, names: pd.Series) -> Finding:
                 f"The chance of {outlook.event_name(event)} is highest at"
                 f" {isolated(names.iloc[at])}: {_chance(chances.max())} on {time}.{among}"
             )
-    if fallbacks := int(_fell_back(outlook).sum()):
+    if fallbacks := int((_notes(outlook) == FALLBACK).sum()):
         details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")
     return Finding(f"{label}: {headline}.", details)
 
@@ -98,8 +99,8 @@ def _table(outlook: Outlook, names: pd.Series) -> Table:
             _chance(p) for p in outlook.highest(event)
         ]
     formats = {name: "" for name in columns if name not in labels}
-    if (fell_back := _fell_back(outlook)).any():
-        columns["Note"] = np.where(fell_back, "fallback", "")
+    if any(notes := _notes(outlook)):
+        columns["Note"] = notes
     period = (
         f", for the {variable.hours} hours that end at the time shown" if variable.hours else ""
     )
@@ -149,9 +150,11 @@ def _key_figure(outlook: Outlook, names: pd.Series) -> bytes:
     return png(axes)
 
 
-def _fell_back(outlook: Outlook) -> np.ndarray:
-    forecast = outlook.forecast
-    return ((forecast["status"] != "ok") & (forecast["family"] != "")).any("lead_hours").to_numpy()
+def _notes(outlook: Outlook) -> np.ndarray:
+    """Each station's gravest caveat at any lead."""
+    kinds = caveats(outlook.forecast["status"])
+    found = [(kinds == kind).any("lead_hours").to_numpy() for kind in GRAVEST_FIRST]
+    return np.select(found, GRAVEST_FIRST, "")
 
 
 def _chance(percent: float) -> str:

@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from ..domain.arrays import Floats
 from ..verification.joint import Joint, joint_scores, neighbours
-from .figures import COLOURS, FONT_SIZE, INK, MUTED, RULE, SEQUENTIAL, Picture, panel, picture
+from .figures import COLOURS, FONT_SIZE, GREY, INK, MUTED, RULE, SEQUENTIAL, Picture, panel, picture
 from .page import Plate, Section, Table
 from .subject import Subject, gain_cells
 from .wording import isolated, listed, method_name, number
 
 TITLE = "Joint scenarios"
 KINDS = {"raw": "Raw ensemble", "independent": "Independent margins", "ecc": "ECC"}
-KIND_COLOURS = {"raw": "#7b8794", "independent": COLOURS[3], "ecc": COLOURS[0]}
+KIND_COLOURS = {"raw": GREY, "independent": COLOURS[3], "ecc": COLOURS[0]}
 GRID = np.linspace(0, 1, 13)
 
 

@@ -22,6 +22,7 @@ SMALL = (2.45, 2.3)
 # A rare event's chances are mostly far below 1 %, and its ROC curve lies there.
 ROC_THRESHOLDS = np.union1d(np.geomspace(1e-8, 0.01, 30), PERCENTS)
 SPREAD_CLASSES = 8
+FEWEST_EVENTS_DRAWN, FEWEST_CASES_FOR_TEN_BINS = 5, 300
 COST_LOSS = np.array([1, 2, 3, *range(5, 100, 5), 99]) / 100
 BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill")
 BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
@@ -69,22 +70,23 @@ def thresholds(subject: Subject) -> Section:
     title = "Chances of passing thresholds"
     if not subject.issued.events:
         return Section(title, ["No threshold is set for this variable."], folded=True)
-    counts, total = (
-        subject.cases["occurred"].sum(CASE).to_series(),
-        int(subject.cases["obs"].count()),
-    )
-    blocks: list[Block] = []
-    for events, how_often in ((counts == 0, "no case"), (counts == total, "every case")):
-        if events.any():
-            names = listed(
-                [subject.event_name(event) for event in counts.loc[events].index], most=20
-            )
-            blocks.append(
-                f"{names} occurred in {how_often}. There is no diagram for that, and the scores"
-                " that need both outcomes are undefined."
-            )
-    if drawn := list(counts.loc[(counts > 0) & (counts < total)].index):
-        blocks += _event_plates(subject, drawn)
+    total = int(subject.cases["obs"].count())
+    counts = subject.cases["occurred"].sum(CASE).to_series()
+    drawn = (counts >= FEWEST_EVENTS_DRAWN) & (counts < total)
+    undefined = "There is no diagram for that, and scores that need both outcomes are undefined."
+    reasons = {
+        f"no case. {undefined}": counts == 0,
+        f"every case. {undefined}": counts == total,
+        f"fewer than {FEWEST_EVENTS_DRAWN} cases. That is too few for a diagram, and the scores"
+        " below are mostly chance.": ~drawn & counts.between(1, total - 1),
+    }
+    blocks: list[Block] = [
+        f"{listed(list(map(subject.event_name, counts.index[events])), most=20)} occurred in {why}"
+        for why, events in reasons.items()
+        if events.any()
+    ]
+    if drawn.any():
+        blocks += _event_plates(subject, list(counts.index[drawn]))
     rows = subject.broken_down(event_scores)
     blocks += [
         subject.table(
@@ -114,6 +116,7 @@ def _event_plates(subject: Subject, events: list[str]) -> list[Block]:
     chance, occurred = (
         subject.cases[name].sel(event=events) for name in ("probability", "occurred")
     )
+    bins = 10 if subject.cases["obs"].count() >= FEWEST_CASES_FOR_TEN_BINS else 5
 
     def plate(
         title: str,
@@ -137,7 +140,7 @@ def _event_plates(subject: Subject, events: list[str]) -> list[Block]:
     return [
         plate(
             "Reliability",
-            reliability(chance, occurred, reduce_dims=CASE),
+            reliability(chance, occurred, bins=bins, reduce_dims=CASE),
             _draw_reliability,
             ("Forecast chance", "Observed frequency"),
             "On the diagonal, an event comes as often as forecast; below it, less often. Larger"
@@ -222,7 +225,7 @@ def _spread_against_error(subject: Subject) -> Picture:
         )
         result = spread_error(*grouped, reduce_dims="case")
         axes.plot(result["spread"].to_numpy(), result["rmse"].to_numpy(), **style.line)
-    top = max(axes.get_xlim()[1], axes.get_ylim()[1])
+    top = 1.05 * max(axes.get_xlim()[1], axes.get_ylim()[1])
     axes.plot((0, top), (0, top), **GUIDE)
     axes.set(xlim=(0, top), ylim=(0, top))
     return picture(axes, "RMSE against forecast spread")

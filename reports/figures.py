@@ -27,7 +27,7 @@ from numpy.typing import ArrayLike
 
 from .wording import number
 
-INK, MUTED, RULE = "#1f2933", "#5f6b76", "#dfe3e8"
+INK, MUTED, GREY, RULE = "#1f2933", "#5f6b76", "#7b8794", "#dfe3e8"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼", "P": "✚"}
@@ -70,7 +70,7 @@ def styles(names: Iterable[str], *, reference: str = "raw") -> dict[str, Style]:
     """A style for each name, in order. The reference is always grey."""
     colours, markers = cycle(COLOURS), cycle(MARKERS)
     return {
-        name: Style("#7b8794", "P") if name == reference else Style(next(colours), next(markers))
+        name: Style(GREY, "P") if name == reference else Style(next(colours), next(markers))
         for name in names
     }
 

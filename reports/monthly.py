@@ -1,6 +1,7 @@
 """The verification report, for a month or for a whole archive."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ..postprocess.issued import Issued
 from ..verification.climatology import FEWEST_OTHERS
 from ..verification.comparison import compare
+from ..verification.monthly import Verified
 from . import dependence, diagrams, record, skill
 from .digest import Digest, digest_of
 from .figures import FONT_SIZE, png
@@ -26,20 +28,32 @@ DEFINITIONS = Section(
         "A gain is the per cent by which a score is below the raw ensemble's; for MAE and RMSE,"
         " below the raw mean's. Its 95 % interval comes from drawing blocks of days again and"
         " again, all stations together. A gain is beyond chance if the interval excludes zero.",
+        "The table that “aftercast evaluate” prints has the raw median in place of the raw mean, so"
+        " its raw errors and RMSE gain differ a little. The raw median is listed with the members.",
         "Skill against climatology is 1 for a perfect forecast and 0 for one no better than"
         " climatology. Here that is the other observations at the same station, time of day and"
         " calendar month within this report's period. Nobody knew those in advance, so it is a hard"
         f" reference. Cases with fewer than {FEWEST_OTHERS} of them are left out of this score.",
         "A score is undefined when its formula would divide by zero, as when an event never came.",
-        "EMOS: ensemble model output statistics. BMA: Bayesian model averaging. ECC: ensemble"
-        " copula coupling. MAE and RMSE: mean absolute and root mean squared error. PIT: the"
-        " forecast's chance of a value below the observed one. ROC: relative operating"
+        "EMOS (ensemble model output statistics) and BMA (Bayesian model averaging) learn from a"
+        " window of recent runs. Adaptive needs no window: it learns from a longer record, and most"
+        " from the latest days.",
+        "ECC: ensemble copula coupling. MAE and RMSE: mean absolute and root mean squared error."
+        " PIT: the forecast's chance of a value below the observed one. ROC: relative operating"
         " characteristic. POD and POFD: probability of detection and of false detection. FAR and"
         " SR: false alarm and success ratio. PC: proportion correct. TS: threat score. GSS, HSS,"
         " PSS and CSS: the skill scores of Gilbert, Heidke, Peirce and Clayton.",
     ],
     folded=True,
 )
+
+
+@dataclass(frozen=True)
+class Report:
+    """The page in brief, and the scores behind it for each variable that had a case."""
+
+    digest: Digest
+    verified: Sequence[Verified]
 
 
 def write_report(
@@ -51,9 +65,9 @@ def write_report(
     history: pd.DataFrame | None = None,
     group_by: str = "zone",
     simulated: bool = False,
-) -> Digest:
+) -> Report:
     """Writes the page. `history` holds the `score_rows` of past months, with a `month` column."""
-    findings, sections, figure = [], [], None
+    findings, sections, subjects = [], [], []
     for each in issued:
         cases = compare(each)
         if cases is None:
@@ -66,10 +80,10 @@ def write_report(
         subject = Subject(each, cases, stations, group_by)
         findings.append(verdict(subject))
         sections.append(_section(subject, history))
-        figure = figure or _key_figure(subject)
+        subjects.append(subject)
     page = Page(title, _period(issued), findings, [*sections, DEFINITIONS], simulated)
     write_page(path, page)
-    return digest_of(page, figure)
+    return Report(digest_of(page, _key_figure(subjects[0]) if subjects else None), subjects)
 
 
 def _section(subject: Subject, history: pd.DataFrame | None) -> Section:

@@ -8,6 +8,7 @@ from ..domain.times import TIME_TYPE
 from ..postprocess.issued import Issued
 from ..verification.cases import RAW
 from ..verification.continuous import gain
+from .caveats import caveat
 from .figures import INK, panel, picture
 from .page import Block, Plate, Section, Table
 from .subject import Subject
@@ -97,10 +98,12 @@ def _statuses(issued: Issued) -> list[Block]:
     for method, forecast in issued.forecasts.items():
         status = pd.Series(forecast["status"].to_numpy()[forecast["family"].to_numpy() != ""])
         for name, count in status.value_counts().items():
-            rows.append((method_name(method), name, count, count / len(status)))
-    frame = pd.DataFrame(rows, columns=["Forecast", "Status", "Cases", "Share"])
+            rows.append((method_name(method), name, caveat(str(name)), count, count / len(status)))
+    frame = pd.DataFrame(rows, columns=["Forecast", "Status", "Counts as", "Cases", "Share"])
     note = (
-        "Any status but “ok” names the fallback that gave the forecast. Fallbacks are scored too."
+        "With a short window or fewer members, the usual fit was made on less data. A fallback took"
+        " its place: a wider pool, the raw members, or a rule for a window with nothing to learn"
+        " from. All are scored."
     )
     return [Table("Fallbacks", frame, note, {"Share": ".1%"})] if rows else []
 

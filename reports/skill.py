@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 
 from ..verification.cases import RAW
 from ..verification.contingency import COUNTS
-from ..verification.scorecard import Scores, broken_down, point_scores, scored, warning_scores
+from ..verification.scorecard import Scores, point_scores, warning_scores
 from .figures import INK, Style, colour_scale, panel, picture
 from .maps import CREDIT, NO_COORDINATES, located, station_map
 from .page import Block, Plate, Section
@@ -17,9 +16,7 @@ from .wording import method_name
 MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "rmse", "rmse_gain")
 WARNINGS = (*COUNTS, "pod", "far", "sr", "pofd", "frequency_bias")
 WARNING_SKILL = ("pc", "ts", "gss", "hss", "pss", "css", "odds_ratio", "yules_q")
-MOST_MEMBERS_BROKEN_DOWN = 12
 MOST_ZONES_DRAWN = 20
-VALUES_AT_ONCE = 1_000_000
 
 
 def overview(subject: Subject) -> list[Block]:
@@ -37,9 +34,9 @@ def overview(subject: Subject) -> list[Block]:
         pictures.append(picture(axes, "CRPS gain of each method by lead"))
     reading = "Lower errors are better. A gain is beyond chance if its whisker stays above zero."
     return [
-        subject.table("All cases", subject.overall, (*MAIN, "mae_gain"), note),
         Plate("By lead", pictures, reading, subject.legend),
         _gain_maps(subject),
+        subject.table("All cases", subject.overall, (*MAIN, "mae_gain"), note),
     ]
 
 
@@ -104,13 +101,13 @@ def by_station(subject: Subject) -> Section:
 
 def point_forecasts(subject: Subject) -> Section:
     note = (
-        f"In {subject.unit}; gains are over the raw mean. A row with an event counts only the cases"
-        " in which it was observed, which favours forecasts that overstate it."
+        f"In {subject.unit}. A row with an event counts only the cases in which it was observed,"
+        " which favours forecasts that overstate it."
     )
     errors = ("bias", "mae", "rmse", "correlation", "mae_gain", "rmse_gain")
-    blocks = [subject.table("Errors", _with_members(subject, point_scores), errors, note)]
+    blocks = [subject.table("Errors", _named_points(subject, point_scores), errors, note)]
     if subject.issued.events:
-        rows = _with_members(subject, warning_scores)
+        rows = _named_points(subject, warning_scores)
         counts = (
             "A forecast warns when its value meets the threshold. FAR and POFD are best at 0, and"
             " POD, SR and frequency bias at 1."
@@ -123,27 +120,8 @@ def point_forecasts(subject: Subject) -> Section:
     return Section("Medians, raw mean and raw members", blocks, folded=True)
 
 
-def _with_members(subject: Subject, scores: Scores) -> pd.DataFrame:
-    """Scores of the point forecasts, and of the raw median and each member beside them."""
-    truth, point = subject.cases[["obs", "occurred"]], subject.cases["point"]
-    members = subject.cases["members"].rename(member="method")
-    members["method"] = [f"Member {name}" for name in members.indexes["method"]]
-    observed = truth["obs"].notnull()
-    median = members.where(observed, 0).median("method").where(observed)
-    median = median.expand_dims(method=["Raw median"])
-
-    def beside(*others: xr.DataArray) -> xr.Dataset:
-        return truth.assign(point=xr.concat(others, "method"))
-
-    if len(members) <= MOST_MEMBERS_BROKEN_DOWN and members.size <= VALUES_AT_ONCE:
-        rows = broken_down(scores, beside(point, median, members), subject.zones)
-    else:
-        raw, step = point.sel({"method": [RAW]}), max(1, VALUES_AT_ONCE // observed.size)
-        parts = [broken_down(scores, beside(point, median), subject.zones)]
-        for first in range(0, len(members), step):
-            part = scored(scores, beside(raw, members[first : first + step]))
-            parts.append(part.loc[part["method"] != RAW].assign(zone=""))
-        rows = pd.concat(parts, ignore_index=True)
+def _named_points(subject: Subject, scores: Scores) -> pd.DataFrame:
+    rows = subject.broken_down(scores)
     names = {method: _point_name(method) for method in subject.styles}
     return rows.assign(method=rows["method"].replace(names))
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-import xarray as xr
 
 from ..domain.events import Event
-from ..postprocess.issued import Issued
 from ..verification.cases import RAW
-from ..verification.scorecard import Scores, broken_down, main_scores, scored, zones_of
+from ..verification.monthly import Verified
+from ..verification.scorecard import main_scores
 from .figures import Style, styles
 from .page import Table
 from .wording import UNDEFINED, event_name, method_name, number, station_names
@@ -24,8 +23,8 @@ COLUMNS = {
     "crps": ("CRPS", ".3f"),
     "crps_gain": ("CRPS gain, %", ".1f"),
     "crps_skill": ("Skill against climatology", ".2f"),
-    "mae_gain": ("MAE gain, %", ".1f"),
-    "rmse_gain": ("RMSE gain, %", ".1f"),
+    "mae_gain": ("MAE gain over raw mean, %", ".1f"),
+    "rmse_gain": ("RMSE gain over raw mean, %", ".1f"),
     "coverage": ("Inside the interval", ".1%"),
     "pit_coverage": ("PIT from 0.1 to 0.9", ".1%"),
     "width": ("Width", ".2f"),
@@ -54,13 +53,8 @@ COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Subject:
-    """`cases` is what `compare` gives for `issued`."""
-
-    issued: Issued
-    cases: xr.Dataset
-    stations: pd.DataFrame
-    group_by: str
+class Subject(Verified):
+    """The scores, with the names and styles that the page gives them."""
 
     @property
     def unit(self) -> str:
@@ -82,17 +76,13 @@ class Subject:
     def names(self) -> pd.Series:
         return station_names(self.stations, self.cases.indexes["station"])
 
-    @cached_property
-    def zones(self) -> pd.Series:
-        return zones_of(self.cases, self.stations, self.group_by)
-
-    @cached_property
+    @property
     def main(self) -> pd.DataFrame:
         return self.broken_down(main_scores)
 
     @property
     def overall(self) -> pd.DataFrame:
-        return self.main.loc[self.main["lead_hours"].isna() & (self.main["zone"] == "")]
+        return overall(self.main)
 
     @property
     def by_lead(self) -> pd.DataFrame:
@@ -102,17 +92,10 @@ class Subject:
     def by_zone(self) -> pd.DataFrame:
         return self.main.loc[self.main["zone"] != ""]
 
-    @cached_property
-    def by_station(self) -> pd.DataFrame:
-        return scored(main_scores, self.cases, "station")
-
     @property
     def best(self) -> str:
         """The calibrated method with the lowest CRPS."""
         return str(self.overall.set_index("method").loc[self.calibrated, "crps"].idxmin())
-
-    def broken_down(self, scores: Scores) -> pd.DataFrame:
-        return broken_down(scores, self.cases, self.zones)
 
     def event_name(self, event: str) -> str:
         return event_name(Event.parse(event), self.unit) if event else "Any value"
@@ -151,6 +134,11 @@ class Subject:
         if "event" in rows:
             labels["Event"] = rows["event"].map(self.event_name)
         return {**labels, "Forecast": rows["method"].map(method_name)}
+
+
+def overall(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that are split by neither lead nor zone."""
+    return rows.loc[rows["lead_hours"].isna() & (rows["zone"] == "")]
 
 
 def gain_cells(rows: pd.DataFrame, gain: str, is_reference: pd.Series) -> list[str]:

@@ -4,13 +4,21 @@ import pandas as pd
 
 from ..postprocess.issued import Issued
 from ..verification.cases import RAW
+from ..verification.scorecard import spread_scores
 from ..verification.significance import FEWEST_DAYS
+from .caveats import FALLBACK, FEWER_MEMBERS, SHORT_WINDOW, caveats
 from .page import Finding, Tone
-from .subject import Subject
+from .subject import Subject, overall
 from .wording import counted, isolated, listed, method_name, number
 
 # A smaller change rounds to nothing on the page, and is rounding error when all fell back to raw.
 NO_CHANGE = 0.05
+CAVEATS = {
+    FALLBACK: "were fallbacks",
+    SHORT_WINDOW: "were fitted on less than a full window",
+    FEWER_MEMBERS: "lacked some members",
+}
+WORTH_A_MENTION = 5
 
 
 def verdict(subject: Subject) -> Finding:
@@ -26,7 +34,7 @@ def verdict(subject: Subject) -> Finding:
         return Finding(f"{label}: the gain from calibration is undefined.", [reason])
     if abs(best["crps_gain"]) < NO_CHANGE:
         reason = f"{name} scored the same as the raw ensemble, over {sample}."
-        return Finding(f"{label}: calibration changed nothing.", [reason, *_fallbacks(subject)])
+        return Finding(f"{label}: calibration changed nothing.", [reason, *_caveats(subject)])
 
     tone, outcome, chance = _against_chance(
         best["crps_gain_lower"], best["crps_gain_upper"], sample
@@ -42,7 +50,10 @@ def verdict(subject: Subject) -> Finding:
             f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than the raw mean's."
         )
     size = f"the error (CRPS) was {_change(best['crps_gain'])} than the raw ensemble's"
-    details = [chance, " ".join(others), *_where_it_hurt(subject), *_fallbacks(subject)]
+    details = [chance, " ".join(others)]
+    if pd.notna(best["crps_gain_lower"]):
+        details.append(_coverage(subject))
+    details += [*_where_it_hurt(subject), *_caveats(subject)]
     return Finding(f"{label}: {outcome}. With {name} {size}.", list(filter(None, details)), tone)
 
 
@@ -88,6 +99,17 @@ def _change(gain: float) -> str:
     return f"{size}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
 
 
+def _coverage(subject: Subject) -> str:
+    """By the PIT, which is fair to calms and dry days."""
+    rows = overall(subject.broken_down(spread_scores))
+    held = rows.set_index("method")["pit_coverage"]
+    own, raw = (f"{100 * held.at[method]:.0f}\N{NO-BREAK SPACE}%" for method in (subject.best, RAW))
+    return (
+        f"The {method_name(subject.best)} 80 % intervals held {own} of the observations, and the"
+        f" raw ensemble's {raw}."
+    )
+
+
 def _where_it_hurt(subject: Subject) -> list[str]:
     table = subject.by_station.set_index(["method", "station"])
     rows = table.xs(subject.best).assign(raw=table.xs(RAW)["crps"]).query("cases > 0")
@@ -113,9 +135,13 @@ def _where_it_hurt(subject: Subject) -> list[str]:
     return [f"{sentence} The loss is beyond chance at {listed(sure, most=3)}."]
 
 
-def _fallbacks(subject: Subject) -> list[str]:
-    status = subject.issued.forecasts[subject.best]["status"]
-    share = float((status != "ok").where(subject.cases["obs"].notnull()).mean())
-    if share < 0.05:
-        return []
-    return [f"{100 * share:.0f} % of these forecasts were fallbacks, listed under completeness."]
+def _caveats(subject: Subject) -> list[str]:
+    kinds = caveats(subject.issued.forecasts[subject.best]["status"])
+    compared = subject.cases["obs"].notnull()
+    shares = {kind: 100 * float((kinds == kind).where(compared).mean()) for kind in CAVEATS}
+    parts = [
+        f"{share:.0f}\N{NO-BREAK SPACE}% {CAVEATS[kind]}"
+        for kind, share in shares.items()
+        if share >= WORTH_A_MENTION
+    ]
+    return [f"Of the {method_name(subject.best)} forecasts, {listed(parts)}."] if parts else []

@@ -6,7 +6,6 @@ import re
 from datetime import date, timedelta
 from pathlib import Path
 
-import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
 from ..domain.times import DAY, Days
@@ -53,7 +52,7 @@ def verify(project: Project, month: Days) -> Path:
     issued = load_issued(project, month)
     page = report_page(project, month)
     group_by = next((own.group_by for own in settings.variables.values()), "zone")
-    digest = write_report(
+    report = write_report(
         page,
         issued,
         project.stations,
@@ -63,9 +62,8 @@ def verify(project: Project, month: Days) -> Path:
         simulated=settings.simulated,
     )
     if issued:
-        rows = [score_rows(each, project.stations, group_by=group_by) for each in issued]
-        save_scores(database, month.first, pd.concat(rows), forecasts)
-    announce(project, "report", page, digest)
+        save_scores(database, month.first, score_rows(report.verified), forecasts)
+    announce(project, "report", page, report.digest)
     return page
 
 

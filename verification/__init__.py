@@ -3,7 +3,7 @@
 Every score takes the forecast first and the observations second, and leaves out cases where
 either is missing. It reduces over all dimensions, unless `reduce_dims` names those to reduce or
 `preserve_dims` those to keep; `preserve_dims="all"` gives the score of each case. An undefined
-score is NaN.
+score is NaN. The works cited are listed, with their DOIs, in docs/verification.md.
 """
 
 from .contingency import contingency_scores, outcome

@@ -27,7 +27,7 @@ def contingency_scores(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """The four counts, `cases` and 13 scores of an event. Wilks (2019), section 9.2.
+    """The four counts, `cases` and 13 scores of an event. Wilks (2019).
 
     With a hits, b false alarms, c misses, d correct negatives and n their sum:
 
@@ -56,13 +56,16 @@ def scores_of_outcomes(
     dims = dims_to_reduce(cell, reduce_dims, preserve_dims)
     cases = cell.count(dims)
     counts = [(cell.variable == code).sum(dims).to_numpy() for code in (3, 2, 1, 0)]
-    values = dict(zip(COUNTS, counts, strict=True)) | _scores(*counts)
+    values = dict(zip(COUNTS, counts, strict=True)) | scores_of_counts(*counts)
     return cases.to_dataset(name="cases").assign(
         {name: (cases.dims, each) for name, each in values.items()}
     )
 
 
-def _scores(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> dict[str, np.ndarray]:
+def scores_of_counts(
+    a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The 13 scores, from counts in the order of `COUNTS`."""
     n = a + b + c + d
     cross = a * d - b * c
     return {

@@ -1,4 +1,4 @@
-"""Scores of single-valued forecasts (Wilks 2019, section 9.3), and how two scores compare."""
+"""Scores of single-valued forecasts (Wilks 2019), and how two scores compare."""
 
 import xarray as xr
 
@@ -15,7 +15,7 @@ def bias(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """Mean error, mean(forecast − obs). Wilks (2019), section 9.3."""
+    """Mean error, mean(forecast − obs)."""
     return average(forecast - obs, reduce_dims, preserve_dims)
 
 
@@ -26,7 +26,7 @@ def mae(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """Mean absolute error, mean |forecast − obs|. Wilks (2019), section 9.3."""
+    """Mean absolute error, mean |forecast − obs|."""
     return average(abs(forecast - obs), reduce_dims, preserve_dims)
 
 
@@ -37,7 +37,7 @@ def rmse(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """Root mean squared error, √mean (forecast − obs)². Wilks (2019), section 9.3."""
+    """Root mean squared error, √mean (forecast − obs)²."""
     return average((forecast - obs) ** 2, reduce_dims, preserve_dims) ** 0.5
 
 
@@ -48,10 +48,7 @@ def correlation(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """Pearson's r = cov(forecast, obs) / (sd(forecast) sd(obs)); undefined if either is constant.
-
-    Wilks (2019), section 3.5.
-    """
+    """Pearson's r = cov(forecast, obs) / (sd(forecast) sd(obs)); NaN if either is constant."""
     forecast, obs = paired(forecast, obs)
     dims = dims_to_reduce(forecast, reduce_dims, preserve_dims)
     return average(_standardised(forecast, dims) * _standardised(obs, dims), dims)
@@ -71,7 +68,7 @@ def skill_score(
 ) -> xr.DataArray:
     """1 − mean(score) / mean(reference), from scores by case, on the cases that both have.
 
-    Gives the CRPS, Brier and ranked probability skill scores. Wilks (2019), section 9.1.
+    Gives the CRPS, Brier and ranked probability skill scores.
     """
     score, reference = paired(score, reference)
     dims = dims_to_reduce(score, reduce_dims, preserve_dims)

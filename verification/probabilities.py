@@ -51,7 +51,7 @@ def reliability(
 ) -> xr.Dataset:
     """`cases`, mean `probability` and observed `frequency` in equal bins; NaN in an empty bin.
 
-    A bin holds its lower edge, and the last also holds 1. Wilks (2019), section 9.4.
+    A bin holds its lower edge, and the last also holds 1. Wilks (2019).
     """
     _check(probability, occurred)
     probability, occurred = paired(probability, occurred)

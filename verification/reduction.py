@@ -49,7 +49,6 @@ def average(
     values: xr.DataArray, reduce_dims: Dims = None, preserve_dims: Dims = None
 ) -> xr.DataArray:
     """The mean of the values that are present; undefined if there is none."""
-
     dims = dims_to_reduce(values, reduce_dims, preserve_dims)
     return values.reduce(_mean, dims, keep_attrs=False)
 

@@ -115,7 +115,9 @@ def warning_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 
 def scored(scores: Scores, cases: xr.Dataset, *by: str) -> pd.DataFrame:
     """A table with a row for each value of `by`, event and method."""
-    result = scores(cases, [dim for dim in CASE if dim not in by])
+    dims = [dim for dim in CASE if dim not in by]
+    # Labels that go anyway would be compared at every step, which costs more than the arithmetic.
+    result = scores(cases.drop_vars(set(dims) - {"init_time"}, errors="ignore"), dims)
     order = [dim for dim in (*by, "event", "method") if dim in result.dims]
     return result.to_dataframe(order).reset_index()
 
@@ -129,12 +131,6 @@ def broken_down(scores: Scores, cases: xr.Dataset, zones: pd.Series) -> pd.DataF
     table = pd.concat(parts, ignore_index=True)
     zone = table["zone"].fillna("") if zoned else ""
     return table.assign(zone=zone).astype({"lead_hours": "Int64"})
-
-
-def zones_of(cases: xr.Dataset, stations: pd.DataFrame, group_by: str) -> pd.Series:
-    """Each station's label in the column `group_by`, or "" if it has none."""
-    labels = stations.reindex(index=cases.indexes["station"], columns=[group_by]).iloc[:, 0]
-    return labels.astype(object).fillna("").astype(str)
 
 
 def _side_by_side(cases: xr.Dataset, zones: pd.Series) -> Iterator[xr.Dataset]:

@@ -5,8 +5,7 @@ import xarray as xr
 
 from ..domain.arrays import Floats
 from ..domain.errors import InputError
-from .continuous import gain
-from .reduction import Dims, dims_to_reduce, in_rows, paired, sum_in_bins
+from .reduction import Dims, dims_to_reduce, in_rows, nonzero, paired
 
 FEWEST_DAYS = 10
 RESAMPLES = 1000
@@ -36,41 +35,34 @@ def gain_interval(
     if time_dim not in dims or score[time_dim].dtype.kind != "M":
         raise InputError(f"No times named {time_dim!r} are reduced over. Name them in time_dim.")
     others = [dim for dim in dims if dim != time_dim]
-    sums = xr.Dataset({"score": score, "reference": reference, "cases": score.notnull()})
-    daily = sums.sum(others).transpose(..., time_dim)
-    day, number = np.unique(daily[time_dim].to_numpy().astype("datetime64[D]"), return_inverse=True)
+    day, number = np.unique(score[time_dim].to_numpy().astype("datetime64[D]"), return_inverse=True)
     block = block_days or max(3, round(len(day) ** (1 / 3)))
-    power = 0.5 if root else 1.0
-
-    on_day = sum_in_bins(xr.DataArray(number, dims=time_dim), daily["cases"], len(day), [time_dim])
-    days = (on_day > 0).sum("bin")
     draws = _times_drawn(len(day), block, seed)[:, number].T
-    total = daily.sum(time_dim)
 
-    def resampled(name: str) -> xr.DataArray:
-        values = xr.apply_ufunc(
-            lambda by_run: by_run @ draws,
-            daily[name],
-            input_core_dims=[[time_dim]],
-            output_core_dims=[["resample"]],
-        )
-        return values**power
+    def gain(total: Floats, reference_total: Floats) -> Floats:
+        return 100 * (1 - (total / nonzero(reference_total)) ** (0.5 if root else 1))
 
-    gains = gain(resampled("score"), resampled("reference"))
-    tail = days.copy(data=_widened_tail(level, days.to_numpy() / block))
-    enough = (days >= FEWEST_DAYS) & (days >= 2 * block)
-    limits = {
-        name: xr.apply_ufunc(_percentile, gains, share, input_core_dims=[["resample"], []])
-        for name, share in (("lower", tail), ("upper", 1 - tail))
-    }
-    return xr.Dataset(
-        {
-            "gain": gain(total["score"] ** power, total["reference"] ** power),
-            **{name: limit.where(enough) for name, limit in limits.items()},
-            "cases": total["cases"],
-            "days": days,
-        }
+    def interval(own: Floats, other: Floats) -> tuple[np.ndarray, ...]:
+        cases = in_rows(~np.isnan(own), len(others)).sum(-1)
+        own, other = (np.nansum(in_rows(each, len(others)), -1) for each in (own, other))
+        on_day = np.zeros((len(day), *cases.shape[:-1]), int)
+        np.add.at(on_day, number, np.moveaxis(cases, -1, 0))
+        days = np.count_nonzero(on_day, axis=0)
+        gains, tail = gain(own @ draws, other @ draws), _widened_tail(level, days / block)
+        enough = days >= max(FEWEST_DAYS, 2 * block)
+        limits = (np.where(enough, _percentile(gains, share), np.nan) for share in (tail, 1 - tail))
+        return gain(own.sum(-1), other.sum(-1)), *limits, cases.sum(-1), days
+
+    names = ("gain", "lower", "upper", "cases", "days")
+    results = xr.apply_ufunc(
+        interval,
+        score,
+        reference,
+        input_core_dims=[[time_dim, *others]] * 2,
+        output_core_dims=[[]] * len(names),
+        keep_attrs=False,
     )
+    return xr.Dataset(dict(zip(names, results, strict=True)))
 
 
 def wilcoxon(

@@ -113,7 +113,7 @@ function numbers(data, station) {
   const row = (name, cells, tag = "td") => element("tr", {},
     element(tag, { className: "text" }, name), ...cells.map((cell) => element(tag, {}, cell)));
   const leadsOf = (status) => data.leads.filter((_, at) => station.status[at] === status).join(", ");
-  const fallbacks = [...new Set(station.status)].filter((status) => !["ok", ""].includes(status))
+  const statuses = [...new Set(station.status)].filter((status) => !["ok", ""].includes(status))
     .map((status) => `${status} at ${leadsOf(status)} h`);
   return element("div", {},
     element("table", {},
@@ -121,7 +121,7 @@ function numbers(data, station) {
       row(`Median, ${data.unit}`, station.fan.map((each) => value(each[2]))),
       row("80 % interval", station.fan.map((each) => (known(each[0]) ? `${value(each[0])} to ${value(each[4])}` : ""))),
       ...data.events.map(([name], at) => row(name, station.chances.map((each) => chance(each[at]))))),
-    element("p", { className: "note" }, fallbacks.length ? `Fallback: ${fallbacks.join("; ")}.` : ""));
+    element("p", { className: "note" }, statuses.length ? `Status: ${statuses.join("; ")}.` : ""));
 }
 
 function addCharts(source) {

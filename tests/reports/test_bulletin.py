@@ -69,6 +69,14 @@ def test_a_day_with_no_forecast_says_so(tmp_path):
     assert "Wind speed: no forecast was issued" in words(page)
 
 
+def test_a_short_window_is_noted_but_not_called_a_fallback(tmp_path):
+    issued = with_errors(np.ones((3, 1)), np.ones((3, 1)))
+    issued.forecasts["emos"]["status"][:, 0, 0] = ["short-window", "members=1/2+raw", "ok"]
+    page = written(tmp_path, issued)
+    assert [row["Note"] for row in tables(page)["Stations"]] == ["short window", "fallback", ""]
+    assert "a fallback at 1 of 3 stations" in words(page)
+
+
 def test_charts_are_drawn_offline_for_gaps_fallbacks_and_odd_names(tmp_path):
     rain, wind = march("precipitation"), part_of(march("wind_speed"), lead_hours=[0])
     archive = rain.archive

@@ -28,15 +28,15 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWar
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     path = tmp_path_factory.mktemp("گزارش ماه") / "report.html"
-    past = score_rows(with_errors(np.full((1, 12), 4), np.full((1, 12), 3)), STATIONS)
+    past = pages.stored_scores(with_errors(np.full((1, 12), 4), np.full((1, 12), 3)))
     history = pd.concat(
         past.assign(variable="wind_speed", month=date(2023, month, 1)) for month in (1, 3, 4)
     )
     issued = [march("wind_speed")]
-    digest = write_report(
+    result = write_report(
         path, issued, STATIONS, title=pages.MARKUP, history=history, simulated=True
     )
-    return path, path.read_text(encoding="utf-8"), digest
+    return path, path.read_text(encoding="utf-8"), result
 
 
 def written(tmp_path, issued, stations=STATIONS):
@@ -44,8 +44,9 @@ def written(tmp_path, issued, stations=STATIONS):
     return (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
-def judged(raw, calibrated):
+def judged(raw, calibrated, statuses="ok"):
     issued = with_errors(raw, calibrated)
+    issued.forecasts["emos"]["status"][0, :, 0] = statuses
     stations = stations_named(issued.archive.indexes["station"])
     finding = verdict(Subject(issued, compare(issued), stations, "zone"))
     return finding.tone, words(" ".join([finding.headline, *finding.details]))
@@ -75,11 +76,37 @@ def test_the_verdict_claims_no_more_than_the_scores_show(raw, calibrated, tone, 
     assert phrase in text
 
 
+def test_the_verdict_tells_short_windows_from_fallbacks():
+    statuses = 10 * ["short-window"] + 4 * ["short-window+pooled-group"] + 6 * ["members=7/8"]
+    _, text = judged([[2] * 20], [[1] * 20], statuses)
+    assert "20 % were fallbacks, 50 % were fitted on less than a full window and 30 % lack" in text
+    assert "fallback" not in judged([[2] * 20], [[1] * 20], "short-window")[1]
+
+
+def test_the_stored_scores_are_those_on_the_page(report):
+    rows = score_rows(report[2].verified).query("method == 'bma' and lead_hours == 48")
+    stored = rows.set_index(["event", "score"])["value"]
+    shown = {(row["Lead"], row["Forecast"]): row for row in tables(report[1])["Scores by lead"]}
+    assert shown["48 h", "BMA"]["CRPS"] == f"{stored['', 'crps']:.3f}"
+    gain = shown["48 h", "BMA"]["RMSE gain over raw mean, %"]
+    assert gain.startswith(number(stored["", "rmse_gain"], ".1f"))
+
+
 def test_the_page_shows_the_mean_of_the_cases(report):
     cases = case_table(march("wind_speed")).dropna().query("method == 'emos'")
     row = tables(report[1])["All cases"][1]
     assert (row["Forecast"], row["Cases"]) == ("EMOS", str(len(cases)))
     assert row["CRPS"] == f"{cases['crps'].mean():.3f}"
+
+
+def test_the_verdict_says_how_often_the_intervals_held(report):
+    cases = case_table(march("wind_speed")).dropna()
+    held = 100 * cases["pit"].between(0.1, 0.9).groupby(cases["method"]).mean()
+    best = cases.groupby("method")["crps"].mean().idxmin()
+    assert (
+        f"The {best.upper()} 80 % intervals held {held[best]:.0f} % of the observations, and the"
+        f" raw ensemble's {held['raw']:.0f} %."
+    ) in words(report[1])
 
 
 def test_every_table_counts_its_cases_and_every_figure_says_how_to_read_it(report):
@@ -105,7 +132,7 @@ def test_the_trend_takes_only_earlier_months_from_the_history(report):
 
 
 def test_names_stay_text_in_tables_figures_and_the_digest(report):
-    _, page, digest = report
+    page, digest = report[1], report[2].digest
     assert "<b>" not in page
     names = {row["Station"] for row in tables(page)["Scores at each station"]}
     assert names == set(STATIONS["name"])
@@ -150,6 +177,16 @@ def test_a_dry_month_says_that_no_event_came(tmp_path):
     page = written(tmp_path, with_obs(march("precipitation"), 0.0))
     assert "≥ 15 mm and ≥ 25 mm occurred in no case" in words(page)
     assert {row["ROC area"] for row in tables(page)["Brier score and ROC"]} == {"undefined"}
+
+
+def test_an_event_that_came_twice_is_scored_but_not_drawn(tmp_path):
+    issued = part_of(march("precipitation"), station=[0], lead_hours=[0])
+    wet = issued.archive["init_time"].dt.day
+    page = written(tmp_path, with_obs(issued, 1.0 * (wet <= 8) + 5.0 * (wet <= 2)))
+    assert "≥ 2.5 mm and ≥ 5 mm occurred in fewer than 5 cases" in words(page)
+    assert page.count('alt="ROC for') == 1
+    rows = [row for row in tables(page)["Brier score and ROC"] if row["Event"] == "≥ 5 mm"]
+    assert {row["Events"] for row in rows} == {"2"}
 
 
 def test_one_case_at_an_unknown_place_gives_a_page_that_says_so(tmp_path):

@@ -16,6 +16,8 @@ from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.simulation import demo_stations, simulate
 from aftercast.postprocess import calibrate, raw_ensemble, to_archive
 from aftercast.postprocess.issued import Issued
+from aftercast.verification.comparison import compare
+from aftercast.verification.monthly import Verified, score_rows
 
 PERSIAN, MARKUP, FORMULA, DOLLARS = "تهران", "<b>x</script>", "=1+1", r"$\frac$ & *co*"
 STATIONS = demo_stations().loc[["40719", "40752", "40754", "40821"]]
@@ -78,6 +80,10 @@ def with_errors(raw, calibrated):
 
     forecasts = {"emos": raw_ensemble(archive(calibrated), "temperature")}
     return Issued(VARIABLES["temperature"], archive(raw), forecasts, ())
+
+
+def stored_scores(issued):
+    return score_rows([Verified(issued, compare(issued), STATIONS, "zone")])
 
 
 def words(markup):

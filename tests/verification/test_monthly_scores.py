@@ -13,12 +13,21 @@ from aftercast.verification.comparison import compare
 from aftercast.verification.joint import joint_scores, neighbours
 from aftercast.verification.monthly import KEY, score_rows
 from aftercast.verification.scorecard import broken_down, main_scores
-from support.pages import MARKUP, STATIONS, march, part_of, with_errors, with_obs, without
+from support.pages import (
+    MARKUP,
+    STATIONS,
+    march,
+    part_of,
+    stored_scores,
+    with_errors,
+    with_obs,
+    without,
+)
 
 
 @pytest.fixture(scope="module")
 def rows():
-    return score_rows(march("wind_speed"), STATIONS)
+    return stored_scores(march("wind_speed"))
 
 
 def one(rows, method, score, *, lead=0, zone="", station="", event=""):
@@ -59,13 +68,15 @@ def test_errors_within_an_event_count_only_its_cases_and_gain_over_the_raw_mean(
 
 def test_keys_are_unique_and_an_undefined_score_is_kept_as_such(rows):
     assert not rows.duplicated(KEY).any()
+    assert set(rows["method"]) == {"raw", "emos", "bma"}
     assert not np.isinf(rows["value"]).any()
     assert one(rows, "raw", "events", event=">=15")["value"] == 0
     assert np.isnan(one(rows, "emos", "pod", event=">=15")["value"])
 
 
 def test_a_month_without_observations_has_no_row_but_the_same_columns(rows):
-    empty = score_rows(with_obs(march("wind_speed"), np.nan), STATIONS)
+    assert compare(with_obs(march("wind_speed"), np.nan)) is None
+    empty = score_rows([])
     assert empty.empty
     assert empty.dtypes.equals(rows.dtypes)
 

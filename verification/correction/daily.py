@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ...postprocess.correction.sample import Ranked
-from ..contingency import COUNTS, _scores, contingency_scores
+from ..contingency import COUNTS, contingency_scores, scores_of_counts
 from ..reduction import ratio
 
 RAW = "raw"
@@ -173,7 +173,7 @@ def _scores_of(sums: xr.Dataset, groups: pd.Series) -> xr.Dataset:
     }
     if COUNTS[0] in m:
         counts = [m[name].transpose(*n.dims).to_numpy() for name in COUNTS]
-        wet = {name: n.copy(data=values) for name, values in _scores(*counts).items()}
+        wet = {name: n.copy(data=values) for name, values in scores_of_counts(*counts).items()}
         squares = [(wet[name] - ideal) ** 2 for name, ideal in WET_DAY_IDEALS.items()]
         scores |= {name: wet[name] for name in WET_DAY_IDEALS}
         scores["wet_day_distance"] = sum(squares[1:], squares[0]) / len(squares)

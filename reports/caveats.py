@@ -1,0 +1,21 @@
+"""Tells true fallbacks from forecasts that their own fit made, but with less to go on."""
+
+import pandas as pd
+import xarray as xr
+
+FALLBACK, SHORT_WINDOW, FEWER_MEMBERS = "fallback", "short window", "fewer members"
+GRAVEST_FIRST = (FALLBACK, SHORT_WINDOW, FEWER_MEMBERS)
+
+
+def caveat(status: str) -> str:
+    """The gravest thing that a status says, or "" if it says nothing."""
+    words = {word.partition("=")[0] for word in status.split("+")} - {"ok", ""}
+    if words - {"short-window", "members"}:
+        return FALLBACK
+    return SHORT_WINDOW if "short-window" in words else FEWER_MEMBERS if words else ""
+
+
+def caveats(statuses: xr.DataArray) -> xr.DataArray:
+    numbers, distinct = pd.factorize(statuses.to_numpy().ravel(), use_na_sentinel=False)
+    kinds = pd.Series(distinct, dtype=object).fillna("").map(caveat).to_numpy()
+    return statuses.copy(data=kinds[numbers].reshape(statuses.shape))
