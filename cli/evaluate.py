@@ -147,15 +147,12 @@ def print_skill(cases: "pd.DataFrame", title: str) -> None:
 def _read(
     pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: TableFlags
 ) -> "tuple[xr.Dataset, pd.DataFrame]":
-    from ..feeds.archives import read_archive
+    from ..feeds.archives import checked_archive
     from ..postprocess.method import check_methods
 
     check_methods(variable, model.methods)
-    options, places = table.options, table.stations_of(pairs, stations)
-    archive = read_archive(
-        pairs, variable, stations=places, leads=model.lead_hours, options=options
-    )
-    return archive, places
+    readings, places = table.pairs_in(pairs, variable, stations)
+    return checked_archive(readings, str(pairs), stations=places, leads=model.lead_hours), places
 
 
 def _lengths(text: str) -> Sequence[int]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..domain.reading_options import ReadOptions
+    from ..domain.readings import Readings
     from ..domain.section import Section
     from ..domain.training import Training
 
@@ -87,10 +88,13 @@ class TableFlags:
         options = self.options.model_copy(update={"units": None, "sheet": None})
         return read_stations(path, options=options)
 
-    def stations_of(self, pairs: Path, listed: Path | None) -> "pd.DataFrame":
-        from ..feeds.stations import stations_in
+    def pairs_in(
+        self, path: Path, variable: str, listed: Path | None
+    ) -> "tuple[Readings, pd.DataFrame]":
+        from ..feeds.files import read_pairs
 
-        return self.station_list(listed) if listed else stations_in(pairs, options=self.options)
+        stations = self.station_list(listed) if listed else None
+        return read_pairs(path, variable, stations=stations, options=self.options)
 
 
 @dataclass(frozen=True)

@@ -80,14 +80,12 @@ def _from_archive(
     table: TableFlags,
 ) -> str:
     from ..feeds.archives import checked_archive
-    from ..feeds.files import read_files
     from ..postprocess.record import Record
     from ..tasks.founding import fitted_to, new_settings, write_project
     from ..tasks.ingest import ingest
     from ..tasks.project import open_project
 
-    options, places = table.options, table.stations_of(pairs, stations)
-    readings = read_files(pairs, name, stations=places, options=options)
+    readings, places = table.pairs_in(pairs, name, stations)
     variable = readings.variable
     archive = checked_archive(readings, str(pairs), stations=places, leads=own.leads)
     Record.of(archive, variable, own.training)  # Refuses patterns and groups that do not fit.

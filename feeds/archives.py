@@ -12,11 +12,10 @@ from ..domain.errors import InputError
 from ..domain.reading_options import ReadOptions
 from ..domain.readings import Readings
 from ..domain.variables import Variable
-from ..postprocess.archive import to_archive
 from .files import read_files
 from .quality import flag
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 def read_archive(
@@ -35,6 +34,8 @@ def read_archive(
 def checked_archive(
     readings: Readings, name: str, *, stations: pd.DataFrame | None, leads: Sequence[int] | None
 ) -> xr.Dataset:
+    from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
+
     variable, keys = readings.variable, readings.forecasts.index
     held = sorted(keys[keys.get_level_values("hours") == variable.hours].unique("lead_hours"))
     if not held:
@@ -48,8 +49,6 @@ def checked_archive(
         raise InputError(f"{name} has no lead of {absent[0]} h. Choose --leads from {choices}.")
     good = flag(readings.observations, variable) == ""
     if doubtful := int((~good).sum()):
-        logger.warning(
-            "%s: %d observations fail quality control, and are left out.", name, doubtful
-        )
+        log.warning("%s: %d observations fail quality control, and are left out.", name, doubtful)
     readings = replace(readings, observations=readings.observations.loc[good])
     return to_archive(readings, stations=stations, leads=leads)

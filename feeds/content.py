@@ -1,13 +1,14 @@
-"""Opens a file, gzipped or not, within a size limit, and tells its kind from its content."""
+"""Opens a file, compressed or not, within a size limit, and tells its kind from its content."""
 
+import bz2
 import gzip
 import re
 import zlib
 from collections.abc import Generator
 from contextlib import contextmanager
 from enum import Enum, auto
-from io import BufferedIOBase
 from pathlib import Path
+from typing import IO, Any
 
 from ..domain.errors import InputError
 
@@ -15,7 +16,9 @@ MIB = 2**20
 MAX_BYTES = 1024 * MIB
 ALWAYS_BYTES = 128 * MIB
 MAX_EXPANSION = 100
+NETCDF_SIGNS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _HEAD_BYTES = 16 * 1024
+_UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open}
 _NOT_DATA = re.compile(
     r"(?i)(\.|~\$|__MACOSX|readme|thumbs\.db|desktop\.ini).*"
     r"|.*(~|\.(part|partial|filepart|crdownload|tmp|temp|swp|bak|lock|idx|index|md|log|md5))"
@@ -35,13 +38,13 @@ class Kind(Enum):
 
 # The first match wins. GRIB and BUFR may follow a heading, and their eighth byte is the edition.
 _BINARY_SIGNS = {
-    rb"\A(CDF[\x01\x02\x05]|\x89HDF)|GRIB...[\x01\x02]": Kind.GRID,
+    rb"\A(%b)|GRIB...[\x01\x02]" % b"|".join(NETCDF_SIGNS): Kind.GRID,
     rb"BUFR...[\x02-\x04]": Kind.BUFR,
 }
 _TEXT_SIGNS = {
     r'\n\{.{0,2000}"_offset"|\n1:0:d=\d{10}:': Kind.GRIB_INDEX,
     r"\nstation[,\t]valid[,\t].*\b(tmp[cf]|sknt|metar)\b": Kind.IEM,
-    r"\n(\w{5},\d{4}(,\d\d){4},AAXX|WMO_?IND,)": Kind.OGIMET,
+    r"\n(\w{5},\d{4}(,\d\d){4},AAXX|WMO_?IND,|WMO_ID,ANO,)": Kind.OGIMET,
     r"\n[^,;\t\n]{0,80}\bAAXX\s+\d{4}[\d/]\s": Kind.SYNOP,
     r"\n[^,;\t\n]{0,80}\b[A-Z][A-Z\d]{3} +\d{6}Z\s": Kind.METAR,
 }
@@ -57,10 +60,10 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def kind_of(path: Path) -> Kind:
-    with _opened(path) as stream:
+    with opened(path) as stream:
         head = stream.read(_HEAD_BYTES)
     for sign, kind in _BINARY_SIGNS.items():
-        if re.search(sign, head[:2048], re.DOTALL):
+        if re.search(sign, head, re.DOTALL):
             return kind
     # Every sign is ASCII, so dropping zero bytes is enough to see through UTF-16.
     text = "\n" + head.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
@@ -68,7 +71,7 @@ def kind_of(path: Path) -> Kind:
 
 
 def bytes_of(path: Path) -> bytes:
-    with _opened(path) as stream:
+    with opened(path) as stream:
         limit = size_limit(path.stat().st_size)
         # Seeking decompresses without keeping anything, so a refusal costs no memory.
         stream.seek(limit)
@@ -91,13 +94,18 @@ def too_large(name: str, limit: int) -> InputError:
 
 
 @contextmanager
-def _opened(path: Path) -> Generator[BufferedIOBase]:
+def opened(path: Path) -> Generator[IO[bytes]]:
+    """The file's bytes, unpacked from gzip or bzip2. A fault in reading them names the file."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Give the path of a saved file.")
         with path.open("rb") as raw:
-            yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: its gzip is cut short or damaged. Copy it again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+            head = raw.peek(10)
+            unpack = next((one for sign, one in _UNPACKERS.items() if re.match(sign, head)), None)
+            yield unpack(raw) if unpack else raw
+    except (EOFError, zlib.error, OSError) as error:
+        if cause := getattr(error, "strerror", None):
+            raise InputError(f"{path}: {cause}. Check the path and the disk.") from None
+        raise InputError(
+            f"{path}: its gzip or bzip2 is cut short or damaged. Copy it again."
+        ) from None

@@ -13,6 +13,7 @@ from .bulletins import BULLETINS, read_bulletin
 from .bulletins.reports import readings_of
 from .content import Kind, files_in, kind_of
 from .merging import Rows, merge, rows_of
+from .stations import stations_of, table_of_stations
 from .tables import read_table
 from .tables.readings import rows_in, variables_of
 
@@ -49,6 +50,21 @@ def read_files(
     if readings.forecasts.empty and readings.observations.empty:
         raise _nothing_in(list(kinds), variable, options)
     return readings
+
+
+def read_pairs(
+    path: Path, variable: Variable | str, *, stations: pd.DataFrame | None, options: ReadOptions
+) -> tuple[Readings, pd.DataFrame]:
+    """The readings and their stations. Without a list, one pass over the table gives both."""
+    if stations is not None:
+        return read_files(path, variable, stations=stations, options=options), stations
+    variable = variable_named(variable) if isinstance(variable, str) else variable
+    table = table_of_stations(path, options)
+    stations = stations_of(table)
+    readings = merge(rows_in(table, variable, None), variable)
+    if readings.forecasts.empty and readings.observations.empty:
+        raise _nothing_in([path], variable, options)
+    return readings, stations
 
 
 def variables_in(

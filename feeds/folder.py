@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from .tables.readings import rows_in
 # A report is checked against the corrections that arrived up to this long before it.
 _CORRECTIONS_SECONDS = 3 * 86400
 _COMPONENT = re.compile(r"(?i)eastward|northward|[uv]")
+_NEST = re.compile(r"(?<![a-z])d\d\d(?!\d)")
 
 
 def folder_feed(source: FolderSource) -> Feed:
@@ -45,6 +47,7 @@ class _Folder:
     request: Request
     files: dict[Path, os.stat_result] = field(default_factory=dict)
     corrections: dict[Path, list[Report]] = field(default_factory=dict)
+    shapes: dict[re.Pattern[str], dict[str, list[Path]]] = field(default_factory=dict)
 
     def offer(self) -> Iterator[Delivery]:
         if not self.path.is_dir():
@@ -76,19 +79,28 @@ class _Folder:
     def _read_grid(self, path: Path) -> Parcel:
         from .grids import read_grids
 
-        variable, paths = self.request.variable, [path]
+        variable, stations = self.request.variable, self.request.stations
         held = quantities_in(path, variable)
         if not held:
             return Parcel(Readings(variable))
+        # Nests are read together, so that the finest counts whichever came last.
+        paths = self._alike(path, _NEST)
         if held in ({"u"}, {"v"}):
-            shape = _COMPONENT.sub("u", str(path))
-            paths = [other for other in self.files if _COMPONENT.sub("u", str(other)) == shape]
-            if len(paths) == 1:
+            paths = [other for nest in paths for other in self._alike(nest, _COMPONENT)]
+            if self._alike(path, _COMPONENT) == [path]:
                 message = "holds one wind component. Drop the other beside it, with u for v"
                 raise InputError(f"{path} {message} in its name, or join the two files.")
         if self.source.lapse_rate and variable.name == "temperature":
-            paths += [other for other in self.files if "orog" in other.name and other != path]
-        return Parcel(read_grids(paths, variable, self.request.stations, self.source))
+            paths += [other for other in self.files if "orog" in other.name and other not in paths]
+        return Parcel(read_grids(paths, variable, stations, self.source, beside=self.files))
+
+    def _alike(self, path: Path, part: re.Pattern[str]) -> list[Path]:
+        """The files whose paths differ from this one's at most in `part`."""
+        if part not in self.shapes:
+            self.shapes[part] = defaultdict(list)
+            for other in self.files:
+                self.shapes[part][part.sub("*", str(other))].append(other)
+        return list(self.shapes[part][part.sub("*", str(path))])
 
     def _read_bulletin(self, path: Path, kind: Kind) -> Readings:
         bulletin = read_bulletin(path, kind, self.source, dropped=True)

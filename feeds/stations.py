@@ -41,13 +41,21 @@ def read_stations(path: Path | str, *, options: ReadOptions | None = None) -> pd
 
 
 def stations_in(path: Path | str, *, options: ReadOptions | None = None) -> pd.DataFrame:
+    return stations_of(table_of_stations(path, options))
+
+
+def table_of_stations(path: Path | str, options: ReadOptions | None) -> Table:
+    """A file that must stand in for a station list."""
+    if kind_of(Path(path)) is not Kind.TABLE:
+        raise InputError(f"{path} is not a table, so it lists no stations. Pass --stations.")
+    return read_table(path, options)
+
+
+def stations_of(table: Table) -> pd.DataFrame:
     """The stations of a table of pairs, with the coordinates and labels that it gives for them.
 
     A label is a column, other than a member, that never changes at a station.
     """
-    if kind_of(Path(path)) is not Kind.TABLE:
-        raise InputError(f"{path} is not a table, so it lists no stations. Pass --stations.")
-    table = read_table(path, options)
     ids = table.ids()
     labels = [
         name
@@ -94,9 +102,8 @@ def _for_each_station(table: Table, column: str, ids: np.ndarray) -> pd.Series:
         cells = pd.Series(_elevations(table) if column == "elevation" else _degrees(table, column))
     else:
         cells = pd.Series(table.text(column), dtype="str")
-        cells = cells.mask(
-            cells.map(number_text if column == "icao" else str) == ""
-        )  # NA is no code.
+        # NA may be a name or a zone, but it is no ICAO code.
+        cells = cells.mask((cells.map(number_text) if column == "icao" else cells) == "")
     first = cells.groupby(ids).transform("first")
 
     def reason(row: int) -> str:

@@ -1,16 +1,14 @@
 """Surface reports in BUFR: the old templates and the WMO's 3070xx, compressed or not."""
 
-import os
 import re
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-import eccodes
-
 from ...domain.errors import InputError
 from ...domain.units import convert
 from ...domain.variables import TEMPERATURE
+from ..codes import eccodes
 from .reports import Bulletin, Report, Values
 
 Element = tuple[str, Any]
@@ -35,10 +33,6 @@ _WANTED = {"blockNumber", "stationNumber", "timePeriod", "timeIncrement", _HEIGH
     _TIME, _WIGOS, _OTHER_IDS, _FIXED_RAIN, _WINDS, _TEMPERATURES
 )
 _HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
-
-# ecCodes prints each fault as well as raising it, to a file that must stay open.
-_NOWHERE = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", closefd=False)
-eccodes.codes_context_set_logging(_NOWHERE)
 
 
 def decode_bufr(data: bytes, source: str) -> Bulletin:

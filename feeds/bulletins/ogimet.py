@@ -1,6 +1,7 @@
 """Ogimet's `getsynop` answers: rows of `id,year,month,day,hour,minute,AAXX ...==`."""
 
 import re
+from dataclasses import replace
 from datetime import datetime
 
 import pandas as pd
@@ -11,7 +12,7 @@ from .dating import Dating
 from .reports import Bulletin
 from .synop import decode_synop
 
-_ROW = re.compile(r"\w+,([12]\d{3}),(\d\d?),(\d\d?),(\d\d?),\d\d?,(.*)")
+_ROW = re.compile(r"\w+,([12]\d{3}),(\d\d?),(\d\d?),(\d\d?),(\d\d?),(.*)")
 
 
 def read_ogimet(
@@ -27,13 +28,14 @@ def decode_ogimet(text: str, source: str) -> Bulletin:
             continue
         try:
             row = _ROW.fullmatch(line)
-            if not row or not re.search("=|NIL", row[5]):
+            if not row or not re.search("=|NIL", row[6]):
                 raise ValueError("the row is cut short, or is not a report")
-            near = datetime(int(row[1]), int(row[2]), int(row[3]), int(row[4]))
+            time = datetime(int(row[1]), int(row[2]), int(row[3]), int(row[4]), int(row[5]))
         except ValueError as fault:
             bulletin.faults.append(f"on line {number}, {fault}")
             continue
-        one = decode_synop(row[5], source, Dating(near=near))
-        bulletin.reports += one.reports
+        one = decode_synop(row[6], source, Dating(near=time))
+        # The code gives only the hour, but some stations report every ten minutes.
+        bulletin.reports += [replace(report, time=time) for report in one.reports]
         bulletin.faults += [fault.replace("line 1,", f"line {number},") for fault in one.faults]
     return bulletin

@@ -14,10 +14,19 @@ from .netcdf import attribute, numbers, texts
 
 # Usual names, best first, and then standard names.
 _NAMES: dict[Quantity, tuple[str, str]] = {
-    "u": ("u10 10u uas u10m x_wind_10m", "eastward_wind x_wind grid_eastward_wind"),
-    "v": ("v10 10v vas v10m y_wind_10m", "northward_wind y_wind grid_northward_wind"),
+    "u": (
+        "u10 10u uas u10m x_wind_10m 10m_u_component_of_wind",
+        "eastward_wind x_wind grid_eastward_wind",
+    ),
+    "v": (
+        "v10 10v vas v10m y_wind_10m 10m_v_component_of_wind",
+        "northward_wind y_wind grid_northward_wind",
+    ),
     "wind_speed": ("si10 10si sfcwind ws10 wind_speed_10m wind_speed", "wind_speed"),
-    "temperature": ("t2m 2t tas t2 t_2m air_temperature_2m temperature", "air_temperature"),
+    "temperature": (
+        "t2m 2t tas t2 t_2m air_temperature_2m 2m_temperature temperature",
+        "air_temperature",
+    ),
     "precipitation": (
         "tp tot_prec apcp precipitation_amount_acc precipitation",
         "precipitation_amount lwe_thickness_of_precipitation_amount "
@@ -25,6 +34,16 @@ _NAMES: dict[Quantity, tuple[str, str]] = {
     ),
     "orography": ("orog hsurf surface_geopotential", "surface_altitude surface_geopotential"),
 }
+_LEAD_NAMES = (
+    "forecast_period",
+    "step",
+    "lead_time",
+    "leadtime",
+    "lead_hours",
+    "lead",
+    "prediction_timedelta",
+)
+_START_NAMES = "forecast_reference_time", "init_time", "reftime", "reference_time"
 _RATES = {"kgm-2s-1": "mm", "kg/m2/s": "mm", "mms-1": "mm", "mm/s": "mm", "ms-1": "m", "m/s": "m"}
 _HOUR = np.timedelta64(1, "h")
 
@@ -134,10 +153,8 @@ def _steps(
     none = np.zeros([1] * len(dimensions))
     if quantity == "orography":
         return none.astype("datetime64[s]"), none, none
-    lead_names = "forecast_period", "step", "lead_time", "leadtime", "lead_hours", "lead"
-    lead = coordinate(file, variable, "forecast_period", lead_names)
-    start_names = "forecast_reference_time", "init_time", "reftime", "reference_time"
-    start = coordinate(file, variable, "forecast_reference_time", start_names)
+    lead = coordinate(file, variable, "forecast_period", _LEAD_NAMES)
+    start = coordinate(file, variable, "forecast_reference_time", _START_NAMES)
     valid = coordinate(file, variable, "time", ("valid_time", "time"))
     if start is not None and valid is not None and start.name == valid.name:
         valid = None

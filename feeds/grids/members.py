@@ -1,14 +1,21 @@
 """Names members alike in files and feeds, from day to day, and whatever else is read with them."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from ...domain.settings_file import SETTINGS_FILE
+
 _CLOCK = r"[-_.T ]?[0-2]\d(([\W_]?\d\d){2}|:?\d\d)?z?"
 _DATE = rf"(?<!\d)(19|20)\d\d[-_.]?[01]\d([-_.]?[0-3]\d({_CLOCK})?)?(?!\d)"
 _FOLDER_DATE = r"/(19|20)\d\d/[01]\d/[0-3]\d(/(00|06|12|18))?(?=/)"
-_COMMON_WORD = r"wrf(out)?|out(put)?|runs?|forecasts?|surface|sfc|d\d\d|\d\dz|f\d{3}|nc4?|cdf|gz"
+_COMMON_WORD = (
+    r"wrf(out)?|out(put)?|runs?|forecasts?|inbox|data|tmp|downloads|surface|sfc|d\d\d|\d\dz|f\d{3}"
+    r"|wind|speed|temperature|precipitation|[uv](10m?|as)?|10[uvm]|(east|north)ward|t2m?|tp"
+    r"|nc4?|cdf|gz|bz2"
+)
 _MEMBER = r"(?<![a-z])((member|mem|mbr|ens|gep|[mep])[-_]?\d+|ctrl|control)(?![a-z\d])"
 
 
@@ -30,16 +37,31 @@ def without_control(members: Iterable[str]) -> list[str]:
     return sorted(name for name, count in controls.items() if count > 1 and name not in names)
 
 
-def from_path(path: Path) -> str:
+def from_path(path: Path, beside: Iterable[Path] = ()) -> str:
     """The member that a file stands for, when its content names none.
 
     That is a word such as `mem03` in its name or its two nearest folders. Failing that, it is the
     nearest name of which something is left without dates, domains and words such as `wrfout`.
+    The file's own name tells nothing if one `beside` it, in another such folder, has it too.
     """
-    undated = re.sub(_FOLDER_DATE, "", path.absolute().as_posix())
-    remains = [_telling_words(name) for name in reversed(undated.split("/"))]
-    marked = [name for name in remains[:3] if re.search(_MEMBER, name, re.I)]
-    return next(filter(None, [*marked, *remains]), "det")
+    own, *folders = _telling_names(path)
+    namesakes = (other for other in beside if other.name == path.name)
+    if any(_nearest(_telling_names(other)[1:]) != _nearest(folders) for other in namesakes):
+        own = ""
+    marked = [name for name in [own, *folders[:2]] if re.search(_MEMBER, name, re.I)]
+    return _nearest([*marked, own, *folders])
+
+
+def _nearest(names: list[str]) -> str:
+    return next(filter(None, names), "det")
+
+
+def _telling_names(path: Path) -> list[str]:
+    """From the file upwards, short of a project's folder, since a project may be moved."""
+    path = Path(os.path.normpath(path.absolute()))
+    top = next((one for one in path.parents if (one / SETTINGS_FILE).exists()), path.anchor)
+    undated = re.sub(_FOLDER_DATE, "", f"/{path.relative_to(top).as_posix()}")
+    return [_telling_words(name) for name in reversed(undated.split("/"))]
 
 
 def _telling_words(name: str) -> str:

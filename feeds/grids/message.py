@@ -1,15 +1,13 @@
 """One GRIB message: its keys and its values."""
 
-import atexit
-import os
 from collections.abc import Iterator
 from datetime import datetime
 from typing import IO, Any, TypeVar
 
-import eccodes
 import numpy as np
 
 from ...domain.arrays import Floats
+from ..codes import eccodes
 from .frames import frames
 
 POINT_LIMIT = 100_000_000
@@ -21,11 +19,6 @@ _GETTERS = {
     float: eccodes.codes_get_double,
     str: eccodes.codes_get_string,
 }
-
-# ecCodes prints each fault as well as raising it. It keeps this file, so we must too.
-_SILENCE = open(os.devnull, "w")  # noqa: PTH123, SIM115
-eccodes.codes_context_set_logging(_SILENCE)
-atexit.register(_SILENCE.close)
 
 
 class Message:

@@ -1,9 +1,7 @@
-"""Opens a model file by its content, gzipped or not, and names it in every fault."""
+"""Opens a model file by its content, and names it in every fault."""
 
-import gzip
 import io
 import shutil
-import zlib
 from collections.abc import Generator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +9,11 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from ...domain.errors import InputError
+from ..content import NETCDF_SIGNS, Kind, kind_of, opened
 
-# A gzipped file may unpack to the larger of these.
+# A compressed file may unpack to the larger of these.
 UNPACKED_LIMIT = 256 * 2**20
 EXPANSION_LIMIT = 200
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
 @contextmanager
@@ -25,33 +23,30 @@ def model_file(path: Path) -> Generator[IO[bytes] | Path]:
     A ValueError inside the block becomes an InputError that names the file.
     """
     try:
-        with path.open("rb") as raw:
-            packed = raw.peek(2).startswith(b"\x1f\x8b")
-            stream = io.BufferedReader(_Unpacked(raw, path.stat().st_size)) if packed else raw
-            head = stream.peek(4096)[:4096]
-            if head.startswith(_NETCDF) and packed:
+        with opened(path) as content:
+            is_plain, size = isinstance(content, io.BufferedReader), path.stat().st_size
+            stream = content if is_plain else io.BufferedReader(_Limited(content, size))
+            head = content.read(4)
+            content.seek(0)
+            if head != b"GRIB" and kind_of(path) is not Kind.GRID:
+                raise ValueError("it is neither GRIB nor NetCDF" if head else "it is empty")
+            if head not in NETCDF_SIGNS:
+                yield stream
+            elif is_plain:
+                yield path
+            else:
                 with TemporaryDirectory() as folder:
                     with (plain := Path(folder, "unpacked.nc")).open("wb") as target:
                         shutil.copyfileobj(stream, target)
                     yield plain
-            elif head.startswith(_NETCDF):
-                yield path
-            elif b"GRIB" in head:
-                yield stream
-            else:
-                raise ValueError("it is neither GRIB nor NetCDF" if head else "it is empty")
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: its gzip is cut short or damaged. Fetch it again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path and the disk.") from None
     except ValueError as fault:
         raise InputError(f"{path}: {fault}. Check the file, or fetch it again.") from None
 
 
-class _Unpacked(io.RawIOBase):
-    def __init__(self, packed: IO[bytes], size: int) -> None:
-        self._stream = gzip.GzipFile(fileobj=packed)
-        self._limit = max(UNPACKED_LIMIT, EXPANSION_LIMIT * size)
+class _Limited(io.RawIOBase):
+    def __init__(self, unpacked: Any, packed_bytes: int) -> None:
+        self._stream = unpacked
+        self._limit = max(UNPACKED_LIMIT, EXPANSION_LIMIT * packed_bytes)
 
     def readable(self) -> bool:
         return True

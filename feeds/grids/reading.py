@@ -27,10 +27,13 @@ def read_grids(
     variable: Variable | str,
     stations: pd.DataFrame | None,
     options: ReadOptions | None = None,
+    *,
+    beside: Collection[Path] = (),
 ) -> Readings:
     """Reads files and folders together, so u, v and orography may each have a file of their own.
 
     Totals keep their own periods. Only files that are already at stations need no `stations`.
+    Files `beside` these are not read, but help to tell members apart.
     """
     variable = variable_named(variable) if isinstance(variable, str) else variable
     options = options or ReadOptions()
@@ -47,7 +50,7 @@ def read_grids(
     )
     contents, found = Contents(), False
     for path in files:
-        with fields_in(path, extraction.quantities, contents) as fields:
+        with fields_in(path, extraction.quantities, contents, beside or files) as fields:
             for field in fields:
                 if not (has_places or field.grid.sites):
                     raise _unplaced(path)
@@ -64,7 +67,7 @@ def read_grids(
 
 @contextmanager
 def fields_in(
-    path: Path, wanted: Collection[Quantity], contents: Contents
+    path: Path, wanted: Collection[Quantity], contents: Contents, beside: Collection[Path] = ()
 ) -> Generator[Iterable[Field]]:
     with model_file(path) as content:
         if not isinstance(content, Path):
@@ -78,7 +81,7 @@ def fields_in(
 
         with opened(content) as file:
             read = wrf_fields if is_wrf(file) else cf_fields
-            yield read(file, from_path(path), wanted, contents)
+            yield read(file, from_path(path, beside), wanted, contents)
 
 
 def _stations_in(files: list[Path], variable: Variable) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from .periods import check_served, period_deliveries
 # The service cuts its answer here without saying so.
 ROW_LIMIT = 200_000
 _ROW = re.compile(rb"^\w+,\d{4},.*", re.MULTILINE)
-_HEADER = re.compile(rb"^(WMO_?IND|ESTACION),", re.MULTILINE)
+_HEADER = re.compile(rb"^(WMO_?IN?D|ESTACION),", re.MULTILINE)
 _MINUTE = timedelta(minutes=1)
 
 

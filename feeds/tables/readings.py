@@ -12,7 +12,7 @@ from ..merging import Rows
 from .headers import meaning_of
 from .layout import MAX_COLUMNS
 from .members import may_be_member, member_columns
-from .spelling import folded
+from .spelling import folded, undressed
 from .table import Table, Texts
 from .timing import HOUR, MAX_HOURS, run_and_lead, time_of_reports
 
@@ -63,9 +63,8 @@ def _known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
 
     codes, given = pd.factorize(ids)
     spellings = {folded(one): one for one in stations.index} | {one: one for one in stations.index}
-    listed = np.array(
-        [spellings.get(one) or spellings.get(folded(one), "") for one in given], object
-    )
+    forms = ((one, folded(one), undressed(one)) for one in given)
+    listed = np.array([next(filter(None, map(spellings.get, form)), "") for form in forms], object)
     table.refuse((listed == "")[codes], reason)
     return listed[codes]
 

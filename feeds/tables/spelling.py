@@ -24,8 +24,13 @@ def as_text(cell: str) -> str:
 def as_ids(cells: list[str]) -> list[str]:
     ids = [_plain(cell) for cell in cells]
     if all(_DRESSED.fullmatch(one) for one in ids):
-        return [re.sub(r"\.0|[, ]", "", one) for one in ids]
+        return [undressed(one) for one in ids]
     return ids
+
+
+def undressed(text: str) -> str:
+    """40754, from 40754.0, 40,754 or 40.754. Only a station list can vouch for the last."""
+    return re.sub(r"^(\d+)(?:[.,]0|[., ](\d{3}))$", r"\1\2", text)
 
 
 def as_ascii(cell: str) -> str:

@@ -230,3 +230,14 @@ def test_no_damage_gives_a_traceback(tmp_path_factory, text, place, cut, noise):
     with suppress(InputError):
         readings = read(tmp_path_factory.getbasetemp(), damaged, "temperature", month="2023-02")
         assert readings.observations["value"].notna().all()
+
+
+def test_ogimet_reports_within_the_hour_do_not_replace_the_hours_own(tmp_path):
+    later = OGIMET.replace("06,00,", "06,30,").replace("10123", "10140")
+    readings = read(
+        tmp_path, f"WMO_ID,ANO,MES,DIA,HORA,MINUTO,PARTE\n{OGIMET}{later}", "temperature"
+    )
+    assert [row[1::2] for row in observed(readings)] == [
+        ("2023-01-17 06:00", 12.3),
+        ("2023-01-17 06:30", 14.0),
+    ]

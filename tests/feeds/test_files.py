@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from aftercast.domain import InputError
-from aftercast.feeds import read_files, read_stations
-from aftercast.feeds.files import variables_in
+from aftercast.feeds import ReadOptions, read_files, read_stations
+from aftercast.feeds.files import read_pairs, variables_in
 from aftercast.feeds.stations import stations_in, stations_named
+from aftercast.feeds.tables import loading
 from aftercast.reports.files import write_csv
 from support.shared import shared_file
 from support.tables import PAIRS, observed, read, saved, values
@@ -201,3 +202,25 @@ def test_a_clean_table_loads_no_heavy_library(tmp_path):
     )
     command = [sys.executable, "-c", program, saved(tmp_path, PAIRS)]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_pairs_without_a_list_are_parsed_once(tmp_path, monkeypatch):
+    parsed, parse = [], loading.parse_table
+    monkeypatch.setattr(loading, "parse_table", lambda *given: parsed.append(1) or parse(*given))
+    path = saved(tmp_path, PAIRS)
+    readings, stations = read_pairs(path, "wind_speed", stations=None, options=ReadOptions())
+    assert (values(readings), list(stations.index)) == ([3.5, 0], ["01001", "40754"])
+    assert parsed == [1]
+
+
+@pytest.mark.parametrize("written", ["40.754", '"40,754"', "40754.0"])
+def test_the_list_vouches_for_an_id_that_a_spreadsheet_took_for_a_number(tmp_path, written):
+    listed = stations_named(["01001", "40754"])
+    readings = read(tmp_path, PAIRS.replace("40754", written), stations=listed)
+    assert readings.observations["station"].tolist() == ["01001", "40754"]
+
+
+def test_an_id_may_truly_have_a_point_in_it(tmp_path):
+    for listed in (None, stations_named(["01001", "2.604", "2604"])):
+        readings = read(tmp_path, PAIRS.replace("40754", "2.604"), stations=listed)
+        assert readings.observations["station"].tolist() == ["01001", "2.604"]

@@ -10,7 +10,7 @@ from aftercast.domain import InputError
 from aftercast.domain.sources import FolderSource
 from aftercast.domain.variables import variable_named
 from aftercast.feeds.feed import Request
-from aftercast.feeds.files import variables_in
+from aftercast.feeds.files import read_files, variables_in
 from aftercast.feeds.folder import folder_feed
 from support.grib import message, stations_at, write_wrf
 from support.tables import PAIRS, observed, saved, values
@@ -128,3 +128,34 @@ def test_wrf_members_are_named_by_their_folders(tmp_path):
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(InputError, match="in is not a folder"):
         offered(tmp_path)
+
+
+@pytest.mark.parametrize("last", ["d01", "d02"])
+def test_the_finest_nest_counts_whichever_arrives_last(tmp_path, last):
+    for nest in (1, 2):
+        write_wrf(tmp_path / f"in/mem1/wrfout_d0{nest}_x", {"T2": 273.15 + nest}, GRID_ID=nest)
+    os.utime(tmp_path / f"in/mem1/wrfout_{last}_x", (2e9, 2e9))
+    found = contents(tmp_path, "temperature")[-1].forecasts
+    assert found.to_numpy().ravel() == pytest.approx([2, 2], abs=1e-4)
+
+
+def test_a_lone_model_is_not_named_after_the_project_or_the_variable(tmp_path):
+    saved(tmp_path, "", "aftercast.toml")
+    write_wrf(tmp_path / "inbox/wind_speed/forecasts/wrfout_d01", {"U10": 3, "V10": 4})
+    day = datetime(2020, 1, 1)
+    request = Request(
+        variable_named("wind_speed"), STATIONS, (), (), day, day, day, *[tmp_path] * 2
+    )
+    [delivery] = folder_feed(FolderSource(path="inbox/wind_speed/forecasts"))(request)
+    assert list(delivery.read().readings.forecasts) == ["det"]
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    for member in ("myj", "ysu"):
+        write_wrf(tmp_path / "in" / member / "wrfout_d01_iran.nc", {"T2": 280})
+    found = contents(tmp_path, "temperature")
+    assert sorted(member for one in found for member in one.forecasts) == ["myj", "ysu"]
+    assert list(read_files(tmp_path / "in", "temperature", stations=STATIONS).forecasts) == [
+        "myj",
+        "ysu",
+    ]

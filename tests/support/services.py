@@ -262,7 +262,7 @@ class Ogimet(Reports):
             for place, time, truth in self.reports(first, last)
             if place.Index.startswith(call.query["block"][0])
         ]
-        header = "WMOIND,YEAR,MONTH,DAY,HOUR,MIN,REPORT\n" * (call.query.get("header") == ["yes"])
+        header = "WMO_ID,ANO,MES,DIA,HORA,MINUTO,PARTE\n" * (call.query.get("header") == ["yes"])
         return (header + "".join(rows[: self.row_limit])).encode()
 
     def _synop(self, station, time, truth):

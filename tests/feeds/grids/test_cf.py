@@ -117,3 +117,9 @@ REFUSALS = {
 def test_what_is_no_forecast_is_refused_with_the_true_reason(read, reason):
     with pytest.raises(InputError, match=reason):
         read(REFUSALS[reason])
+
+
+def test_the_names_of_weatherbench_are_known(read):
+    field = (SLOPE + 273.15).expand_dims(prediction_timedelta=STEPS, time=[RUN])
+    table = read(field.assign_attrs(units="K").to_dataset(name="2m_temperature"))
+    assert table["mem1"].droplevel([0, 1, 3]).to_dict() == pytest.approx({24: 12.71, 48: 12.71})

@@ -1,3 +1,4 @@
+import bz2
 import contextlib
 import gzip
 import tracemalloc
@@ -130,6 +131,14 @@ def test_grids_that_differ_only_in_place_get_their_own_weights(read):
             message("2t", slope, edition=edition, step=48, grid=shifted),
         )
         assert table["det"].tolist() == pytest.approx([12.71] * 2, abs=1e-4)
+
+
+def test_bzip2_and_a_long_preamble_are_seen_through(read):
+    field = message("2t", slope)
+    for content in (bz2.compress(field), bytes(12_000) + field):
+        assert read(content)["det"].item() == pytest.approx(12.71, abs=1e-4)
+    with pytest.raises(InputError, match="cut short or damaged"):
+        read(bz2.compress(field)[:-20])
 
 
 def test_a_gzip_bomb_is_refused(read, monkeypatch):

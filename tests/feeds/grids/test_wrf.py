@@ -93,6 +93,9 @@ LAYOUTS = {
     "wrf_{:%Y%m%d}_myj.nc": "myj",
     "wrfout_{:%Y%m%d%H}_03.nc": "03",
     "wrfout_{:%Y%m%d}_m03.nc": "m03",
+    "icon/u10_{:%Y%m%d}.nc": "icon",
+    "icon/v10_{:%Y%m%d}.nc": "icon",
+    "ysu/x/../wrfout_d01": "ysu",
 }
 
 
