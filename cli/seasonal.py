@@ -146,7 +146,7 @@ def _print_scores(result: "xr.Dataset", title: str) -> None:
     if cases.empty:
         print(f"{title}: no test year has an observation, so there is nothing to score.")
         return
-    years = f"{cases['start_year'].min()} to {cases['start_year'].max()}"
+    years = " to ".join(dict.fromkeys(str(end(cases["start_year"])) for end in (min, max)))
     print(f"{title}, starts of {years}. Gains are over the raw ensemble, skill over climatology.")
     by = ["system"] if any(result.indexes["system"]) else []
     table = score_table(cases, by).reset_index().sort_values(by, kind="stable")

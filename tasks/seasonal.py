@@ -66,7 +66,7 @@ def take_in_cases(
     )
     held = hindcasts["forecast"].notnull().any(["system", "lead_month", "member"])
     starts = held.any("station").to_series()
-    latest = date(*max(starts.loc[starts].index), 1)
+    latest = max(date(year, number, 1) for year, number in starts.loc[starts].index)
     month = month or latest
     if not starts.get((month.year, month.month)):
         raise InputError(

@@ -143,9 +143,11 @@ def _netcdf_months(file: Any, variable: Variable, sampler: Sampler) -> Iterator[
         values[..., 0],
     )
     centre, unit = str(attribute(file, "GRIB_centre")), str(attribute(field, "units"))
-    for at in map(tuple, np.argwhere(~np.isnan(values).all(axis=-1))):
-        name = _system(centre, str(systems[at]))
-        yield Month(name, starts[at], valid[at], int(members[at]), unit, values[at])
+    for at in np.ndindex(values.shape[:-1]):
+        if not np.isnan(values[at]).all():
+            start, month = (np.datetime64(each.item(at), "M") for each in (starts, valid))
+            name = _system(centre, str(systems[at]))
+            yield Month(name, start, month, int(members[at]), unit, values[at])
 
 
 def _next_start(run: Any) -> Any:

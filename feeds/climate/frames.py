@@ -70,7 +70,7 @@ def as_hindcasts(cases: pd.DataFrame) -> xr.Dataset:
 def _conflict(placed: list[tuple[Rows, Integers]], part: Rows, row: int, name: str) -> InputError:
     place = next(places for each, places in placed if each is part)[row]
     first, first_row = next(
-        (each, at)
+        (each, int(at))
         for each, places in placed
         if name in each.values
         for at in np.flatnonzero((places == place) & each.values[name].notna())

@@ -76,7 +76,7 @@ def _fetch(
     least_fields: int,
 ) -> Path:
     """Keeps no answer that is damaged or empty, so that the next try asks again."""
-    if not stations["lat"].count():
+    if stations.loc[:, "lat"].isna().all():
         raise InputError(f"{dataset} needs the stations' places. Add lat and lon to their list.")
     common = {"variable": [NAMES[variable.name]], "area": _area(stations), "data_format": "grib"}
     path = retrieve(source, dataset, order | common, cache)

@@ -97,7 +97,7 @@ class Sample:
         Pooled members outnumber the observations, and give their quantile at that rank instead.
         """
         if np.array_equal(self.model.size, self.obs.size):
-            return self
+            return replace(self)  # Caching `self` would make a cycle, which holds memory.
         ranks = np.arange(self.obs.values.shape[1]) + 2 / 3
         stretch = (self.model.size + 1 / 3) / (self.obs.size + 1 / 3)
         matched = np.where(stretch == 1, ranks.astype(np.int64), ranks * stretch - 2 / 3)

@@ -13,7 +13,8 @@ def series_rows(result: xr.Dataset) -> pd.DataFrame:
     given = result[["obs", "model"]].reset_coords(drop=True).to_dataframe(["station", "date"])
     held = given.notna().any(axis=1).to_numpy()
     rows = given.loc[held].reset_index()
-    rows["date"] = np.datetime_as_string(rows["date"].to_numpy(), "D")
+    places, dates = pd.factorize(rows["date"])
+    rows["date"] = np.datetime_as_string(np.asarray(dates), "D").astype(object)[places]
 
     def column(name: str, method: str) -> np.ndarray:
         return (

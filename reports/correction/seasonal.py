@@ -50,6 +50,8 @@ CENTRES = {
     "rmse": None,
     "mae": None,
 }
+# The deepest colours lie at least this far from there, so that a trifle stays pale.
+LEAST_REACH = 0.25
 MOST_GROUPS = 15
 READING = (
     "Skill above 0, in blue, beats climatology. For the bias, red is too low and blue too high."
@@ -144,7 +146,7 @@ def _verdict(variable: Variable, system: str, cases: pd.DataFrame) -> Finding:
     raw = number(scores[RAW]["crps_skill"])
     climatology = f"Its skill against climatology is {number(skill)}; the raw ensemble's is {raw}."
     if skill <= 0:
-        climatology += " So even the corrected forecast did not beat the training years' climate."
+        climatology += " The corrected forecast did not beat the training years' climate."
     change = f"{number(abs(gain), '.0f')}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
     headline = f"{subject}: with {best} the error (CRPS) was {change} than the raw ensemble's."
     return Finding(headline, [chance, climatology], tone)
@@ -206,9 +208,11 @@ def _maps(variable: Variable, cases: pd.DataFrame, stations: pd.DataFrame) -> li
 
 def _scale(values: pd.DataFrame | pd.Series, score: str) -> ScalarMappable:
     # Skill has no floor, and one very poor raw forecast would wash out every other value.
-    return colour_scale(
-        values.clip(lower=-1) if "skill" in score else values, centre=CENTRES[score]
-    )
+    shown, centre = values.clip(lower=-1) if "skill" in score else values, CENTRES[score]
+    scale = colour_scale(shown, centre=centre)
+    if centre is not None and scale.get_clim()[1] < centre + LEAST_REACH:
+        scale.set_clim(centre - LEAST_REACH, centre + LEAST_REACH)
+    return scale
 
 
 def _key_figure(variable: Variable, cases: pd.DataFrame) -> bytes:

@@ -100,9 +100,9 @@ def errors_of(scores: xr.Dataset) -> xr.Dataset:
 
 
 def mean_rank(scores: xr.Dataset) -> pd.Series:
-    """Each method's mean rank, 1 being best, over the RANKED scores of one group."""
+    """Each method's mean rank, 1 being best, over one group's RANKED scores to 3 decimals."""
     errors = errors_of(scores).to_dataframe().filter(RANKED).dropna(how="all", axis=1)
-    return errors.round(9).rank(na_option="bottom").mean(axis=1)
+    return errors.round(3).rank(na_option="bottom").mean(axis=1)
 
 
 def _monthly_sums(values: xr.DataArray, obs: xr.DataArray, wet_day: float | None) -> xr.Dataset:
