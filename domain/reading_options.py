@@ -17,7 +17,7 @@ class ReadOptions(Section):
     """Settles what cannot be told from a file. What a file does say always wins."""
 
     units: str | None = None
-    """The unit of values in tables, such as knots, km/h, K, F or inches."""
+    """The unit of values that state none, such as knots, km/h, K, F or inches."""
     month: str | None = None
     """The month, as YYYY-MM, of SYNOP and METAR reports that give only the day."""
     encoding: str | None = None

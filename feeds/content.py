@@ -4,7 +4,7 @@ import bz2
 import gzip
 import re
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import contextmanager
 from enum import Enum, auto
 from pathlib import Path
@@ -43,9 +43,9 @@ _BINARY_SIGNS = {
 }
 _TEXT_SIGNS = {
     r'\n\{.{0,2000}"_offset"|\n1:0:d=\d{10}:': Kind.GRIB_INDEX,
-    r"\nstation[,\t]valid[,\t].*\b(tmp[cf]|sknt|metar)\b": Kind.IEM,
-    r"\n(\w{5},\d{4}(,\d\d){4},AAXX|WMO_?IND,|WMO_ID,ANO,)": Kind.OGIMET,
-    r"\n[^,;\t\n]{0,80}\bAAXX\s+\d{4}[\d/]\s": Kind.SYNOP,
+    r"\nstation[,\t]valid[,\t].*\b(tmp[cf]|sknt|sped|metar)\b": Kind.IEM,
+    r"\n(\w{4,5},\d{4}(,\d\d){4},(AAXX|METAR|SPECI)|WMO_?IND,|WMO_ID,ANO,)": Kind.OGIMET,
+    r"\n[^,;\t\n]{0,80}\b(?i:AAXX)\s+\d{4}[\d/]\s": Kind.SYNOP,
     r"\n[^,;\t\n]{0,80}\b[A-Z][A-Z\d]{3} +\d{6}Z\s": Kind.METAR,
 }
 
@@ -57,6 +57,19 @@ def files_in(folder: Path) -> list[Path]:
         for path in folder.rglob("*")
         if not any(map(_NOT_DATA.fullmatch, path.relative_to(folder).parts)) and path.is_file()
     )
+
+
+def files_among(paths: Iterable[Path | str] | Path | str) -> list[Path]:
+    """Files, and those in folders. In order of name, so that the order given cannot matter."""
+    files: set[Path] = set()
+    for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
+        found = files_in(path) if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"{path}: the folder holds no file. Check the path.")
+        files.update(found)
+    if not files:
+        raise InputError("There is nothing to read. Give at least one file.")
+    return sorted(files)
 
 
 def kind_of(path: Path) -> Kind:

@@ -10,7 +10,7 @@ from ..domain.reading_options import ReadOptions
 from ..domain.readings import Readings
 from ..domain.variables import VARIABLES, Variable, variable_named
 from .bulletins import BULLETINS, read_bulletin
-from .bulletins.reports import readings_of
+from .bulletins.reports import readings_of, warn_of_turning_month
 from .content import Kind, files_in, kind_of
 from .merging import Rows, merge, rows_of
 from .stations import stations_of, table_of_stations
@@ -130,6 +130,8 @@ def _reported(
         bulletin = read_bulletin(path, kinds[path], options)
         bulletin.warn()
         reports += bulletin.reports
+    if options.month:
+        warn_of_turning_month(reports, options.month, _named(paths))
     return rows_of(readings_of(reports, variable, stations), _named(paths))
 
 

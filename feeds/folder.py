@@ -1,6 +1,5 @@
 """A folder into which files are dropped. Each file is one delivery."""
 
-import hashlib
 import os
 import re
 from collections import defaultdict
@@ -19,6 +18,7 @@ from .content import Kind, files_in, kind_of
 from .feed import Delivery, Feed, Parcel, Request
 from .files import quantities_in
 from .merging import merge
+from .naming import digest
 from .tables import read_table
 from .tables.readings import rows_in
 
@@ -58,11 +58,11 @@ class _Folder:
         options = self.source.model_dump_json(exclude={"feed", "path"}, exclude_defaults=True)
         places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
         # A new station is worth reading grids and bulletins again for. A table cannot have had it.
-        for_tables, for_others = _digest(options), _digest(options + places.sort_index().to_csv())
+        for_tables, for_others = digest(options), digest(options + places.sort_index().to_csv())
         for path, stat in sorted(self.files.items(), key=lambda file: file[1].st_mtime_ns):
             name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
-            digest = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
-            key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{digest}"
+            state = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
+            key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{state}"
             yield Delivery(key, partial(self._read, path))
 
     def _read(self, path: Path) -> Parcel:
@@ -132,7 +132,3 @@ def _kind_if_known(path: Path) -> Kind | None:
         return kind_of(path)
     except InputError:
         return None
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:12]

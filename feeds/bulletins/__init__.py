@@ -51,7 +51,9 @@ def _decoded(path: Path, kind: Kind, options: ReadOptions, dropped: bool) -> Bul
         text = decode(data, source, encoding=options.encoding)
     except InputError:  # Line noise spoils one report, not the bulletin.
         text = data.decode("ascii", "replace")
-    if kind in (Kind.IEM, Kind.OGIMET):
-        return (decode_iem if kind is Kind.IEM else decode_ogimet)(text, source)
+    if kind is Kind.IEM:
+        return decode_iem(text, source, options.time_zone)
+    if kind is Kind.OGIMET:
+        return decode_ogimet(text, source)
     dating = Dating.of_file(path, options.month, dropped=dropped)
     return (decode_synop if kind is Kind.SYNOP else decode_metar)(text, source, dating)

@@ -47,12 +47,9 @@ class Dating:
             except ValueError:
                 raise ValueError(f"{self.month} has no day {day}") from None
         if self.near:
-            days = (self.near + step * DAY for step in range(-3, 4))
-            same = (one for one in days if one.day == day)
-            for time in (
-                one.replace(hour=hour, minute=minute, second=0, microsecond=0) for one in same
-            ):
-                if abs(time - self.near) <= _NEAR:
+            for date in (self.near + step * DAY for step in range(-3, 4)):
+                time = date.replace(hour=hour, minute=minute, second=0, microsecond=0)
+                if date.day == day and abs(time - self.near) <= _NEAR:
                     return time
             raise ValueError(f"day {day} {FAR_OFF}")
         raise InputError(

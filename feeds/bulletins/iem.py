@@ -4,11 +4,12 @@ Its `p01i` column is never read: outside the United States it is 0.00 even in ra
 """
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 
 import pandas as pd
 
 from ...domain.errors import InputError
+from ...domain.reading_options import zone_named
 from ...domain.readings import Readings
 from ...domain.units import convert
 from ...domain.variables import TEMPERATURE, WIND_SPEED, Variable
@@ -17,7 +18,12 @@ from .metar import decode_metar
 from .reports import Bulletin, Report, Values
 
 # Of two columns for one variable, the later counts.
-_COLUMNS = {"tmpf": (TEMPERATURE, "F"), "tmpc": (TEMPERATURE, "C"), "sknt": (WIND_SPEED, "knots")}
+_COLUMNS = {
+    "tmpf": (TEMPERATURE, "F"),
+    "tmpc": (TEMPERATURE, "C"),
+    "sped": (WIND_SPEED, "mph"),
+    "sknt": (WIND_SPEED, "knots"),
+}
 _MISSING = ("", "M", "null")
 
 
@@ -27,7 +33,13 @@ def read_iem(
     return decode_iem(text, source).readings(variable, stations)
 
 
-def decode_iem(text: str, source: str) -> Bulletin:
+def decode_iem(text: str, source: str, time_zone: str | None = None) -> Bulletin:
+    """`time_zone` serves if the table does not state the zone that it was asked for in."""
+    stated = re.search(r"(?m)^#DEBUG: Time Zone +-> (\S+)", text)
+    try:
+        zone = zone_named(stated[1] if stated else time_zone or "+0")
+    except ValueError as fault:
+        raise InputError(f"{source}: {fault}.") from None
     numbered = enumerate(text.split("\n"), start=1)
     lines = [(number, line.strip("\r")) for number, line in numbered if line.strip()[:1] not in "#"]
     bulletin = Bulletin(source)
@@ -46,16 +58,18 @@ def decode_iem(text: str, source: str) -> Bulletin:
             if len(cells) != len(header):
                 raise ValueError(f"the row has {len(cells)} cells, not {len(header)}")
             if cells != header:
-                bulletin.reports.append(_report(dict(zip(header, cells, strict=True)), source))
+                row = dict(zip(header, cells, strict=True))
+                bulletin.reports.append(_report(row, zone, source))
         except ValueError as fault:
             bulletin.faults.append(f"on line {number}, {fault}")
     return bulletin
 
 
-def _report(row: dict[str, str], source: str) -> Report:
+def _report(row: dict[str, str], zone: tzinfo, source: str) -> Report:
     if not row["station"] or not re.fullmatch(r"[12]\d{3}-\d\d-\d\d \d\d:\d\d(:00)?", row["valid"]):
         raise ValueError("the row lacks a station or a time")
-    time = datetime.fromisoformat(row["valid"])
+    local = datetime.fromisoformat(row["valid"]).replace(tzinfo=zone)
+    time = local.astimezone(UTC).replace(tzinfo=None)
     values: Values = {}
     for column, (variable, unit) in _COLUMNS.items():
         if (cell := row.get(column, "")) not in _MISSING:

@@ -1,4 +1,4 @@
-"""Ogimet's `getsynop` answers: rows of `id,year,month,day,hour,minute,AAXX ...==`."""
+"""Ogimet's `getsynop` and `getmetar` answers: rows of `id,year,month,day,hour,minute,report`."""
 
 import re
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pandas as pd
 from ...domain.readings import Readings
 from ...domain.variables import Variable
 from .dating import Dating
+from .metar import decode_metar
 from .reports import Bulletin
 from .synop import decode_synop
 
@@ -34,8 +35,9 @@ def decode_ogimet(text: str, source: str) -> Bulletin:
         except ValueError as fault:
             bulletin.faults.append(f"on line {number}, {fault}")
             continue
-        one = decode_synop(row[6], source, Dating(near=time))
-        # The code gives only the hour, but some stations report every ten minutes.
+        decode = decode_synop if line[0].isdigit() else decode_metar
+        one = decode(row[6], source, Dating(near=time))
+        # SYNOP gives only the hour, but some stations report every ten minutes.
         bulletin.reports += [replace(report, time=time) for report in one.reports]
         bulletin.faults += [fault.replace("line 1,", f"line {number},") for fault in one.faults]
     return bulletin

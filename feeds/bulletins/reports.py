@@ -66,8 +66,7 @@ def readings_of(
     ids = None if stations is None else _ids_by_name(stations)
     values: dict[tuple[str, datetime, int], float] = {}
     for report in sorted(_corrected(list(reports)), key=lambda report: _PRECISION[report.code]):
-        known = (ids[name] for name in report.names if name in ids) if ids is not None else None
-        for station in report.names[:1] if known is None else next(known, []):
+        for station in _stations_of(report, ids):
             for (name, hours), value in report.values.items():
                 if name == variable.name:
                     values[station, report.time, hours] = value
@@ -77,6 +76,25 @@ def readings_of(
     table = pd.DataFrame(rows, columns=[*OBSERVATION_KEY, "value"])
     types = {name: KEY_TYPES.get(name, "float64") for name in table.columns}
     return Readings(variable, observations=table.astype(types))
+
+
+def warn_of_turning_month(reports: Iterable[Report], month: str, source: str) -> None:
+    """Reports from only the two ends of a month are more likely from either side of one end."""
+    times = {report.time for report in reports}
+    if {f"{time:%Y-%m}" for time in times} == {month}:
+        days = {time.day for time in times}
+        if min(days) <= 7 and max(days) >= 24 and days.isdisjoint(range(8, 24)):
+            log.warning(
+                "%s: the reports of days %d and %d were both put in %s. If they are of two months, "
+                "read each with its own --month.",
+                *(source, max(days), min(days), month),
+            )
+
+
+def _stations_of(report: Report, ids: dict[str, list[str]] | None) -> list[str]:
+    if ids is None:
+        return [report.names[0]]
+    return next((ids[name] for name in report.names if name in ids), [])
 
 
 def _corrected(reports: list[Report]) -> list[Report]:

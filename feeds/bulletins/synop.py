@@ -14,6 +14,7 @@ _WIND_UNITS = {"0": "m/s", "1": "m/s", "3": "knots", "4": "knots"}
 _RAIN_HOURS = dict(zip("123456789", (6, 12, 18, 24, 1, 2, 3, 9, 15), strict=True))
 _GROUP = re.compile(r"[0-9/]{5}")
 _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|99|//)[0-9/]{2}")
+_WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
 
 
 def decode_synop(text: str, source: str, dating: Dating) -> Bulletin:
@@ -44,6 +45,9 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
     groups: list[str] = []
     first, whole_without_sign = None, "=" not in text
     for line in lines_of(text, dating):
+        if opening and first and groups and _opens_another(line, groups[0]):
+            yield first, opening + groups, whole_without_sign
+            groups = []
         words = line.text.replace("=", " = ").split()
         for word in ["HEADING", *words] if line.fresh else words:
             if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX"):
@@ -60,6 +64,12 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
                 groups.append(word)
     if opening and first and groups:
         yield first, opening + groups, whole_without_sign
+
+
+def _opens_another(line: Line, station: str) -> bool:
+    """A report whose end is lost must not swallow the next, whose groups could pass for rain."""
+    is_report = len(station) == 5 and _WITH_TEMPERATURE.match(line.text) is not None
+    return is_report and line.text[:2] == station[:2] and not line.fresh
 
 
 def _report(groups: list[str], line: Line, source: str) -> Report:

@@ -45,6 +45,7 @@ _LEAD_NAMES = (
 )
 _START_NAMES = "forecast_reference_time", "init_time", "reftime", "reference_time"
 _RATES = {"kgm-2s-1": "mm", "kg/m2/s": "mm", "mms-1": "mm", "mm/s": "mm", "ms-1": "m", "m/s": "m"}
+_ALOFT = re.compile(r"(?<!\d)([5-9]0|1[0-9]0|[2-9][05]0|925|1000)(?!\d)")
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -120,6 +121,7 @@ def _check_kind(file: Any, variable: Any, quantity: Quantity) -> None:
     if summary or re.search(r"(realization|member|number): *(mean|standard|var|median)", methods):
         raise _UnusableError("the ensemble's mean or spread, not its members")
     over_time = re.search(r"(time|period|step): *(mean|max|min)", methods)
+    over_time = over_time or re.search(r"(?i)(max|min)(imum)?($|[\d_])|^m[xn]2t", variable.name)
     is_instant = not over_time and attribute(variable, "GRIB_stepType", "instant") == "instant"
     if not is_instant and quantity != "precipitation":
         raise _UnusableError("means or extremes over a period, not values at a time")
@@ -129,6 +131,8 @@ def _level(file: Any, variable: Any, quantity: Quantity) -> dict[str, int]:
     """The index of the screen's or anemometer's height, if the variable has several heights."""
     if quantity in ("precipitation", "orography"):
         return {}
+    if _ALOFT.search(variable.name):
+        raise _UnusableError(f"values aloft, in {variable.name}")
     own = {*variable.dimensions, *str(attribute(variable, "coordinates")).split()}
     is_named = re.search(r"10|2|^[tuv]as$|^sfc", variable.name)
     for axis in (file[name] for name in sorted(own) if name in file.variables):
@@ -197,7 +201,9 @@ def _steps(
 def _is_running_total(variable: Any) -> bool:
     """Without bounds, only a name can say that a total runs from the start. NCEP's restart."""
     described = f"{variable.name} {attribute(variable, 'long_name')}".lower()
-    says_so = re.search(r"^(tp|tot_prec) |_acc |since|from (the )?start", described)
+    by_usage = re.search(r"^(tp|tot_prec) |_acc ", described)
+    has_period = re.search(r"\d[- ]?(h|hr|hours?)\b|hourly|daily", described)
+    says_so = re.search(r"since|from (the )?start", described) or (by_usage and not has_period)
     return bool(says_so) and attribute(variable, "GRIB_centre") != "kwbc"
 
 

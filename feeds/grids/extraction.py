@@ -15,8 +15,9 @@ from ...domain.errors import InputError
 from ...domain.readings import FORECAST_KEY, KEY_TYPES, Readings
 from ...domain.units import convert, is_unit
 from ...domain.variables import Variable
+from ..naming import some
 from .field import QUANTITIES, Field, Quantity
-from .sampling import Sampler, some
+from .sampling import Sampler
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +69,8 @@ class Extraction:
             self._heights[field.grid.key] = self._sampler.sample(field.grid, field.values)
             return
         if not is_unit(field.unit, self._variable):
-            raise ValueError(f"{field.unit!r} is not a known unit of {self._variable.name}")
+            hint = "" if field.unit else " (--units serves a field that states none)"
+            raise ValueError(f"{field.unit!r} is not a known unit of {self._variable.name}{hint}")
         values = convert(self._sampler.sample(field.grid, field.values), field.unit, self._variable)
         slot = Slot(field.init_time, field.lead_hours, field.hours, field.member)
         samples = self._samples[field.nest, slot]

@@ -10,8 +10,8 @@ from typing import Literal
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
 from ...domain.variables import Variable, VariableName
+from ..naming import some
 from .geometry import Grid
-from .sampling import some
 
 log = logging.getLogger(__name__)
 

@@ -11,6 +11,7 @@ from ...domain.arrays import Booleans, Floats, Integers
 # Coordinates are stored rounded, so a station on the edge may seem this many cells outside.
 SLACK = 1e-3
 NEWTON_STEPS = 6
+POINT_LIMIT = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,9 @@ def site_grid(sites: tuple[str, ...]) -> Grid:
         raise ValueError("it names a station twice")
 
     def locate(stations: pd.DataFrame) -> Stencil:
-        column = pd.Index(sites).get_indexer(stations.index)
+        # A file that holds ids as numbers has 1001 for 01001.
+        ids = stations.index.where(stations.index.isin(sites), stations.index.str.lstrip("0"))
+        column = pd.Index(sites).get_indexer(ids)
         return in_cells(np.where(column < 0, np.nan, 0), column.astype(float), (1, len(sites)))
 
     return Grid(sites, locate, sites)

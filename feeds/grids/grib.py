@@ -46,9 +46,12 @@ _Parameter = tuple[str, Quantity | None, str]
 
 
 def grib_fields(
-    stream: IO[bytes], wanted: Collection[Quantity], contents: Contents
+    stream: IO[bytes], wanted: Collection[Quantity], contents: Contents, *, unnumbered: str = ""
 ) -> Iterator[Field]:
-    """Decodes only the wanted messages. Each field must be used before the next is taken."""
+    """Decodes only the wanted messages. Each field must be used before the next is taken.
+
+    `unnumbered` names the member of messages that claim to be a deterministic forecast.
+    """
     # ecCodes takes milliseconds to look up a name or unit, so each set of codes is looked up once.
     known: dict[tuple[int, ...], _Parameter] = {}
     for message in messages(stream):
@@ -68,7 +71,8 @@ def grib_fields(
             contents.note(["its empty total at step 0"])
         else:
             grid, values = grid_of(message), message.values()
-            yield Field(quantity, member_of(message), message.start(), *period, unit, grid, values)
+            member = _member(message, unnumbered)
+            yield Field(quantity, member, message.start(), *period, unit, grid, values)
 
 
 def _parameter(message: Message) -> _Parameter:
@@ -86,9 +90,9 @@ def _parameter(message: Message) -> _Parameter:
     return name, None, unit
 
 
-def member_of(message: Message) -> str:
+def _member(message: Message, unnumbered: str) -> str:
     centre = "aifs" if message.get("marsClass", "") == "ai" else message.get("centre", "")
-    kind = message.get("marsType", "") or message.get("dataType", "")
+    kind = _kind(message)
     if kind == "cf":
         return numbered(0, centre)
     number = message.get("perturbationNumber", message.get("number", -1))
@@ -98,11 +102,16 @@ def member_of(message: Message) -> str:
     if number > 0 or (number == 0 and in_ensemble):
         return numbered(number, centre)
     is_control = centre == "ecmf" and kind == "fc" and message.start() >= CYCLE_50R1
-    return "ctrl" if is_control else of_centre("det", centre)
+    return unnumbered or ("ctrl" if is_control else of_centre("det", centre))
+
+
+def _kind(message: Message) -> str:
+    """Such as `cf` for a control, `pf` for a perturbed member, or `em` for their mean."""
+    return message.get("marsType", "") or message.get("dataType", "")
 
 
 def _unusable(message: Message, quantity: Quantity) -> str | None:
-    kind = message.get("marsType", "") or message.get("dataType", "")
+    kind = _kind(message)
     if kind == "fcmean" or message.has("verifyingMonth"):
         return SEASONAL
     template = message.get("productDefinitionTemplateNumber", 0)

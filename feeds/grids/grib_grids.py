@@ -41,9 +41,8 @@ def _regular(message: Message, shape: tuple[int, int], lat: Floats, lon: Floats)
     last_lat, last_lon = _corner(message, "Last")
     latitudes = np.linspace(first_lat, last_lat, shape[0])
     if message.get("gridType", "") == "regular_gg":
-        latitudes = np.sort(message.array("distinctLatitudes"))[
-            :: -1 if first_lat > last_lat else 1
-        ]
+        rising = np.sort(message.array("distinctLatitudes"))
+        latitudes = rising[::-1] if first_lat > last_lat else rising
     sign = -1 if message.get("iScansNegatively", 0) else 1
     width = sign * (last_lon - first_lon) % 360 or 360
     return on_axes(latitudes, first_lon + sign * np.linspace(0, width, shape[1]), lat, lon)

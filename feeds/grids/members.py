@@ -14,9 +14,9 @@ _FOLDER_DATE = r"/(19|20)\d\d/[01]\d/[0-3]\d(/(00|06|12|18))?(?=/)"
 _COMMON_WORD = (
     r"wrf(out)?|out(put)?|runs?|forecasts?|inbox|data|tmp|downloads|surface|sfc|d\d\d|\d\dz|f\d{3}"
     r"|wind|speed|temperature|precipitation|[uv](10m?|as)?|10[uvm]|(east|north)ward|t2m?|tp"
-    r"|nc4?|cdf|gz|bz2"
+    r"|nc4?|cdf|gri?b[12]?|gz|bz2"
 )
-_MEMBER = r"(?<![a-z])((member|mem|mbr|ens|gep|[mep])[-_]?\d+|ctrl|control)(?![a-z\d])"
+_MEMBER = r"(?<![a-z\d])((member|mem|mbr|ens|gep|[mep])[-_]?\d+|ctrl|control)(?![a-z\d])"
 
 
 def numbered(number: int, centre: str = "ecmf") -> str:
@@ -50,6 +50,11 @@ def from_path(path: Path, beside: Iterable[Path] = ()) -> str:
         own = ""
     marked = [name for name in [own, *folders[:2]] if re.search(_MEMBER, name, re.I)]
     return _nearest([*marked, own, *folders])
+
+
+def marked_in(path: Path) -> str:
+    """The member that a file or a near folder is plainly called after, as in `mem03`, if any."""
+    return next((one for one in _telling_names(path)[:3] if re.fullmatch(_MEMBER, one, re.I)), "")
 
 
 def _nearest(names: list[str]) -> str:

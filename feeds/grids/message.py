@@ -9,8 +9,8 @@ import numpy as np
 from ...domain.arrays import Floats
 from ..codes import eccodes
 from .frames import frames
+from .geometry import POINT_LIMIT
 
-POINT_LIMIT = 100_000_000
 GAUSSIAN_NUMBER_LIMIT = 8000
 _MISSING = float(np.finfo(np.float32).max)
 _Value = TypeVar("_Value", int, float, str)

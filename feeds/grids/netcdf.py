@@ -11,8 +11,8 @@ import netCDF4
 import numpy as np
 
 from ...domain.arrays import Floats
+from .geometry import POINT_LIMIT
 
-POINT_LIMIT = 100_000_000
 # The NetCDF library is not safe in threads, and a flow reads its variables side by side.
 _LIBRARY = RLock()
 

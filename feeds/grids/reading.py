@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Generator, Iterable
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,12 @@ from ...domain.errors import InputError
 from ...domain.reading_options import ReadOptions
 from ...domain.readings import Readings
 from ...domain.variables import Variable, variable_named
-from ..content import files_in
+from ..content import files_among
+from ..naming import named
 from .extraction import Extraction
 from .field import QUANTITIES, Contents, Field, Quantity
 from .geometry import placed
-from .members import from_path, without_control
+from .members import from_path, marked_in, without_control
 from .opening import model_file
 
 log = logging.getLogger(__name__)
@@ -37,12 +39,8 @@ def read_grids(
     """
     variable = variable_named(variable) if isinstance(variable, str) else variable
     options = options or ReadOptions()
-    files = [
-        file for path in map(Path, paths) for file in (files_in(path) if path.is_dir() else [path])
-    ]
-    if not files:
-        raise InputError("There are no model files to read. Give a file, or a folder with some.")
-    source = f"{files[0]}" + (f" (with {len(files) - 1} more)" if len(files) > 1 else "")
+    files = files_among(paths)
+    source = named(files)
     stations = _stations_in(files, variable) if stations is None else stations
     has_places = placed(stations).any()
     extraction = Extraction(
@@ -54,7 +52,7 @@ def read_grids(
             for field in fields:
                 if not (has_places or field.grid.sites):
                     raise _unplaced(path)
-                extraction.add(field)
+                extraction.add(replace(field, unit=field.unit or options.units or ""))
                 found |= field.quantity != "orography"
     if not found:
         raise contents.refusal(source, variable)
@@ -73,7 +71,7 @@ def fields_in(
         if not isinstance(content, Path):
             from .grib import grib_fields
 
-            yield grib_fields(content, wanted, contents)
+            yield grib_fields(content, wanted, contents, unnumbered=marked_in(path))
             return
         from .cf import cf_fields
         from .netcdf import opened

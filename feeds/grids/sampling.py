@@ -1,7 +1,7 @@
 """Brings fields to stations, working out the weights once for each grid."""
 
 import logging
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from itertools import compress
 from typing import Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Booleans, Floats
+from ..naming import some
 from .geometry import Grid, Stencil, placed
 
 log = logging.getLogger(__name__)
@@ -56,12 +57,6 @@ class Sampler:
                     reason,
                     some(list(compress(self.stations.index, chosen))),
                 )
-
-
-def some(names: Sequence[str], most: int = 8) -> str:
-    """Lists the first few names, and counts the rest."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def _outside(stencil: Stencil) -> Booleans:

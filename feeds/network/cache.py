@@ -1,6 +1,5 @@
 """Downloads on disk. Each appears whole or not at all, and the least lately used go first."""
 
-import hashlib
 import os
 import time
 import uuid
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...domain.errors import ServiceError
+from ..naming import digest
 
 _ABANDONED_SECONDS = 24 * 3600
 
@@ -76,7 +76,3 @@ class Cache:
             if room < 0:
                 with suppress(OSError):
                     path.unlink()
-
-
-def digest(text: str, length: int = 12) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:length]

@@ -15,7 +15,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 
 from ...domain.errors import ServiceError
 from ...domain.sources import Service
-from .cache import digest
+from ..naming import digest
 
 REPLY_LIMIT = 256 * 2**20
 LONGEST_WAIT_SECONDS = 600

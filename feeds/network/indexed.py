@@ -16,7 +16,7 @@ from ...domain.sources import EcmwfSource, GefsSource
 from ..feed import Parcel, Request
 from ..grids.field import Contents, Quantity
 from ..grids.grib import grib_fields
-from ..grids.sampling import some
+from ..naming import some
 from .cache import Cache
 from .connection import Connection, NotPublishedError, Span
 from .runs import PUBLISHED, extraction_for, looks

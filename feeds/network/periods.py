@@ -13,8 +13,8 @@ from ...domain.readings import Readings
 from ...domain.sources import IemSource, OgimetSource
 from ...domain.times import DAY, now
 from ..feed import Delivery, Parcel, Request
-from ..grids.sampling import some
-from .cache import Cache, digest
+from ..naming import digest, some
+from .cache import Cache
 from .connection import Connection
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from ..feed import Delivery, Parcel, Request
 from ..grids.extraction import Extraction
 from ..grids.field import QUANTITIES, Quantity
 from ..grids.geometry import placed
-from .cache import digest
+from ..naming import digest
 
 PUBLISHED: dict[VariableName, tuple[Quantity, ...]] = {**QUANTITIES, "wind_speed": ("u", "v")}
 _PATIENCE = {*Service.model_fields, "poll_seconds", "connections", "queue_minutes"}

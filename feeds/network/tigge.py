@@ -108,9 +108,8 @@ def _take(
                 extraction.add(field)
                 held.add((field.member, field.quantity, field.lead_hours))
         members = {member for member, _, _ in held}
-        if not held or len(held) < len(members) * len(order["variable"]) * len(
-            order["leadtime_hour"]
-        ):
+        fields_of_a_member = len(order["variable"]) * len(order["leadtime_hour"])
+        if not held or len(held) < len(members) * fields_of_a_member:
             raise ValueError("some fields are not in it")
     except (ValueError, OSError) as fault:
         path.unlink(missing_ok=True)

@@ -46,7 +46,7 @@ def rows_in(table: Table, variable: Variable, stations: pd.DataFrame | None) -> 
 
 def _rows_of(table: Table, variable: Variable) -> np.ndarray:
     codes, cells = table.distinct("variable")
-    table.ids("variable")
+    table.ids("variable")  # Refuses an empty cell.
     return np.array([meaning_of(cell) == variable.name for cell in cells], bool)[codes]
 
 

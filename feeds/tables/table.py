@@ -159,10 +159,8 @@ class Table:
         codes, cells = self.distinct(column)
         texts = [number_text(cell) for cell in cells]
         filled = np.array([bool(text) for text in texts], bool)[codes]
-        numeric = np.array([in_either_style(text, "point") is not None for text in texts], bool)[
-            codes
-        ]
-        return float(numeric[filled].mean()) if filled.any() else math.nan
+        numeric = np.array([in_either_style(text, "point") is not None for text in texts], bool)
+        return float(numeric[codes][filled].mean()) if filled.any() else math.nan
 
     def as_written(
         self, column: str, largest: float, words: Mapping[str, float] | None = None

@@ -5,7 +5,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ...domain.arrays import Integers, Times
 from ...domain.errors import InputError
@@ -90,10 +89,8 @@ def time_of_reports(table: Table) -> Times:
         times = np.array([_time_of_day(cell) for cell in cells], object)[codes]
         if "minute" in table and clock == "hour":
             times = times + ":" + np.char.zfill(table.ids("minute").astype(str), 2).astype(object)
-        table.ids(clock)
-        days = (
-            pd.Series(days, dtype=str).str.removesuffix("T00:00:00").to_numpy(object) + " " + times
-        )
+        table.ids(clock)  # Refuses an empty cell.
+        days = np.array([day.removesuffix("T00:00:00") for day in days], object) + " " + times
     elif not any(":" in day for day in set(days)):
         log.warning("%s gives dates but no times of day, so 00:00 is taken.", table.name)
     return table.with_column(source, days).times(source)

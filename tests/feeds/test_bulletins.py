@@ -241,3 +241,29 @@ def test_ogimet_reports_within_the_hour_do_not_replace_the_hours_own(tmp_path):
         ("2023-01-17 06:00", 12.3),
         ("2023-01-17 06:30", 14.0),
     ]
+
+
+def test_a_synop_without_its_end_does_not_swallow_the_next(tmp_path, caplog):
+    text = "AAXX 17061\n40754 11565 52705 10123 333 70055\n40706 31565 52705 10100 70222=\n"
+    readings = read(tmp_path, text, "precipitation", month="2023-01")
+    assert observed(readings) == [("40706", "2023-01-17 06:00", 6, 0)]
+    assert "skipped 1 bad report" in caplog.text
+
+
+def test_ogimets_metar_answers_are_read(tmp_path):
+    text = "OIII,2023,01,17,06,30,METAR OIII 170630Z 27004MPS 9999 12/M03 Q1015=\n"
+    assert observed(read(tmp_path, text)) == [("OIII", "2023-01-17 06:30", 0, 4)]
+
+
+def test_an_iem_table_in_local_time_is_brought_to_utc(tmp_path):
+    table = "station,valid,sped\nOIII,2023-01-17 09:30,10.00\n"
+    stated = read(tmp_path, f"#DEBUG: Time Zone     -> Asia/Tehran\n{table}", time_zone="+01:00")
+    given = read(tmp_path, table, time_zone="+03:30")
+    assert observed(stated) == observed(given) == [("OIII", "2023-01-17 06:00", 0, 4.4704)]
+
+
+@pytest.mark.parametrize(("days", "warns"), [((31, 1), True), ((1, 15, 31), False), ((1,), False)])
+def test_reports_round_the_turn_of_a_month_draw_a_warning(tmp_path, caplog, days, warns):
+    text = "".join(f"aaxx {day:02}061 40754 42565 52705=\n" for day in days)
+    assert len(values(read(tmp_path, text, month="2023-01"))) == len(days)
+    assert ("its own --month" in caplog.text) == warns

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from aftercast.domain import InputError
+from aftercast.domain.reading_options import ReadOptions
 from aftercast.feeds.grids import read_grids
 from support.grib import RUN, stations_at
 
@@ -123,3 +124,27 @@ def test_the_names_of_weatherbench_are_known(read):
     field = (SLOPE + 273.15).expand_dims(prediction_timedelta=STEPS, time=[RUN])
     table = read(field.assign_attrs(units="K").to_dataset(name="2m_temperature"))
     assert table["mem1"].droplevel([0, 1, 3]).to_dict() == pytest.approx({24: 12.71, 48: 12.71})
+
+
+@pytest.mark.parametrize(("name", "cause"), [("t850", "aloft"), ("tasmax", "extremes")])
+def test_a_standard_name_does_not_make_another_temperature_the_screens(read, name, cause):
+    with pytest.raises(InputError, match=cause):
+        read(by_valid_time(name, standard_name="air_temperature", units="degC"))
+
+
+def test_a_tp_that_names_a_period_is_not_taken_for_a_running_total(read):
+    data = by_valid_time("tp", units="mm", long_name="24-hour total precipitation")
+    with pytest.raises(InputError, match="time bounds"):
+        read(data, "precipitation")
+
+
+def test_a_field_without_a_unit_takes_the_option(read, tmp_path):
+    with pytest.raises(InputError, match="--units"):
+        read(by_valid_time("t2m", SLOPE + 273.15))
+    found = read_grids([tmp_path], "temperature", TEHRAN, ReadOptions(units="K"))
+    assert found.forecasts["mem1"].tolist() == pytest.approx([12.71] * 2)
+
+
+def test_ids_held_as_numbers_find_their_stations(read):
+    data = by_valid_time("t2m", xr.DataArray([3.0, 4.0], {"station": [40754, 1001]}), units="C")
+    assert read(data, stations=stations_at(**{"01001": (70, -8)}))["mem1"].tolist() == [4, 4]

@@ -141,6 +141,13 @@ def test_bzip2_and_a_long_preamble_are_seen_through(read):
         read(bz2.compress(field)[:-20])
 
 
+def test_members_that_claim_to_be_deterministic_go_by_their_marked_folders(tmp_path):
+    for folder, kelvin in {"mem1": 274.15, "mem2": 275.15, "hres": 276.15}.items():
+        written(tmp_path / folder / "model.0p25.grib2", message("2t", kelvin))
+    table = read_grids([tmp_path], "temperature", TEHRAN).forecasts
+    assert table.iloc[0].to_dict() == pytest.approx({"mem1": 1, "mem2": 2, "det": 3}, abs=1e-4)
+
+
 def test_a_gzip_bomb_is_refused(read, monkeypatch):
     monkeypatch.setattr(opening, "UNPACKED_LIMIT", 2**20)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
