@@ -3,6 +3,7 @@
 import fcntl
 import logging
 import os
+import shutil
 import time
 from collections.abc import Generator
 from contextlib import ExitStack, contextmanager, suppress
@@ -82,7 +83,10 @@ def _runner(project: Path, running: Running) -> Generator[Lease]:
 
     def launch(_: Address) -> Launch:
         (folder / "ready").unlink(missing_ok=True)
-        return Launch(command)
+        # In /tmp, Prefect makes a folder that shuts out other accounts, and killed runs litter.
+        shutil.rmtree(folder / "scratch", ignore_errors=True)
+        (folder / "scratch").mkdir(exist_ok=True)
+        return Launch(command, environment={"TMPDIR": str(folder / "scratch")})
 
     with Lease(folder, launch) as lease:
         lease.wait_until((folder / "ready").exists)

@@ -85,6 +85,8 @@ def test_the_compose_layout_stores_what_the_embedded_servers_do(tmp_path, databa
         serve.wait_for(lambda: "Stop with Ctrl-C" in serve.output)
         until(lambda: all(map(healthy, sections)))
         assert api.outcome(api.start("backfill")) == "Completed"
+        batches = {"name": {"like_": "calibrate"}, "state": {"type": {"any_": ["COMPLETED"]}}}
+        until(lambda: api.all("task_runs", task_runs=batches))  # The workers got past the password.
         assert {path.name for path in project.glob(".aftercast/*/")} == {"runner"}
         assert serve.end(signal.SIGTERM) == 0
         assert PASSWORD not in serve.output

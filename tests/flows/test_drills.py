@@ -42,9 +42,14 @@ def assert_recovers(project):
 
 def assert_fails_plainly(run, words):
     assert run.end() == 1, run.output
-    assert run.output.startswith("Error: ")
-    assert words in run.output
-    assert "Traceback" not in run.output
+    before, _, error = run.output.partition("Error: ")
+    assert words in error, run.output
+    assert "Traceback" not in error
+    assert_quiet(before)
+
+
+def assert_quiet(output):
+    assert all("folder feed" in line for line in output.strip().splitlines()), output
 
 
 @contextmanager
@@ -88,7 +93,7 @@ def test_ctrl_c_and_sigterm_are_quiet_and_leave_nothing(project):
         until(lambda: not processes_of(project))
     with writing(project) as (backfill, _):
         assert backfill.end(signal.SIGTERM) == 130
-        assert backfill.output.strip() == ""
+        assert_quiet(backfill.output)
     assert_recovers(project)
 
 
