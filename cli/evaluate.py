@@ -129,7 +129,7 @@ def print_skill(cases: "pd.DataFrame", title: str) -> None:
     if skill.empty:
         print(f"{title}: no forecast has an observation, so there is nothing to score.")
     else:
-        print(f"{title}. Gains are over the raw ensemble; MAE and RMSE are of medians.")
+        print(f"{title}. Gains are over raw. MAE and RMSE are of medians, raw's too.")
         print_table(skill)
     statuses = cases.loc[cases["method"] != RAW, "status"]
     words: Counter[str] = Counter()
@@ -141,7 +141,7 @@ def print_skill(cases: "pd.DataFrame", title: str) -> None:
         shares = (
             f"{word} {100 * count / len(statuses):.1f} %" for word, count in words.most_common()
         )
-        print(f"Fallbacks: {', '.join(shares)}.")
+        print(f"Labelled: {', '.join(shares)}.")
 
 
 def _read(

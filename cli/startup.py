@@ -20,7 +20,7 @@ def start_lean() -> None:
 @contextmanager
 def without_dask() -> Generator[None]:
     """Hides Dask from xarray, which would spend a quarter of a replay on importing it."""
-    if "dask" in sys.modules:
+    if "xarray" in sys.modules or "dask" in sys.modules:
         yield
         return
     sys.modules["dask"] = cast(Any, None)

@@ -49,6 +49,10 @@ def checked_archive(
         raise InputError(f"{name} has no lead of {absent[0]} h. Choose --leads from {choices}.")
     good = flag(readings.observations, variable) == ""
     if doubtful := int((~good).sum()):
-        log.warning("%s: %d observations fail quality control, and are left out.", name, doubtful)
+        log.warning(
+            "%s: quality control keeps %d of its observations out of training and scores.",
+            name,
+            doubtful,
+        )
     readings = replace(readings, observations=readings.observations.loc[good])
     return to_archive(readings, stations=stations, leads=leads)

@@ -51,8 +51,10 @@ def calibrate_all(
     jobs = [_leftovers(job, failed) for job in jobs]
     batches = [batch for job in jobs for batch in split(job, workers)]
     _issue(batches, "Calibrating stations with little history", outcome)
-    if outcome.forecasts or not outcome.problems:
+    if outcome.forecasts:
         logger.info("Issued %s forecasts for %s.", f"{outcome.forecasts:,}", days)
+    elif not outcome.problems:
+        logger.info("Issued 0 forecasts for %s: no stored run lacks any.", days)
 
 
 def _fetch(
