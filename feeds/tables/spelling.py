@@ -29,7 +29,7 @@ def as_ids(cells: list[str]) -> list[str]:
 
 
 def undressed(text: str) -> str:
-    """40754, from 40754.0, 40,754 or 40.754. Only a station list can vouch for the last."""
+    """40754, from 40754.0, 40,754 or 40.754. Something else must vouch for the last."""
     return re.sub(r"^(\d+)(?:[.,]0|[., ](\d{3}))$", r"\1\2", text)
 
 

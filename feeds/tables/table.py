@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -25,7 +26,7 @@ from .numbers import (
     marks_shown,
     number_text,
 )
-from .spelling import as_ids, as_text
+from .spelling import as_ids, as_text, undressed
 from .values import read_values
 
 log = logging.getLogger(__name__)
@@ -106,6 +107,8 @@ class Table:
         """Text that no row may lack. `01001` keeps its zero, and `NA` is a name like any other."""
         codes, cells = self.distinct(column)
         ids = np.array(as_ids(cells), object)
+        if all(re.fullmatch(r"\d\d?\.\d{3}", one) for one in ids) and self._has_decimal_commas():
+            ids = np.array([undressed(one) for one in ids], object)
         if len(set(ids)) > len({one.casefold() for one in ids}):
             log.warning(
                 "%s: some names in %s differ only in case, and stay apart.", self.name, column
@@ -209,6 +212,9 @@ class Table:
                 ),
             )
         return "point"
+
+    def _has_decimal_commas(self) -> bool:
+        return self.options.decimal == "comma" or self._marks_shown == {"comma"}
 
     @cached_property
     def _marks_shown(self) -> set[str]:

@@ -224,3 +224,8 @@ def test_an_id_may_truly_have_a_point_in_it(tmp_path):
     for listed in (None, stations_named(["01001", "2.604", "2604"])):
         readings = read(tmp_path, PAIRS.replace("40754", "2.604"), stations=listed)
         assert readings.observations["station"].tolist() == ["01001", "2.604"]
+
+
+def test_beside_decimal_commas_a_point_in_every_id_parts_thousands(tmp_path):
+    stations = read_stations(saved(tmp_path, "station;lat;lon;elevation\n40.754;35,68;51,3;1.191"))
+    assert stations["elevation"].to_dict() == {"40754": 1191}
