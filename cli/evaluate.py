@@ -141,7 +141,7 @@ def print_skill(cases: "pd.DataFrame", title: str) -> None:
         shares = (
             f"{word} {100 * count / len(statuses):.1f} %" for word, count in words.most_common()
         )
-        print(f"Labelled: {', '.join(shares)}.")
+        print(f"Fallbacks: {', '.join(shares)}.")
 
 
 def _read(
