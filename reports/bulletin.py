@@ -47,7 +47,9 @@ def write_bulletin(
         runs.add(outlook.run)
         figure = figure or _key_figure(outlook, names)
     starts = [f"{run.day} {run:%B %Y, %H:%M} UTC" for run in sorted(runs)]
-    subtitle = f"From the run of {listed(starts)}" if runs else "There is no forecast to show."
+    subtitle = (
+        f"Forecasts from the run of {listed(starts)}" if runs else "There is no forecast to show."
+    )
     page = Page(title, subtitle, findings, sections, simulated)
     write_page(path, page, template="bulletin.html")
     return digest_of(page, figure)
@@ -60,11 +62,14 @@ def _finding(outlook: Outlook, names: pd.Series) -> Finding:
     if likely := [event for event in counts if counts[event]]:
         # Of two thresholds that the same stations pass, the rarer one is the news.
         rarest = min(likely, key=lambda event: (counts[event], highest[event].sum()))
-        headline = f"{outlook.event_name(rarest)} is likely at {counts[rarest]:,} of {total}"
+        where = f"{counts[rarest]:,} of {total}" if len(names) > 1 else isolated(names.iloc[0])
+        headline = f"{outlook.event_name(rarest)} is likely at {where}"
     else:
         headline = (
             "no warning threshold is likely to be passed" if counts else f"forecasts for {total}"
         )
+    hours = outlook.issued.variable.hours
+    when = f"in the {hours} hours to" if hours else "on"
     details = []
     for event, chances in highest.items():
         if chances.max() >= WORTH_A_MAP:
@@ -77,7 +82,7 @@ def _finding(outlook: Outlook, names: pd.Series) -> Finding:
             )
             details.append(
                 f"The chance of {outlook.event_name(event)} is highest at"
-                f" {isolated(names.iloc[at])}: {_chance(chances.max())} on {time}.{among}"
+                f" {isolated(names.iloc[at])}: {_chance(chances.max())} {when} {time}.{among}"
             )
     if fallbacks := int((_notes(outlook) == FALLBACK).sum()):
         details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")

@@ -22,7 +22,9 @@ SMALL = (2.45, 2.3)
 # A rare event's chances are mostly far below 1 %, and its ROC curve lies there.
 ROC_THRESHOLDS = np.union1d(np.geomspace(1e-8, 0.01, 30), PERCENTS)
 SPREAD_CLASSES = 8
-FEWEST_EVENTS_DRAWN, FEWEST_CASES_FOR_TEN_BINS = 5, 300
+FEWEST_EVENTS_DRAWN = 5
+FEWEST_CASES_FOR_TEN_BINS = 300
+FEWEST_CASES_TO_SEE_ROUNDING = 20
 COST_LOSS = np.array([1, 2, 3, *range(5, 100, 5), 99]) / 100
 BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill")
 BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
@@ -77,14 +79,15 @@ def thresholds(subject: Subject) -> Section:
     reasons = {
         f"no case. {undefined}": counts == 0,
         f"every case. {undefined}": counts == total,
-        f"fewer than {FEWEST_EVENTS_DRAWN} cases. That is too few for a diagram, and the scores"
-        " below are mostly chance.": ~drawn & counts.between(1, total - 1),
+        f"fewer than {FEWEST_EVENTS_DRAWN} cases. That is too few for a diagram, or for a score"
+        " to mean much.": ~drawn & counts.between(1, total - 1),
     }
     blocks: list[Block] = [
         f"{listed(list(map(subject.event_name, counts.index[events])), most=20)} occurred in {why}"
         for why, events in reasons.items()
         if events.any()
     ]
+    blocks += rounding(subject)
     if drawn.any():
         blocks += _event_plates(subject, list(counts.index[drawn]))
     rows = subject.broken_down(event_scores)
@@ -110,6 +113,19 @@ def thresholds(subject: Subject) -> Section:
         ),
     ]
     return Section(title, blocks, folded=True)
+
+
+def rounding(subject: Subject) -> list[str]:
+    """A caution if nearly all observations are whole numbers, leaving aside calms and dry days."""
+    obs = subject.cases["obs"].to_numpy()
+    reported = obs[abs(obs) > 0]
+    if reported.size < FEWEST_CASES_TO_SEE_ROUNDING or np.mean(reported % 1 == 0) < 0.9:
+        return []
+    return [
+        "The observations are whole numbers. A rounded report meets a threshold that the true value"
+        " just misses, so events are counted more often than the calibrated chances allow for. A"
+        " threshold halfway between two whole numbers avoids this."
+    ]
 
 
 def _event_plates(subject: Subject, events: list[str]) -> list[Block]:

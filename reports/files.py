@@ -35,7 +35,8 @@ def replacing(path: Path) -> Generator[Path]:
 
 def write_csv(table: pd.DataFrame, path: Path | TextIO) -> None:
     """Writes UTF-8, gzipped if the name ends in `.gz`; unknown values are empty."""
-    cells = pd.DataFrame({name: _as_cells(column) for name, column in table.items()})
+    # By place, as a query may give two columns one name.
+    cells = pd.DataFrame(dict(enumerate(_as_cells(column) for _, column in table.items())))
     cells.columns = _as_text(pd.Series(table.columns))
     if not isinstance(path, Path):
         cells.to_csv(path, index=False, lineterminator="\n")

@@ -61,7 +61,7 @@ def trend(subject: Subject, history: pd.DataFrame | None) -> Section:
         months = pd.concat([_months_before(subject, history, months.loc[:, "month"].min()), months])
     months = months.loc[(months["method"] != RAW) & (months["cases"] > 0)]
     if months["month"].nunique() < 2:
-        return Section(title, ["There is no earlier month to compare with yet."], folded=True)
+        return Section(title, ["No earlier month has been verified yet."], folded=True)
     steady = months.assign(value=months["value"].where(months["cases"] >= FEWEST_CASES))
     gains = steady.pivot(index="month", columns="method", values="value").asfreq("MS")
     axes = panel("CRPS gain over raw, %", size=(5.2, 2.4), margins=(0.5, 0.3, 0.35, 0.3))
@@ -101,9 +101,9 @@ def _statuses(issued: Issued) -> list[Block]:
             rows.append((method_name(method), name, caveat(str(name)), count, count / len(status)))
     frame = pd.DataFrame(rows, columns=["Forecast", "Status", "Counts as", "Cases", "Share"])
     note = (
-        "With a short window or fewer members, the usual fit was made on less data. A fallback took"
-        " its place: a wider pool, the raw members, or a rule for a window with nothing to learn"
-        " from. All are scored."
+        "With a short window or fewer members, the usual fit was made on less data. In a fallback,"
+        " something else took its place: a wider pool, the raw members, or a rule for a window with"
+        " nothing to learn from. All are scored."
     )
     return [Table("Fallbacks", frame, note, {"Share": ".1%"})] if rows else []
 

@@ -52,7 +52,7 @@ def by_lead(subject: Subject, score: str) -> Axes:
             at = leads + order - (len(subject.styles) - 1) / 2
             axes.bar(at, values, 0.7, label=label, color=style.colour)
     axes.set_xticks(leads[:: -(-len(leads) // 7)])
-    axes.set_ylim(0, 1.1 * rows.loc[:, score].max() or 1)
+    axes.margins(y=0.12)
     return axes
 
 

@@ -19,6 +19,7 @@ CAVEATS = {
     FEWER_MEMBERS: "lacked some members",
 }
 WORTH_A_MENTION = 5
+FEW_CASES = 30
 
 
 def verdict(subject: Subject) -> Finding:
@@ -32,19 +33,21 @@ def verdict(subject: Subject) -> Finding:
         crps = f"{number(best['crps'], '.3f')} {subject.unit}"
         reason = f"The raw ensemble had no error in {sample}; {name} had a CRPS of {crps}."
         return Finding(f"{label}: the gain from calibration is undefined.", [reason])
-    if abs(best["crps_gain"]) < NO_CHANGE:
-        reason = f"{name} scored the same as the raw ensemble, over {sample}."
-        return Finding(f"{label}: calibration changed nothing.", [reason, *_caveats(subject)])
-
-    tone, outcome, chance = _against_chance(
-        best["crps_gain_lower"], best["crps_gain_upper"], sample
-    )
     changes = [
         f"{_change(scores[method]['crps_gain'])} with {method_name(method)}"
         for method in subject.calibrated
         if method != subject.best
     ]
     others = [f"The error was {listed(changes)}."] if changes else []
+    if abs(best["crps_gain"]) < NO_CHANGE:
+        reason = f"{name} scored the same as the raw ensemble, over {sample}."
+        if all(abs(each["crps_gain"]) < NO_CHANGE for each in scores.values()):
+            return Finding(f"{label}: calibration changed nothing.", [reason, *_caveats(subject)])
+        return Finding(f"{label}: calibration did not help.", [reason, *others, *_caveats(subject)])
+
+    tone, outcome, chance = _against_chance(
+        best["crps_gain_lower"], best["crps_gain_upper"], sample
+    )
     if pd.notna(best["rmse_gain"]):
         others.append(
             f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than the raw mean's."
@@ -101,13 +104,9 @@ def _change(gain: float) -> str:
 
 def _coverage(subject: Subject) -> str:
     """By the PIT, which is fair to calms and dry days."""
-    rows = overall(subject.broken_down(spread_scores))
-    held = rows.set_index("method")["pit_coverage"]
-    own, raw = (f"{100 * held.at[method]:.0f}\N{NO-BREAK SPACE}%" for method in (subject.best, RAW))
-    return (
-        f"The {method_name(subject.best)} 80 % intervals held {own} of the observations, and the"
-        f" raw ensemble's {raw}."
-    )
+    rows = overall(subject.broken_down(spread_scores)).set_index("method")
+    held = f"{100 * rows['pit_coverage'].at[subject.best]:.0f}\N{NO-BREAK SPACE}%"
+    return f"The {method_name(subject.best)} 80 % intervals held {held} of the observations."
 
 
 def _where_it_hurt(subject: Subject) -> list[str]:
@@ -122,9 +121,10 @@ def _where_it_hurt(subject: Subject) -> list[str]:
     if hurt.empty:
         return [f"{name} hurt at none of the {len(rows):,} stations."]
     names = subject.names.loc[hurt.index].map(isolated)
+    samples = [f", in {counted(n, 'case')}" if n < FEW_CASES else "" for n in hurt["cases"]]
     places = [
-        place if pd.isna(gain) else f"{place} ({_change(gain)})"
-        for place, gain in zip(names, hurt["crps_gain"], strict=True)
+        place if pd.isna(gain) else f"{place} ({_change(gain)}{sample})"
+        for place, gain, sample in zip(names, hurt["crps_gain"], samples, strict=True)
     ]
     sentence = f"{name} hurt at {len(hurt):,} of {len(rows):,} stations: {listed(places)}."
     if hurt["crps_gain_upper"].isna().all():

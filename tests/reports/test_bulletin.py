@@ -69,6 +69,13 @@ def test_a_day_with_no_forecast_says_so(tmp_path):
     assert "Wind speed: no forecast was issued" in words(page)
 
 
+def test_a_chance_of_rain_is_for_a_period_and_a_lone_station_is_named(tmp_path):
+    issued = replace(part_of(march("precipitation"), station=[2]), events=(Event(0, above=True),))
+    text = words(written(tmp_path, issued))
+    assert f"is likely at {pages.PERSIAN}." in text
+    assert ">99 % in the 24 hours to Sun 2 Apr, 06:00." in text
+
+
 def test_a_short_window_is_noted_but_not_called_a_fallback(tmp_path):
     issued = with_errors(np.ones((3, 1)), np.ones((3, 1)))
     issued.forecasts["emos"]["status"][:, 0, 0] = ["short-window", "members=1/2+raw", "ok"]

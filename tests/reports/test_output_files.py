@@ -57,3 +57,9 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_a_folder_in_the_files_place_is_refused(tmp_path):
     with pytest.raises(InputError, match="Choose a file"):
         write_csv(pd.DataFrame({"a": [1]}), tmp_path)
+
+
+def test_two_columns_of_one_name_are_both_written():
+    out = io.StringIO()
+    write_csv(pd.DataFrame([[1, 2]], columns=["count", "count"]), out)
+    assert out.getvalue() == "count,count\n1,2\n"

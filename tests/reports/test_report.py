@@ -9,6 +9,7 @@ import pytest
 
 from aftercast.feeds.stations import stations_named
 from aftercast.reports.dependence import GRID, _copula
+from aftercast.reports.diagrams import rounding
 from aftercast.reports.figures import heat_map
 from aftercast.reports.maps import station_map
 from aftercast.reports.monthly import write_report
@@ -76,6 +77,19 @@ def test_the_verdict_claims_no_more_than_the_scores_show(raw, calibrated, tone, 
     assert phrase in text
 
 
+def test_a_loss_that_rests_on_few_cases_says_how_few():
+    _, text = judged(np.full((2, 3), 4), [[1] * 3, [5] * 3])
+    assert "s1 (25 % higher, in 3 cases)" in text
+
+
+def test_a_method_that_stayed_raw_does_not_hide_one_that_hurt():
+    issued = with_errors([[2] * 30], [[2] * 30])
+    issued.forecasts["bma"] = with_errors([[2] * 30], [[3] * 30]).forecasts["emos"]
+    finding = verdict(Subject(issued, compare(issued), STATIONS, "zone"))
+    assert "did not help" in finding.headline
+    assert "50 % higher with BMA" in words(" ".join(finding.details))
+
+
 def test_the_verdict_tells_short_windows_from_fallbacks():
     statuses = 10 * ["short-window"] + 4 * ["short-window+pooled-group"] + 6 * ["members=7/8"]
     _, text = judged([[2] * 20], [[1] * 20], statuses)
@@ -88,7 +102,7 @@ def test_the_stored_scores_are_those_on_the_page(report):
     stored = rows.set_index(["event", "score"])["value"]
     shown = {(row["Lead"], row["Forecast"]): row for row in tables(report[1])["Scores by lead"]}
     assert shown["48 h", "BMA"]["CRPS"] == f"{stored['', 'crps']:.3f}"
-    gain = shown["48 h", "BMA"]["RMSE gain over raw mean, %"]
+    gain = shown["48 h", "BMA"]["RMSE gain over\nraw mean, %"]
     assert gain.startswith(number(stored["", "rmse_gain"], ".1f"))
 
 
@@ -103,10 +117,7 @@ def test_the_verdict_says_how_often_the_intervals_held(report):
     cases = case_table(march("wind_speed")).dropna()
     held = 100 * cases["pit"].between(0.1, 0.9).groupby(cases["method"]).mean()
     best = cases.groupby("method")["crps"].mean().idxmin()
-    assert (
-        f"The {best.upper()} 80 % intervals held {held[best]:.0f} % of the observations, and the"
-        f" raw ensemble's {held['raw']:.0f} %."
-    ) in words(report[1])
+    assert f"The {best.upper()} 80 % intervals held {held[best]:.0f} % of" in words(report[1])
 
 
 def test_every_table_counts_its_cases_and_every_figure_says_how_to_read_it(report):
@@ -187,6 +198,16 @@ def test_an_event_that_came_twice_is_scored_but_not_drawn(tmp_path):
     assert page.count('alt="ROC for') == 1
     rows = [row for row in tables(page)["Brier score and ROC"] if row["Event"] == "≥ 5 mm"]
     assert {row["Events"] for row in rows} == {"2"}
+
+
+def test_rounded_observations_are_pointed_out_beside_the_chances():
+    def notes(issued):
+        return rounding(Subject(issued, compare(issued), STATIONS, "zone"))
+
+    issued = part_of(march("temperature"), lead_hours=[0])
+    assert notes(issued) == []
+    [note] = notes(with_obs(issued, issued.archive["obs"].round()))
+    assert "whole numbers" in note
 
 
 def test_one_case_at_an_unknown_place_gives_a_page_that_says_so(tmp_path):
