@@ -102,6 +102,7 @@ def test_a_dry_station_is_named_and_its_scores_are_undefined(aftercast, tmp_path
 
 def test_seasonal_writes_the_test_years_and_their_scores(aftercast, tmp_path, hindcasts, stations):
     out, page = tmp_path / "out.csv", tmp_path / "page.html"
+    stations[1].write_text("station,zone\na,dry\nb,=1+1\n")
     options = "--method", "linear-scaling", *stations, "--output", out, "--report", page
     aftercast("seasonal", hindcasts, *RAIN, *options)
     rows = pd.read_csv(out)
@@ -125,7 +126,7 @@ def test_seasonal_writes_the_test_years_and_their_scores(aftercast, tmp_path, hi
     ]
     assert {row["Group"] for row in found["Scores by group"]} == {"dry", "=1+1"}
     assert {row["Month"] for row in found["Scores by month"]} == {"December", "January"}
-    assert len(drawings(markup)) == 2 * (2 + 3 * 6 + 12)
+    assert len(drawings(markup)) == 2 * (2 + 3 * 6)
 
 
 def test_a_new_c3s_forecast_is_corrected_by_a_table_of_hindcasts(aftercast, tmp_path, stations):
@@ -140,7 +141,9 @@ def test_a_new_c3s_forecast_is_corrected_by_a_table_of_hindcasts(aftercast, tmp_
     assert pd.read_csv(tmp_path / "out.csv").filter(regex=r"m\d").count(axis=1).tolist() == [8, 8]
     terciles = pd.read_csv(tmp_path / "terciles.csv")
     assert terciles[["below", "normal", "above"]].values.tolist() == [[0.125, 0, 0.875]] * 2
-    row = tables((tmp_path / "page.html").read_text("utf-8"))["Tercile probabilities"][0]
+    markup = (tmp_path / "page.html").read_text("utf-8")
+    assert markup.count('alt="Map of stations') == 1 + 2 * 6
+    row = tables(markup)["Tercile probabilities"][0]
     assert (row["Station"], row["Month"], row["Above normal"]) == ("تهران", "December 2024", "88%")
 
 
