@@ -59,6 +59,7 @@ def fan_out(
     """Gives each batch with its result or its failure, as they finish."""
     if not batches:
         return
+    count_workers()  # The scheduler may have gone since an earlier stage.
     futures = {task.submit(batch): batch for batch in batches}
     bar = cast(Any, create_progress_artifact(0, description=title))
     for done, future in enumerate(_as_finished(list(futures)), start=1):
@@ -103,7 +104,10 @@ def _as_finished(futures: list[Any]) -> Iterator[Any]:
 def _client() -> distributed.Client:
     context = FlowRunContext.get()
     assert context and isinstance(context.task_runner, DaskTaskRunner)
-    return context.task_runner.client
+    client = context.task_runner.client
+    if client.status in ("closing", "closed"):  # It gives up on a scheduler that stays away.
+        raise _no_worker()
+    return client
 
 
 def _no_worker() -> ServiceError:

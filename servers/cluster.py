@@ -6,9 +6,9 @@ only those who can read the key in its folder.
 
 import logging
 import os
-import signal
 import socket
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -18,6 +18,7 @@ from .certificate import write_certificate
 from .lease import Launch, Lease, python_module
 
 MOST_WORKERS_BY_DEFAULT = 4
+MUSTER_SECONDS = 30
 KEY = "key.pem"
 TLS = "DASK_DISTRIBUTED__COMM__TLS__"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
@@ -29,6 +30,8 @@ RESTFUL = {
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
 }
+# On a busy machine, a worker needs more than the default 15 s to start again.
+PATIENT = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "5m"}
 
 
 def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
@@ -41,7 +44,7 @@ def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
         return Launch(
             [*python_module(__name__), str(address.port), str(count), preload],
             address,
-            {**ONE_THREAD, **NO_PAGES, **RESTFUL, **tls_with(folder / KEY)},
+            {**ONE_THREAD, **NO_PAGES, **RESTFUL, **PATIENT, **tls_with(folder / KEY)},
         )
 
     return Lease(folder, launch)
@@ -85,7 +88,9 @@ def _run(port: int, workers: int, preload: str) -> None:
     )
     # SIGTERM simply ends the process: workers hold nothing that needs saving.
     with cluster:
-        signal.pause()
+        while True:
+            time.sleep(MUSTER_SECONDS)
+            cluster.scale(workers)  # Replaces any worker that Dask has given up on.
 
 
 if __name__ == "__main__":

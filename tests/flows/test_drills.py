@@ -101,7 +101,7 @@ def test_a_batch_that_kills_every_worker_fails_the_run(project):
     with writing(project) as (backfill, writers):
 
         def kill_writers():
-            kill_all(writers())
+            kill_all(writers(queued=True))
             return backfill.poll() is not None
 
         until(kill_writers)

@@ -215,11 +215,15 @@ def held_writes(url):
             SELECT pg_advisory_lock(1)
         """)
 
-        def writers():
-            cursor.execute("""
+        def writers(*, queued=False):
+            """With `queued`, also those that wait for a row which a held one has written."""
+            sql = """
                 SELECT client_port, inet_server_port() FROM pg_stat_activity
-                WHERE datname = current_database() AND wait_event = 'advisory' AND query = 'COMMIT'
-            """)
+                WHERE datname = current_database()
+                  AND (wait_event = 'advisory' AND query = 'COMMIT'
+                       OR wait_event = 'transactionid' AND %s)
+            """
+            cursor.execute(sql, [queued])
             held = cursor.fetchall()
             links = psutil.net_connections("tcp") if held else []
             return [
