@@ -11,8 +11,9 @@ from ..domain.readings import Readings
 from ..domain.variables import VARIABLES, Variable, variable_named
 from .bulletins import BULLETINS, read_bulletin
 from .bulletins.reports import readings_of, warn_of_turning_month
-from .content import Kind, files_in, kind_of
+from .content import Kind, files_among, kind_of
 from .merging import Rows, merge, rows_of
+from .naming import named
 from .stations import stations_of, table_of_stations
 from .tables import read_table
 from .tables.readings import rows_in, variables_of
@@ -32,7 +33,7 @@ def read_files(
     """
     variable = variable_named(variable) if isinstance(variable, str) else variable
     options = options or ReadOptions()
-    kinds = {path: supported_kind(path) for path in _files(paths)}
+    kinds = {path: supported_kind(path) for path in files_among(paths)}
     parts = [
         part
         for path, kind in kinds.items()
@@ -44,7 +45,7 @@ def read_files(
         from .grids import read_grids
 
         # Grids give their own reason for holding nothing, and a station off the grid is no error.
-        parts += rows_of(read_grids(grids, variable, stations, options), _named(grids))
+        parts += rows_of(read_grids(grids, variable, stations, options), named(grids))
         return merge(parts, variable)
     readings = merge(parts, variable)
     if readings.forecasts.empty and readings.observations.empty:
@@ -75,7 +76,7 @@ def variables_in(
     Of reports, only those from `stations` count.
     """
     held: set[Variable] = set()
-    for file in _files(path):
+    for file in files_among(path):
         found = _variables_in(file, stations, options or ReadOptions())
         if found is None:
             return None
@@ -105,19 +106,6 @@ def quantities_in(path: Path, variable: Variable) -> set[str]:
     return held
 
 
-def _files(paths: Iterable[Path | str] | Path | str) -> list[Path]:
-    """In order of name, so that the order in which they were given cannot matter."""
-    files: set[Path] = set()
-    for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
-        found = files_in(path) if path.is_dir() else [path]
-        if not found:
-            raise InputError(f"{path}: the folder holds no file. Check the path.")
-        files.update(found)
-    if not files:
-        raise InputError("There is nothing to read. Give at least one file.")
-    return sorted(files)
-
-
 def _reported(
     kinds: dict[Path, Kind], variable: Variable, stations: pd.DataFrame | None, options: ReadOptions
 ) -> list[Rows]:
@@ -131,8 +119,8 @@ def _reported(
         bulletin.warn()
         reports += bulletin.reports
     if options.month:
-        warn_of_turning_month(reports, options.month, _named(paths))
-    return rows_of(readings_of(reports, variable, stations), _named(paths))
+        warn_of_turning_month(reports, options.month, named(paths))
+    return rows_of(readings_of(reports, variable, stations), named(paths))
 
 
 def _variables_in(
@@ -162,8 +150,4 @@ def _nothing_in(paths: list[Path], variable: Variable, options: ReadOptions) -> 
         cause = " at the listed stations. Give each its WMO number as id, or its icao code."
     else:
         cause = ": there are no rows of it, or every value is missing. Check the file."
-    return InputError(f"{_named(paths)} holds no {variable.name}{cause}")
-
-
-def _named(paths: list[Path]) -> str:
-    return f"{paths[0]} (with {len(paths) - 1} more)" if len(paths) > 1 else f"{paths[0]}"
+    return InputError(f"{named(paths)} holds no {variable.name}{cause}")

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from ..content import Kind, kind_of
-from ..files import _files
+from ..content import Kind, files_among, kind_of
 
 Climate = Literal["seasonal", "reanalysis"]
 LEAD_NAMES = ("forecastmonth", "leadtime_month")
@@ -14,7 +13,7 @@ REANALYSIS_CLASSES = ("ea", "l5")
 
 def climate_kind(paths: Sequence[Path]) -> Climate | None:
     """Goes by the first field of the first file."""
-    path = _files(paths)[0]
+    path = files_among(paths)[0]
     if kind_of(path) is not Kind.GRID:
         return None
     from ..grids.opening import model_file

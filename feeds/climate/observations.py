@@ -9,9 +9,10 @@ import pandas as pd
 from ...domain.correction import ClimateOptions
 from ...domain.errors import InputError
 from ...domain.variables import Variable
-from ..content import Kind
-from ..files import _files, _named, read_files, supported_kind
+from ..content import Kind, files_among
+from ..files import read_files, supported_kind
 from ..merging import Rows
+from ..naming import named
 from ..tables import Table, read_table
 from ..totals import with_gauge_days
 from .frames import DAY_KEY, joined
@@ -28,7 +29,7 @@ def read_observed(
     by_month: bool = False,
 ) -> pd.Series:
     """Values by station and date. A month is dated its first day, and may be built from days."""
-    files = _files(paths)
+    files = files_among(paths)
     days, months, reports = [], [], []
     for path in files:
         table = read_table(path, options) if supported_kind(path) is Kind.TABLE else None
@@ -45,7 +46,7 @@ def read_observed(
         found.append(monthly_values(daily, variable, options.missing_days) if by_month else daily)
     if not any(map(len, found)):
         raise InputError(
-            f"{_named(files)} holds no whole {'month' if by_month else 'day'} of {variable.name}. "
+            f"{named(files)} holds no whole {'month' if by_month else 'day'} of {variable.name}. "
             f"Check the files{', and gauge_hour' if reports and variable.hours else ''}."
         )
     return reduce(pd.Series.combine_first, found)
@@ -69,5 +70,5 @@ def _days_of_reports(
         by_time = readings.observations.pivot(index="time", columns="station", values="value")
         days = daily_means(by_time).melt(ignore_index=False).reset_index().dropna()
     return Rows(
-        _named(paths), days.filter(DAY_KEY), days.filter(["value"]).set_axis(["obs"], axis=1)
+        named(paths), days.filter(DAY_KEY), days.filter(["value"]).set_axis(["obs"], axis=1)
     )

@@ -12,8 +12,7 @@ from ...domain.errors import InputError, ServiceError
 from ...domain.sources import DataStore
 from ...domain.variables import Variable
 from ..grids.frames import frames
-from ..network.datastore import retrieve
-from ..network.tigge import _area
+from ..network.datastore import area_around, retrieve
 
 SEASONAL, REANALYSIS = "seasonal-monthly-single-levels", "reanalysis-era5-single-levels"
 NAMES = {"precipitation": "total_precipitation", "temperature": "2m_temperature"}
@@ -78,7 +77,11 @@ def _fetch(
     """Keeps no answer that is damaged or empty, so that the next try asks again."""
     if stations.loc[:, "lat"].isna().all():
         raise InputError(f"{dataset} needs the stations' places. Add lat and lon to their list.")
-    common = {"variable": [NAMES[variable.name]], "area": _area(stations), "data_format": "grib"}
+    common = {
+        "variable": [NAMES[variable.name]],
+        "area": area_around(stations),
+        "data_format": "grib",
+    }
     path = retrieve(source, dataset, order | common, cache)
     try:
         with path.open("rb") as stream:

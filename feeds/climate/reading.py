@@ -12,9 +12,10 @@ from ...domain.correction import ClimateOptions
 from ...domain.errors import InputError
 from ...domain.readings import OBSERVATION_KEY, Readings
 from ...domain.variables import TEMPERATURE, Variable
-from ..content import Kind
-from ..files import _files, _named, supported_kind
+from ..content import Kind, files_among
+from ..files import supported_kind
 from ..merging import Rows
+from ..naming import named
 from ..stations import stations_in
 from ..tables import Table, read_table
 from .frames import as_array, as_hindcasts, joined
@@ -46,7 +47,7 @@ class ClimateReader:
         if grids:
             from .era5 import daily_rows
 
-            hour, source = self.options.gauge_hour, _named(grids)
+            hour, source = self.options.gauge_hour, named(grids)
             parts.append(daily_rows(self._hours(grids), self.variable, hour, source))
         days = _filled(parts, paths)
         if observations:
@@ -87,12 +88,12 @@ class ClimateReader:
 
             sampler = self._sampler(grids)
             parts += [monthly_rows(path, self.variable, sampler) for path in grids]
-            sampler.warn_of_stations_outside(_named(grids))
+            sampler.warn_of_stations_outside(named(grids))
         return _filled(parts, paths)
 
     def reanalysis(self, paths: Sequence[Path]) -> Readings:
         """Model files hour by hour, in the form of observations."""
-        hours = self._hours(_files(paths))
+        hours = self._hours(files_among(paths))
         rows = hours.melt(ignore_index=False).dropna().reset_index()
         rows = rows.assign(hours=int(self.variable.hours > 0))
         return Readings(self.variable, observations=rows.filter([*OBSERVATION_KEY, "value"]))
@@ -101,11 +102,11 @@ class ClimateReader:
         """The station list or, for want of one, what the tables say of their stations."""
         if self.stations is not None:
             return self.stations
-        lists = pd.concat([stations_in(path, options=self.options) for path in _files(paths)])
+        lists = pd.concat([stations_in(path, options=self.options) for path in files_among(paths)])
         return lists.loc[~lists.index.duplicated()]
 
     def _sorted(self, paths: Sequence[Path]) -> tuple[list[Table], list[Path]]:
-        kinds = {path: supported_kind(path) for path in _files(paths)}
+        kinds = {path: supported_kind(path) for path in files_among(paths)}
         for path, kind in kinds.items():
             if kind not in (Kind.TABLE, Kind.GRID):
                 raise InputError(f"{path} holds reports, not a model. Give it as observations.")
@@ -118,8 +119,8 @@ class ClimateReader:
 
         sampler = self._sampler(grids)
         parts = [hourly_values(path, self.variable, sampler) for path in grids]
-        sampler.warn_of_stations_outside(_named(grids))
-        return joined_hours(parts, self.variable, _named(grids))
+        sampler.warn_of_stations_outside(named(grids))
+        return joined_hours(parts, self.variable, named(grids))
 
     def _sampler(self, grids: list[Path]) -> "Sampler":
         from ..grids.sampling import Sampler
@@ -132,14 +133,14 @@ def _filled(parts: list[Rows], paths: Sequence[Path]) -> pd.DataFrame:
     table = joined(parts) if parts else pd.DataFrame()
     modelled = table.drop(columns=["obs", "temperature"], errors="ignore")
     if not modelled.notna().to_numpy().any():
-        raise InputError(f"{_named(list(paths))} holds no model value. Check the file.")
+        raise InputError(f"{named(paths)} holds no model value. Check the file.")
     return table
 
 
 def _completed(table: pd.DataFrame, found: pd.Series, observations: Sequence[Path]) -> pd.Series:
     if found.isna().all():
         raise InputError(
-            f"{_named(list(observations))} holds no observation of the model's stations and "
+            f"{named(observations)} holds no observation of the model's stations and "
             "dates. Check that both use the same ids and years."
         )
     return table.loc[:, "obs"].fillna(found) if "obs" in table else found
@@ -148,6 +149,6 @@ def _completed(table: pd.DataFrame, found: pd.Series, observations: Sequence[Pat
 def _require_obs(table: pd.DataFrame, paths: Sequence[Path]) -> None:
     if "obs" not in table:
         raise InputError(
-            f"{_named(list(paths))}: there is no column obs. Add it, or give files of observations "
+            f"{named(paths)}: there is no column obs. Add it, or give files of observations "
             "(--observations)."
         )

@@ -13,7 +13,7 @@ from ...domain.variables import TEMPERATURE, Variable
 from ..merging import Rows
 from ..tables import Table
 from ..tables.members import member_columns
-from ..tables.readings import _first_of, _known_ids, _rows_of, variables_of
+from ..tables.readings import known_ids, of_variable, variables_of
 
 YEARS, MONTHS = (1800, 2200), (1, 12)
 WETTEST_MONTH = 10_000.0
@@ -28,7 +28,7 @@ def series_rows(table: Table, variable: Variable, stations: pd.DataFrame | None)
     if "temperature" in table and variable.hours:
         in_own_unit = replace(table, options=table.options.model_copy(update={"units": None}))
         values["temperature"] = in_own_unit.values("temperature", TEMPERATURE)
-    keys = pd.DataFrame({"station": _known_ids(table, stations), "date": table.dates()})
+    keys = pd.DataFrame({"station": known_ids(table, stations), "date": table.dates()})
     return Rows(table.name, keys, pd.DataFrame(values), table.lines)
 
 
@@ -40,7 +40,7 @@ def hindcast_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     keys = pd.DataFrame(
         {
             "system": table.text(system) if system else "",
-            "station": _known_ids(table, stations),
+            "station": known_ids(table, stations),
             "start_year": table.integers("start_year", YEARS),
             "start_month": table.integers("start_month", MONTHS),
             "lead_month": table.integers("lead_month", (0, 24)),
@@ -49,7 +49,7 @@ def hindcast_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     if "valid_month" in table:
         _check_valid_month(table, keys["start_month"].to_numpy(), keys["lead_month"].to_numpy())
     if "member" in table:
-        long = table.values(_first_of(table, "value", variable.name), variable, modelled=True)
+        long = table.values(table.first_of("value", variable.name), variable, modelled=True)
         names = table.ids("member")
         parts = [
             Rows(table.name, keys.iloc[rows], pd.DataFrame({name: long[rows]}), table.lines[rows])
@@ -86,7 +86,7 @@ def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     if variable not in (variables_of(table) or [variable]):
         return []
     if "variable" in table:
-        table = table.where(_rows_of(table, variable))
+        table = of_variable(table, variable)
     if is_monthly(table):
         variable = monthly(variable)
         dates = first_days(table.integers("year", YEARS), table.integers("month", MONTHS))
@@ -95,8 +95,8 @@ def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     else:
         written = table.ids("year") + "-" + table.ids("month") + "-" + table.ids("day")
         dates = table.with_column("year", written).dates("year")
-    keys = pd.DataFrame({"station": _known_ids(table, stations), "date": dates})
-    obs = table.values(_first_of(table, "value", variable.name, "obs"), variable)
+    keys = pd.DataFrame({"station": known_ids(table, stations), "date": dates})
+    obs = table.values(table.first_of("value", variable.name, "obs"), variable)
     return [Rows(table.name, keys, pd.DataFrame({"obs": obs}), table.lines)]
 
 

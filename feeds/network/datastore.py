@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import time
 import warnings
 from collections.abc import Mapping
@@ -10,14 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import cdsapi
+import numpy as np
+import pandas as pd
 from cdsapi.api import get_url_key_verify
 
 from ...domain.errors import AftercastError, InputError, ServiceError
 from ...domain.sources import DataStore
+from ..grids.geometry import places_of
 from .cache import Cache
 from .connection import public_address
 
 LONGEST_POLL_SECONDS = 60
+# Wider than the coarsest centre's cell, so that every station has four points around it.
+MARGIN_DEGREES = 3
 
 # It would log each of its retries, with the signed address of the file.
 logging.getLogger("multiurl").setLevel(logging.CRITICAL)
@@ -39,6 +45,18 @@ def retrieve(store: DataStore, dataset: str, request: Mapping[str, Any], cache: 
         except Exception as error:  # cdsapi raises anything, down to a bare Exception.
             raise _explained(error, store, key, dataset) from None
     return downloads.path(name)
+
+
+def area_around(stations: pd.DataFrame) -> list[int]:
+    """North, west, south and east."""
+    lat, lon = places_of(stations)
+    lon = (lon + 180) % 360 - 180
+    return [
+        min(math.ceil(np.nanmax(lat)) + MARGIN_DEGREES, 90),
+        max(math.floor(np.nanmin(lon)) - MARGIN_DEGREES, -180),
+        max(math.floor(np.nanmin(lat)) - MARGIN_DEGREES, -90),
+        min(math.ceil(np.nanmax(lon)) + MARGIN_DEGREES, 180),
+    ]
 
 
 def _key(store: DataStore) -> str:

@@ -1,23 +1,18 @@
 """Many centres' ensembles from the TIGGE archive, cut to the stations' area by the data store."""
 
 import logging
-import math
 from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from ...domain.errors import InputError, ServiceError
 from ...domain.sources import TiggeSource
 from ..feed import Delivery, Feed, Parcel, Request
 from ..grids.extraction import Extraction
 from ..grids.field import Contents, Quantity
-from ..grids.geometry import places_of
 from ..grids.grib import grib_fields
-from .datastore import retrieve
+from .datastore import area_around, retrieve
 from .runs import PUBLISHED, extraction_for, looks, run_deliveries, steps_for
 
 log = logging.getLogger(__name__)
@@ -30,8 +25,6 @@ NAMES: dict[Quantity, str] = {
     "precipitation": "total_precipitation",
     "orography": "orography",
 }
-# Wider than the coarsest centre's cell, so that every station has four points around it.
-MARGIN_DEGREES = 3
 
 
 def tigge_feed(source: TiggeSource) -> Feed:
@@ -85,7 +78,7 @@ def _orders(
             "variable": [NAMES[quantity] for quantity in quantities],
             "forecast_type": f"{kind}_forecast",
             "leadtime_hour": [str(step) for step in at],
-            "area": _area(request.stations),
+            "area": area_around(request.stations),
             "data_format": "grib",
         }
 
@@ -114,15 +107,3 @@ def _take(
     except (ValueError, OSError) as fault:
         path.unlink(missing_ok=True)
         raise ServiceError(f"The answer is not whole: {fault}. Try later.") from None
-
-
-def _area(stations: pd.DataFrame) -> list[int]:
-    """North, west, south and east."""
-    lat, lon = places_of(stations)
-    lon = (lon + 180) % 360 - 180
-    return [
-        min(math.ceil(np.nanmax(lat)) + MARGIN_DEGREES, 90),
-        max(math.floor(np.nanmin(lon)) - MARGIN_DEGREES, -180),
-        max(math.floor(np.nanmin(lat)) - MARGIN_DEGREES, -90),
-        min(math.ceil(np.nanmax(lon)) + MARGIN_DEGREES, 180),
-    ]

@@ -37,20 +37,22 @@ def rows_in(table: Table, variable: Variable, stations: pd.DataFrame | None) -> 
     if named is not None and variable not in named:
         return []
     if "variable" in table:
-        table = table.where(_rows_of(table, variable))
-    ids = _known_ids(table, stations)
+        table = of_variable(table, variable)
+    ids = known_ids(table, stations)
     if "init_time" in table or "lead_hours" in table:
         return _pairs(table, variable, ids)
     return [_observations(table, variable, ids)]
 
 
-def _rows_of(table: Table, variable: Variable) -> np.ndarray:
+def of_variable(table: Table, variable: Variable) -> Table:
+    """The rows whose column `variable` names this one."""
     codes, cells = table.distinct("variable")
     table.ids("variable")  # Refuses an empty cell.
-    return np.array([meaning_of(cell) == variable.name for cell in cells], bool)[codes]
+    return table.where(np.array([meaning_of(cell) == variable.name for cell in cells], bool)[codes])
 
 
-def _known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
+def known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
+    """Each row's station, as the list spells it."""
     ids = table.ids("station")
     if stations is None:
         return ids
@@ -75,7 +77,7 @@ def _observations(table: Table, variable: Variable, ids: Texts) -> Rows:
         len(numbered) > 1 and variable.name not in table and "value" not in table
     ):
         table.require("init_time")
-    column = _first_of(table, "value", "obs", variable.name)
+    column = table.first_of("value", "obs", variable.name)
     keys = {"station": ids, "time": time_of_reports(table), "hours": _hours(table, variable)}
     values = {"value": table.values(column, variable, flaggable=True)}
     if variable.hours and "hours" not in table:
@@ -123,7 +125,7 @@ def _wide(table: Table, variable: Variable, keys: pd.DataFrame) -> Rows:
 
 def _long(table: Table, variable: Variable, keys: pd.DataFrame) -> list[Rows]:
     values = table.values(
-        _first_of(table, "value", variable.name, "forecast"), variable, modelled=True
+        table.first_of("value", variable.name, "forecast"), variable, modelled=True
     )
     members = table.ids("member")
     if "model" in table and len(table.distinct("model")[1]) > 1:
@@ -137,12 +139,6 @@ def _long(table: Table, variable: Variable, keys: pd.DataFrame) -> list[Rows]:
         Rows(table.name, keys.iloc[rows], pd.DataFrame({member: values[rows]}), table.lines[rows])
         for member, rows in places.items()
     ]
-
-
-def _first_of(table: Table, *columns: str) -> str:
-    column = next((column for column in columns if column in table), columns[0])
-    table.require(column)
-    return column
 
 
 def _hours(table: Table, variable: Variable) -> Integers:

@@ -72,6 +72,12 @@ class Table:
                     f"{self.name}: there is no column {column}, only {found}. {remedy}."
                 )
 
+    def first_of(self, *columns: str) -> str:
+        """The first of these that the table has. It must have one."""
+        column = next((column for column in columns if column in self), columns[0])
+        self.require(column)
+        return column
+
     def refuse(self, wrong: Booleans, reason: str | Callable[[int], str]) -> None:
         """Raises if any row is `wrong`; `reason` gives the cause and remedy for the first."""
         rows = np.flatnonzero(wrong)
