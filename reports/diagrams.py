@@ -82,14 +82,15 @@ def thresholds(subject: Subject) -> Section:
         f"fewer than {FEWEST_EVENTS_DRAWN} cases. That is too few for a diagram, or for a score"
         " to mean much.": ~drawn & counts.between(1, total - 1),
     }
+    names = counts.index.to_series().map(subject.event_name)
     blocks: list[Block] = [
-        f"{listed(list(map(subject.event_name, counts.index[events])), most=20)} occurred in {why}"
+        f"{listed(list(names.loc[events]), most=20)} occurred in {why}"
         for why, events in reasons.items()
         if events.any()
     ]
     blocks += rounding(subject)
     if drawn.any():
-        blocks += _event_plates(subject, list(counts.index[drawn]))
+        blocks += _event_plates(subject, list(counts.loc[drawn].index))
     rows = subject.broken_down(event_scores)
     blocks += [
         subject.table(

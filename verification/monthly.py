@@ -92,7 +92,7 @@ def _rows(verified: Verified) -> pd.DataFrame:
     sets = [main_scores, spread_scores, point_scores]
     if verified.issued.events:
         sets += [category_scores, event_scores, warning_scores]
-    methods = verified.cases.indexes["method"]
+    methods = list(verified.cases.indexes["method"])
     rows = pd.concat(
         table.loc[table["method"].isin(methods)].melt(
             [name for name in TYPES if name in table], var_name="score"
