@@ -162,7 +162,8 @@ class Api:
 
     def state(self, run):
         time.sleep(0.3)  # Asking too often would starve the server.
-        return self.client.get(f"/flow_runs/{run['id']}").raise_for_status().json()["state_name"]
+        latest = self.client.get(f"/flow_runs/{run['id']}").raise_for_status().json()
+        return latest["state_type"].title()
 
     def outcome(self, run):
         until(lambda: self.state(run) in ("Completed", "Failed", "Crashed", "Cancelled"))
