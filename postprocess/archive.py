@@ -11,6 +11,8 @@ from ..domain.readings import Readings
 from ..domain.times import TIME_TYPE
 
 CASE = ("station", "init_time", "lead_hours")
+AGE = 2**40
+"""Stations or pools lie this many seconds apart on one line, so that one search serves all."""
 
 
 def to_archive(
@@ -62,8 +64,8 @@ def observed_at(cases: xr.Dataset, reports: pd.DataFrame, match_minutes: int) ->
     stations = cases.indexes["station"]
     wanted = _timeline(np.arange(len(stations))[:, None, None], valid.to_numpy())
     reported = _timeline(stations.get_indexer(reports["station"]), reports["time"].to_numpy())
-    series = pd.Series(reports["value"].to_numpy(float), reported).sort_index()
-    known = series[reports["station"].isin(stations).to_numpy()[np.argsort(reported)]]
+    series = pd.Series(reports["value"].to_numpy(float), reported)
+    known = series.loc[reports["station"].isin(stations).to_numpy()].sort_index()
     found = known.reindex(wanted.ravel(), method="ffill", tolerance=match_minutes * 60)
     return xr.DataArray(
         found.to_numpy().reshape(wanted.shape), {name: cases[name].data for name in CASE}, CASE
@@ -80,5 +82,4 @@ def in_natural_order(members: Iterable[str]) -> list[str]:
 
 
 def _timeline(station_numbers: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Seconds, with the stations laid end to end and ages apart, so that one search serves all."""
-    return station_numbers.astype(np.int64) * 2**40 + times.astype(TIME_TYPE).astype(np.int64)
+    return station_numbers.astype(np.int64) * AGE + times.astype(TIME_TYPE).astype(np.int64)

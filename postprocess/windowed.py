@@ -53,10 +53,7 @@ class Windowed:
         self, record: Record, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts | Declined]:
         for batch in batches(record, wanted, pooling):
-            windows = batch.windows
-            highest = windows.highest(windows.obs)
-            varies = highest > -windows.highest(-windows.obs)
-            dry = (highest == 0) & (record.variable.name == "precipitation")
+            varies, dry = ~batch.windows.constant(), batch.windows.dry(record.variable)
             if varies.any():
                 yield from self._fitted(record, batch, varies)
             if dry.any():
@@ -84,8 +81,8 @@ def _after_dry_window(record: Record, batch: Batch, cases: Integers) -> Forecast
     Its chance is Jeffreys's ½/(n + 1), and rises with the share of members that are wetter than
     1 mm and than all the window's false alarms. The amount is around the ensemble mean.
     """
-    today, windows = record.ensemble(select(batch.places, cases)), batch.windows
-    false_alarm = windows.highest(np.nanmax(windows.ensemble.members, axis=1))[batch.window[cases]]
+    today = record.ensemble(select(batch.places, cases))
+    false_alarm = batch.windows.highest_member()[batch.window[cases]]
     size = today.present.sum(axis=1)
     wetter = (today.members > np.maximum(false_alarm, 1.0)[:, None]).sum(axis=1) / size
     least = 0.5 / (batch.basis.size[cases] + 1)

@@ -10,6 +10,7 @@ import numpy as np
 from ..domain.arrays import Booleans, Floats, Integers
 from ..domain.training import Pooling, Training
 from ..domain.variables import Variable
+from .archive import AGE
 from .ensemble import Ensemble
 from .method import Basis
 from .record import NO_POOL, Places, Record
@@ -19,8 +20,6 @@ FEWEST_CASES = 10
 MOST_CASES = 4000
 VALUES_AT_ONCE = 2**19
 HOUR, DAY = 3600, 86400
-# Pools lie end to end on one line of seconds, ages apart, so that one search serves them all.
-AGE = 2**40
 
 
 def window_length(variable: Variable, training: Training) -> int:
@@ -48,6 +47,20 @@ class Windows:
 
     def take(self, chosen: Booleans) -> Self:
         return replace(self, first=self.first[chosen], end=self.end[chosen])
+
+    @property
+    def size(self) -> Integers:
+        return self.end - self.first
+
+    def constant(self) -> Booleans:
+        """Whether all of each window's observations are the same."""
+        return self.highest(self.obs) == -self.highest(-self.obs)
+
+    def dry(self, variable: Variable) -> Booleans:
+        return (self.highest(self.obs) == 0) & (variable.name == "precipitation")
+
+    def highest_member(self) -> Floats:
+        return self.highest(np.nanmax(self.ensemble.members, axis=1))
 
     def highest(self, values: Floats) -> Floats:
         """The highest in each window of one value for each row."""

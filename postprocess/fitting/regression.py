@@ -79,7 +79,7 @@ class _Moments:
             window_means(windows, np.where(both, each, np.nan))
             for each in (x, y, x_squared, y * y, x * y)
         )
-        count = np.rint(window_means(windows, 1.0 * both).T * (windows.end - windows.first)).T
+        count = np.rint(window_means(windows, 1.0 * both).T * windows.size).T
         return cls(count, x_mean, y_mean, xx - x_mean**2, yy - y_mean**2, xy - x_mean * y_mean)
 
     def lines(self, slope: Floats | float) -> Lines:
@@ -134,4 +134,4 @@ def widening(windows: Windows, training: Training) -> Floats:
 
     For p coefficients and n cases it is about 1 + 2p/n, and the shared form has about two.
     """
-    return 1 + (4 if training.form == "shared" else 0) / (windows.end - windows.first)
+    return 1 + (4 if training.form == "shared" else 0) / windows.size

@@ -109,7 +109,7 @@ def fit(windows: Windows, training: Training) -> Fits:
     slope = shared_line(windows, mean(roots.members), wet, slope=USUAL_SLOPE, slope_sd=0.15).slope
     lines = member_lines(windows, roots, wet, slope, training)
     # A few wet days lie close to any line, so the usual variance counts as four more of them.
-    wet_days = window_means(windows, (wet > 0).astype(float)) * (windows.end - windows.first)
+    wet_days = window_means(windows, (wet > 0).astype(float)) * windows.size
     variance = (wet_days * lines.variance + 4 * USUAL_VARIANCE) / (wet_days + 4)
     growth = variance / (window_means(windows, mean(members) + 0 * wet) + 1)
     widths = [
@@ -119,7 +119,7 @@ def fit(windows: Windows, training: Training) -> Fits:
     known = [*_fit_odds(windows, cases, training), lines.intercept, lines.slope]
     fits = fit_mixture(loss, windows, cases, widths, known, training)
     wider = widening(windows, training)[:, None]
-    reach = 2 * windows.highest(np.nanmax(members, axis=1))
+    reach = 2 * windows.highest_member()
     return Fits(np.column_stack([fits.common * wider, reach]), fits.by_group)
 
 

@@ -77,7 +77,7 @@ def fit(windows: Windows, training: Training) -> Fits:
     fits = fit_coefficients(loss, windows, centre, common, slope=slope, error=error, lowest=0.0)
     a, c, d, shift = fits.common.T
     wider = widening(windows, training)
-    reach = 2 * windows.highest(np.nanmax(members, axis=1))
+    reach = 2 * windows.highest_member()
     return Fits(np.column_stack([a, c * wider, d * wider, shift, reach]), fits.by_group)
 
 

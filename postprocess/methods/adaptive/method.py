@@ -18,7 +18,7 @@ from ...windows import FEWEST_CASES, Windows, select
 from .diary import Diary, diaries
 from .model import GROUP_PRIOR, MODELS, TRAINING_DAYS, Model
 from .predictors import REACH_DAYS, Predictors
-from .regression import Cases, Regression, fit_each
+from .regression import NO_COLUMN, Cases, Regression, fit_each
 
 LOOK_BACK_DAYS = TRAINING_DAYS + REACH_DAYS
 SHORT_RECORD = 30
@@ -41,7 +41,9 @@ class Adaptive:
 def _forecast(diary: Diary, asked: Integers) -> Forecasts:
     record, model = diary.record, MODELS[diary.record.variable.name]
     predictors = Predictors(diary, model)
-    cases = Cases(predictors.table(), predictors.level, predictors.obs, diary.days)
+    cases = Cases(
+        predictors.table(), predictors.level, predictors.obs, diary.days, predictors.trust
+    )
     verified = np.flatnonzero(~np.isnan(cases.obs))
     past, today = cases.take(verified), cases.take(asked)
     first, end = _training_rows(diary, verified, asked)
@@ -74,9 +76,9 @@ def _forecast(diary: Diary, asked: Integers) -> Forecasts:
 
 
 def _notes(windows: Windows, variable: Variable) -> dict[str, Booleans]:
-    size, highest = windows.end - windows.first, windows.highest(windows.obs)
-    constant = (size >= FEWEST_CASES) & (highest == -windows.highest(-windows.obs))
-    dry = constant & (highest == 0) & (variable.name == "precipitation")
+    size = windows.size
+    constant = (size >= FEWEST_CASES) & windows.constant()
+    dry = constant & windows.dry(variable)
     return {
         "prior": size == 0,
         "short-window": (size > 0) & (size < SHORT_RECORD),
@@ -99,7 +101,7 @@ def _regression(record: Record, model: Model, predictors: int) -> Regression:
     priors = [*model.scale.values(), *model.location.values()]
     mean, sd = np.array(priors + [GROUP_PRIOR] * (predictors - len(priors))).T.copy()
     censors = {"wind_speed": record.training.calm - TOLERANCE, "precipitation": 0.0}
-    censor = censors.get(record.variable.name)
+    censor, names = censors.get(record.variable.name), [*model.scale, *model.location]
     return Regression(
         scale_predictors=len(model.scale),
         prior_mean=mean,
@@ -109,6 +111,8 @@ def _regression(record: Record, model: Model, predictors: int) -> Regression:
         least=model.least,
         likeness=model.likeness,
         age_weights=model.age_weights(),
+        recent_error=names.index("recent_error") if "recent_error" in names else NO_COLUMN,
+        caution=model.caution,
     )
 
 

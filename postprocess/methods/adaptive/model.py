@@ -6,8 +6,8 @@ A power of the observation is logistic, and censored for wind and rain:
 
 `level` is the ensemble mean, and x and z are the `predictors`. Each forecast has its own fit to the
 station's past, with a normal prior on each coefficient. A past case counts for more the nearer it
-is in season, and the more like today's its level was. The constants were chosen as
-docs/adaptive.md tells.
+is in season, and the more like today's its level was. Where `recent_error` is a predictor, the
+priors count from the record's own bias. The constants were chosen as docs/adaptive.md tells.
 """
 
 from collections.abc import Mapping
@@ -38,7 +38,8 @@ class Model:
 
     `typical` is the scale of a typical error, and `likeness` the distance in level that halves a
     case's weight. `season` and `memory` are the days over which weights and recent means fade.
-    `usual` is the level from which the predictor `excess` counts.
+    `usual` is the level from which the predictor `excess` counts. `caution` multiplies the
+    location's posterior variance, as a short fit's own errors understate those to come.
     """
 
     family: str
@@ -50,6 +51,7 @@ class Model:
     scale: Mapping[str, Prior]
     memory: float = 20
     usual: float = 0.0
+    caution: float = 1.0
 
     @property
     def least(self) -> float:
@@ -70,6 +72,7 @@ MODELS = {
         typical=1.0,
         likeness=6.0,
         season=30,
+        caution=1.5,
         location={
             "constant": Prior(0.0, 2.0),
             "recent_error": Prior(0.5, 0.3),

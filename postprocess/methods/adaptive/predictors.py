@@ -63,8 +63,15 @@ class Predictors:
         return np.log(np.sqrt(self._variance) / self.model.typical + LEAST_SPREAD)
 
     @cached_property
+    def trust(self) -> Floats:
+        """The share of the recent mean error that counts, which is less after only a few days."""
+        if "recent_error" not in self.model.location:
+            return np.zeros_like(self.level)
+        return np.nan_to_num(self._recent(self.constant, doubt=1))
+
+    @property
     def recent_error(self) -> Floats:
-        return self._recent(self.obs - self._mean, doubt=1)
+        return self.trust * self._mean_error
 
     @cached_property
     def anomaly(self) -> Floats:
@@ -84,11 +91,11 @@ class Predictors:
 
     @property
     def week_error(self) -> Floats:
-        return self._recent(self.obs - self._mean, days=7) - self.recent_error
+        return self._recent(self.obs - self._mean, days=7) - self._mean_error
 
     @property
     def last_error(self) -> Floats:
-        return self._recent(self.obs - self._mean, days=1) - self.recent_error
+        return self._recent(self.obs - self._mean, days=1) - self._mean_error
 
     @property
     def last_level(self) -> Floats:
@@ -117,6 +124,10 @@ class Predictors:
     @cached_property
     def _variance(self) -> Floats:
         return variance(self._ensemble.members)
+
+    @cached_property
+    def _mean_error(self) -> Floats:
+        return self._recent(self.obs - self._mean)
 
     @cached_property
     def _recent_level(self) -> Floats:

@@ -15,6 +15,9 @@ from ...fitting.compiler import compiled, kernel, summing
 MOST_STEPS = 50
 # A step that promises less than this gain in log posterior is the last.
 SMALL_GAIN = 0.01
+# With no more cases than this, a bias must be larger to be believed.
+FEW_CASES = 16
+NO_COLUMN = -1
 
 # The fields of a training row. SUMS holds its log scale and location, SLOPES the loss's derivatives
 # by those two, and BENDS its second derivatives by log scale, by both, and by location.
@@ -22,19 +25,27 @@ LEVEL, OBS, WEIGHT, SUMS, SLOPES, BENDS, ROW_FIELDS = 0, 1, 2, 3, 5, 7, 10
 
 
 class Cases(NamedTuple):
-    """A row for each case. The predictors of the scale come first."""
+    """A row for each case. The predictors of the scale come first.
+
+    `trust` is the share of the recent mean error that the predictor `recent_error` keeps.
+    """
 
     predictors: Floats
     level: Floats
     obs: Floats
     day: Integers
+    trust: Floats
 
     def take(self, rows: Integers) -> "Cases":
         return self._make(column[rows] for column in self)
 
 
 class Regression(NamedTuple):
-    """An observation at or below `censor` says only that. The rest is as in `Model`."""
+    """An observation at or below `censor` says only that. The rest is as in `Model`.
+
+    `recent_error` is that predictor's column, or NO_COLUMN. With one, the prior is centred on the
+    record's own bias, and the location's first predictor must be the constant.
+    """
 
     scale_predictors: int
     prior_mean: Floats
@@ -44,6 +55,8 @@ class Regression(NamedTuple):
     least: float
     likeness: float
     age_weights: Floats
+    recent_error: int = NO_COLUMN
+    caution: float = 1.0
 
 
 @kernel
@@ -56,25 +69,48 @@ def fit_each(
     """
     count, size = today.predictors.shape
     coefficients, forecasts = np.empty((count, size)), np.empty((count, 2))
-    most = len(regression.age_weights)
+    most, centred = len(regression.age_weights), regression.recent_error
     x, rows = np.empty((size, most)), np.empty((ROW_FIELDS, most))
-    factor, vectors = np.empty((size, size)), np.empty((2, size))
+    factor, vectors, now = np.empty((size, size)), np.empty((2, size)), np.empty(size)
     for case in range(count):
-        n = end[case] - first[case]
+        n, theta = end[case] - first[case], coefficients[case]
+        bias = _bias(regression, past, first[case], end[case], today.day[case])
         for i in range(n):
             row = first[case] + i
             unlike = (past.level[row] - today.level[case]) / regression.likeness
             by_age = regression.age_weights[today.day[case] - past.day[row]]
-            rows[LEVEL, i], rows[OBS, i] = past.level[row], past.obs[row]
+            rows[LEVEL, i], rows[OBS, i] = past.level[row] + bias, past.obs[row]
             rows[WEIGHT, i] = by_age / (1 + unlike * unlike)
             for j in range(size):
                 x[j, i] = past.predictors[row, j]
-        _find_mode(regression, coefficients[case], x, rows, n, factor, vectors)
-        shift, scale = _predict(
-            regression, coefficients[case], today.predictors[case], factor, vectors
-        )
-        forecasts[case, 0], forecasts[case, 1] = today.level[case] + shift, scale
+            x[centred, i] -= bias * past.trust[row]
+        for j in range(size):
+            now[j] = today.predictors[case, j]
+        now[centred] -= bias * today.trust[case]
+        _find_mode(regression, theta, x, rows, n, factor, vectors)
+        shift, scale = _predict(regression, theta, now, factor, vectors)
+        forecasts[case, 0], forecasts[case, 1] = today.level[case] + bias + shift, scale
+        # The stored constant takes the bias in, so that it goes with the predictors as they are.
+        theta[regression.scale_predictors] += bias * (1 - theta[centred] * today.trust[case])
     return coefficients, forecasts
+
+
+@compiled
+def _bias(regression: Regression, past: Cases, first: int, end: int, day: int) -> float:
+    """The record's mean error, in so far as it stands out from a typical day's.
+
+    A prior centred on no bias would have the other coefficients explain a mountain's height.
+    """
+    if regression.recent_error == NO_COLUMN or first == end:
+        return 0.0
+    summed = weights = 0.0
+    for row in range(first, end):
+        weight = regression.age_weights[day - past.day[row]]
+        summed += weight * (past.obs[row] - past.level[row])
+        weights += weight
+    error = summed / weights
+    by_chance = (math.pi * regression.typical) ** 2 / 3 * (1 + FEW_CASES / weights)
+    return error * error * error / (error * error + by_chance)
 
 
 @compiled
@@ -123,7 +159,7 @@ def _predict(
         shift += theta[j] * vectors[1, j]
     # The root mean square of a lognormal scale is exp(mean + variance).
     free = regression.typical * math.exp(log_scale + _whiten(factor, vectors[0]))
-    doubt = math.sqrt(3 * _whiten(factor, vectors[1])) / math.pi
+    doubt = math.sqrt(3 * regression.caution * _whiten(factor, vectors[1])) / math.pi
     return shift, math.hypot(regression.least + free, doubt)
 
 

@@ -19,7 +19,8 @@ def simulated(count, censor):
     random = np.random.default_rng(1)
     predictors = random.normal(size=(count, 4))
     predictors[:, [0, 2]] = 1
-    cases = Cases(predictors, random.gamma(1, 1, count), np.zeros(count), np.arange(count))
+    level, trust = random.gamma(1, 1, count), random.random(count)
+    cases = Cases(predictors, level, np.zeros(count), np.arange(count), trust)
     obs = np.maximum(random.logistic(*location_and_scale(TRUTH, cases)), censor)
     weights = np.linspace(1, 0.5, count + 1)
     prior = np.zeros(4), np.full(4, 4.0)
@@ -56,11 +57,21 @@ def test_many_cases_recover_the_truth_though_a_third_are_censored():
     assert forecast == pytest.approx([each[-1] for each in location_and_scale(theta, cases)], 0.01)
 
 
-def test_with_no_case_the_forecast_is_the_prior_widened_by_its_own_variance():
+def test_the_coefficients_give_the_location_though_the_prior_was_centred_on_a_bias():
+    regression, cases = simulated(20, -np.inf)
+    cases = cases._replace(obs=cases.obs + 15)
+    theta, (location, _) = fit_last(regression._replace(recent_error=3), cases, 19)
+    assert location == pytest.approx(location_and_scale(theta, cases)[0][-1])
+
+
+@pytest.mark.parametrize("caution", [1.0, 1.5])
+def test_with_no_case_the_forecast_is_the_prior_widened_by_its_own_variance(caution):
     regression, cases = simulated(1, -np.inf)
-    theta, (location, scale) = fit_last(regression, cases, 0)
+    theta, (location, scale) = fit_last(regression._replace(caution=caution), cases, 0)
     of_scale, of_location = (cases.predictors[0].reshape(2, 2) ** 2).sum(axis=1) / 4
-    variance = stats.logistic(scale=LEAST + TYPICAL * np.exp(of_scale)).var() + of_location
+    variance = (
+        stats.logistic(scale=LEAST + TYPICAL * np.exp(of_scale)).var() + caution * of_location
+    )
     assert theta.tolist() == [0, 0, 0, 0]
     assert location == cases.level[0]
     assert stats.logistic(scale=scale).var() == pytest.approx(variance)

@@ -45,6 +45,13 @@ def test_a_mountain_station_fifteen_degrees_off_is_put_right_within_three_weeks(
     assert (late(archive, runs=1)["median"] - centre).mean() == pytest.approx(-15, abs=0.5)
 
 
+def test_after_two_weeks_a_large_bias_costs_next_to_no_skill():
+    level, _ = with_errors(noise, runs=30, stations=40)
+    high = level.assign(obs=level["obs"] - 15)
+    at_level, up_high = (crps(late(each, runs=15), each["obs"]).mean() for each in (level, high))
+    assert up_high < 1.02 * at_level
+
+
 def test_errors_that_persist_are_forecast_from_the_last_one():
     def persistent(centre, random):
         errors = noise(centre, random)
