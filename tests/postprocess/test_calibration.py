@@ -174,3 +174,17 @@ def test_unknown_names_get_a_suggestion():
         check_methods("wind_speed", ["bma", "EMOS"])
     with pytest.raises(InputError, match="Did you mean wind_speed"):
         calibrate(simulated("wind_speed"), "wind")
+
+
+def test_a_borrowed_pool_draws_the_same_stations_from_every_run():
+    archive = simulated("temperature", stations=12, runs=13, leads=[24]).drop_vars("zone")
+    archive["obs"][0] = np.nan
+    training = Training(window=2000)  # This leaves room for only two stations in each run.
+    wanted = (archive["station"] == "S0") & (archive["init_time"] == archive["init_time"][-1])
+
+    def borrowed_median(without):
+        others = archive.drop_sel(station=without)
+        return calibrate(others, "temperature", "emos", training, wanted=wanted)["median"].max()
+
+    with_all = borrowed_median([])
+    assert sum(borrowed_median([f"S{number}"]) != with_all for number in range(1, 12)) == 2

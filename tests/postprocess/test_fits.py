@@ -6,7 +6,8 @@ import pytest
 import scoringrules
 from scipy import optimize, special, stats
 
-from aftercast.postprocess import Training, calibrate, crps, pit, raw_ensemble
+from aftercast.postprocess import Training, calibrate, crps, pit, raw_ensemble, spread
+from aftercast.postprocess.fitting import emos
 from aftercast.postprocess.methods import rain_bma, rain_emos, temperature_emos, wind_bma, wind_emos
 from support.ensembles import FITS, simulated, stored
 from support.reference import REFERENCES, real_archive, reference_cases, scored_as_r
@@ -67,6 +68,14 @@ def test_rain_emos_has_the_least_crps(seed):
         return scoringrules.crps_csg0(obs, shape=shape, rate=rate, shift=x[3]).mean()
 
     assert_minimal(loss, np.r_[found[:4], found[5::2]], [0.01, 0.01, 0, 1e-4, 0, 0, 0, 0])
+
+
+def test_the_shared_form_widens_the_whole_variance_by_four_over_the_cases(monkeypatch):
+    archive, training = simulated("temperature", leads=[24]), Training(window=16)
+    widened = spread(calibrate(archive, "temperature", "emos", training))
+    monkeypatch.setattr(emos, "widening", lambda *_: 1.0)
+    as_fitted = spread(calibrate(archive, "temperature", "emos", training))
+    np.testing.assert_allclose((widened / as_fitted)[:, 16:] ** 2, 1.25)
 
 
 def assert_most_likely(likelihoods, widths, weights):
