@@ -32,7 +32,7 @@ def to_archive(
     hours = readings.variable.hours
     keys = readings.forecasts.index.to_frame(index=False)
     values = readings.forecasts[in_natural_order(readings.forecasts.columns)]
-    kept = (keys["hours"] == hours).to_numpy() & values.notna().any(axis=1).to_numpy()
+    kept = (keys["hours"] == hours).to_numpy() & values.notna().to_numpy().any(axis=1)
     if leads is not None:
         kept &= keys["lead_hours"].isin(leads).to_numpy()
     places, axes = zip(*(pd.factorize(keys[name][kept], sort=True) for name in CASE), strict=True)
@@ -63,9 +63,9 @@ def observed_at(cases: xr.Dataset, reports: pd.DataFrame, match_minutes: int) ->
     valid = cases["init_time"] + cases["lead_hours"] * np.timedelta64(1, "h")
     stations = cases.indexes["station"]
     wanted = _timeline(np.arange(len(stations))[:, None, None], valid.to_numpy())
-    reported = _timeline(stations.get_indexer(reports["station"]), reports["time"].to_numpy())
-    series = pd.Series(reports["value"].to_numpy(float), reported)
-    known = series.loc[reports["station"].isin(stations).to_numpy()].sort_index()
+    numbers = stations.get_indexer(pd.Index(reports["station"]))
+    reported = _timeline(numbers, reports["time"].to_numpy())
+    known = pd.Series(reports["value"].to_numpy(float), reported).loc[numbers >= 0].sort_index()
     found = known.reindex(wanted.ravel(), method="ffill", tolerance=match_minutes * 60)
     return xr.DataArray(
         found.to_numpy().reshape(wanted.shape), {name: cases[name].data for name in CASE}, CASE
