@@ -49,7 +49,8 @@ def assert_fails_plainly(run, words):
 
 
 def assert_quiet(output):
-    assert all("folder feed" in line for line in output.strip().splitlines()), output
+    lines = output.strip().splitlines()
+    assert all(line.startswith(("Wind speed: took", "Issued")) for line in lines), output
 
 
 @contextmanager
@@ -110,7 +111,8 @@ def test_a_batch_that_kills_every_worker_fails_the_run(project):
 
 
 @pytest.mark.parametrize(("part", "words"), [("prefect", "Prefect server"), ("dask", "Dask")])
-def test_a_server_that_is_lost_for_good_in_mid_run_is_named(project, part, words):
+def test_a_server_that_is_lost_for_good_in_mid_run_is_named(project, part, words, monkeypatch):
+    monkeypatch.setenv("PREFECT_CLIENT_MAX_RETRIES", "1")  # Or each call waits a minute.
     with (
         open_project(project) as opened,
         command("backfill", project) as backfill,
