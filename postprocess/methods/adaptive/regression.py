@@ -108,9 +108,9 @@ def _bias(regression: Regression, past: Cases, first: int, end: int, day: int) -
         weight = regression.age_weights[day - past.day[row]]
         summed += weight * (past.obs[row] - past.level[row])
         weights += weight
-    error = float(summed / weights)
+    error = summed / weights
     by_chance = (math.pi * regression.typical) ** 2 / 3 * (1 + FEW_CASES / weights)
-    return error * error * error / (error * error + by_chance)
+    return float(error * error * error / (error * error + by_chance))
 
 
 @compiled
