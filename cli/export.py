@@ -42,7 +42,7 @@ def export(
     from ..postprocess.scenarios import joint_scenarios
     from ..postprocess.templates import SCHAAKE_HISTORY
     from ..reports.export import check_export_path, export_forecasts, export_scenarios
-    from ..tasks.loading import load_issued, recent_observations, stored_days
+    from ..tasks.loading import load_issued, past_observations, stored_days
     from ..tasks.project import open_project
 
     check_export_path(output)
@@ -59,10 +59,11 @@ def export(
             )
         else:
             past = Days(days.first - SCHAAKE_HISTORY, days.last)
+            followed = issued if scenarios is Scenarios.schaake else []
             joint = joint_scenarios(
                 scenarios.value,
                 issued,
-                recent_observations(opened, past) if scenarios is Scenarios.schaake else {},
+                {each.variable.name: past_observations(opened, each, past) for each in followed},
                 size=size,
                 seed=seed,
                 match_minutes=settings.match_minutes,

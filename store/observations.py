@@ -36,8 +36,12 @@ def load_observations(
     until: datetime,
     *,
     as_given: bool = False,
+    minutes: Sequence[int] | None = None,
 ) -> pd.DataFrame:
-    """Reports as in `Readings.observations`; the good ones, or all that the feeds gave."""
+    """Reports as in `Readings.observations`; the good ones, or all that the feeds gave.
+
+    `minutes` keeps only the reports made in those minutes of the day.
+    """
     rows = select(
         connection,
         """
@@ -45,6 +49,8 @@ def load_observations(
         WHERE variable = :variable AND station = ANY(:stations)
           AND time BETWEEN :since AND :until
           AND CASE WHEN :as_given THEN NOT derived ELSE flag = '' AND hours = :hours END
+          AND (:minutes IS NULL
+               OR (60 * date_part('hour', time) + date_part('minute', time))::int = ANY(:minutes))
         """,
         variable=variable.name,
         stations=list(stations),
@@ -52,5 +58,6 @@ def load_observations(
         until=until,
         hours=variable.hours,
         as_given=as_given,
+        minutes=minutes,
     )
     return rows.astype({name: KEY_TYPES[name] for name in OBSERVATION_KEY})

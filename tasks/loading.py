@@ -34,7 +34,10 @@ def load_archive(
     ids = list(stations.index)
     forecasts = load_ensembles(connection, variable, ids, days, leads=leads)
     longest = timedelta(hours=int(max(forecasts.index.unique("lead_hours"), default=0)))
-    reports = load_observations(connection, variable, ids, days.start - DAY, days.end + longest)
+    runs, lead_hours = (forecasts.index.unique(name) for name in ("init_time", "lead_hours"))
+    minutes = _verifying_minutes(runs, lead_hours, match_minutes)
+    since, until = days.start - DAY, days.end + longest
+    reports = load_observations(connection, variable, ids, since, until, minutes=minutes)
     readings = Readings(variable, forecasts, reports)
     return to_archive(readings, stations=stations, match_minutes=match_minutes)
 
@@ -89,6 +92,24 @@ def recent_observations(project: Project, days: Days) -> dict[str, pd.DataFrame]
             variable.name: load_observations(connection, variable, ids, days.start, days.end)
             for variable in project.settings.daily_variables
         }
+
+
+def past_observations(project: Project, issued: Issued, days: Days) -> pd.DataFrame:
+    """The reports of those days that were made at the hours for which the forecasts are valid."""
+    runs, leads = (issued.archive.indexes[name] for name in ("init_time", "lead_hours"))
+    minutes = _verifying_minutes(runs, leads, project.settings.match_minutes)
+    ids = list(project.stations.index)
+    with project.database.transaction() as connection:
+        return load_observations(
+            connection, issued.variable, ids, days.start, days.end, minutes=minutes
+        )
+
+
+def _verifying_minutes(runs: pd.Index, leads: pd.Index, match_minutes: int) -> list[int]:
+    """The minutes of the day in which a report can verify a case; most hourly reports cannot."""
+    starts = {60 * run.hour + run.minute for run in runs}
+    valid = {start + 60 * lead for start in starts for lead in leads}
+    return sorted({(time - early) % 1440 for time in valid for early in range(match_minutes + 1)})
 
 
 def _trimmed(
