@@ -80,6 +80,6 @@ def _rows(readings: "Readings") -> "pd.DataFrame":
     wide = readings.forecasts.sort_index().filter(in_natural_order(readings.forecasts.columns))
     rows = wide.rename_axis(columns="member").stack().dropna().to_frame("value").reset_index()
     if not reports.empty:
-        rows["time"] = rows["init_time"] + pd.to_timedelta(rows["lead_hours"], "h")
+        rows["time"] = rows["init_time"] + rows["lead_hours"] * pd.Timedelta(hours=1)
         rows = rows.merge(reports.rename(columns={"value": "obs"}), "left", OBSERVATION_KEY)
     return rows.filter(["station", "init_time", "lead_hours", "member", "value", *period, "obs"])

@@ -37,7 +37,7 @@ class VariableSettings(Training):
     @field_validator("thresholds")
     @classmethod
     def _are_events(cls, given: tuple[str | float, ...] | None) -> tuple[str, ...] | None:
-        return given and tuple(dict.fromkeys(str(Event.parse(item)) for item in given))
+        return tuple(dict.fromkeys(str(Event.parse(item)) for item in given)) if given else None
 
     @property
     def training(self) -> Training:

@@ -37,7 +37,8 @@ def checked_archive(
     from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
 
     variable, keys = readings.variable, readings.forecasts.index
-    held = sorted(keys[keys.get_level_values("hours") == variable.hours].unique("lead_hours"))
+    periods = keys.droplevel(["station", "init_time"]).unique()
+    held = sorted(lead for lead, hours in periods if hours == variable.hours)
     if not held:
         what = f"{variable.hours} h totals" if len(keys) else "forecasts"
         raise InputError(

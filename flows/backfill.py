@@ -11,7 +11,7 @@ from ..store import inventory
 from ..tasks.loading import stored_days
 from .fanning import OnCluster
 from .outcome import Outcome, run_on, slot
-from .stages import calibrate_all, fetch_forecasts, fetch_observations
+from .stages import calibrate_all, fetch_all
 
 
 def _run_name() -> str:
@@ -37,8 +37,8 @@ def backfill(
     check_order(first_day, last_day)
     with run_on(project) as (opened, outcome), opened.database.exclusively("a backfill"):
         asked = first_day and Days(first_day, last_day or opened.settings.day_at(slot()))
-        fetch_forecasts(opened, asked, outcome)
-        fetch_observations(opened, asked, outcome)
+        fetch_all(opened, "forecasts", asked, outcome)
+        fetch_all(opened, "observations", asked, outcome)
         with outcome.surviving():
             days = stored_days(opened, "ensembles", first_day, last_day)
             started = inventory.clock(opened.database) if replace else None

@@ -20,7 +20,7 @@ from ..tasks.publish import publish_bulletin, verify
 from ..tasks.upkeep import prune_downloads
 from .fanning import OnCluster
 from .outcome import Outcome, run_on, slot
-from .stages import calibrate_all, fetch_forecasts, fetch_observations
+from .stages import calibrate_all, fetch_all
 
 logger = logging.getLogger(__name__)
 
@@ -45,8 +45,8 @@ def daily(project: Path, day: date | None = None) -> Outcome:
         day = _day_of(project, day)
         recent = Days(day - opened.settings.schedule.heal_days * DAY, day)
         with opened.database.exclusively(f"the run of {day}"):
-            fetch_forecasts(opened, recent, outcome)  # First: it may wait, while reports come in.
-            fetch_observations(opened, recent, outcome)
+            fetch_all(opened, "forecasts", recent, outcome)  # Reports come in while this waits.
+            fetch_all(opened, "observations", recent, outcome)
             calibrate_all(opened, recent, outcome)
             _note_missing_runs(opened, day, outcome)
             with outcome.surviving():

@@ -8,7 +8,7 @@ from prefect.runtime import flow_run
 from ..domain.times import Days, month_before
 from ..tasks.publish import verify
 from .outcome import Outcome, run_on, slot
-from .stages import fetch_observations
+from .stages import fetch_all
 
 
 def _days_of(month: str | None) -> Days:
@@ -29,6 +29,6 @@ def monthly(project: Path, month: str | None = None) -> Outcome:
     """
     with run_on(project) as (opened, outcome):
         days = _days_of(month)
-        fetch_observations(opened, days, outcome)
+        fetch_all(opened, "observations", days, outcome)
         outcome.pages.append(verify(opened, days))
     return outcome

@@ -102,12 +102,12 @@ def _greet_scheduler(scheduler: str) -> None:
     from distributed import Client
 
     try:
-        options = {"timeout": GREETING_SECONDS, "security": dask_security()}
+        options = {"timeout": 2 * GREETING_SECONDS, "security": dask_security()}
         Client(scheduler, set_as_default=False, **options).close()
     except Exception as error:  # Dask has no one type for a failed handshake.
         raise ServiceError(
             f"The Dask scheduler at {scheduler} did not let us in ({type(error).__name__}). Check"
-            f" its port, whether it needs tcp:// or tls://, and the files that {TLS}* name."
+            f" its load, its port, whether it needs tcp:// or tls://, and the files that {TLS}* name."
         ) from None
 
 

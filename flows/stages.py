@@ -1,14 +1,12 @@
 """The stages that the flows share."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import Literal
 
 from ..domain.errors import AftercastError
-from ..domain.sources import ForecastSource, ObservationSource
 from ..domain.times import Days, now
-from ..domain.variables import Variable
 from ..store.inventory import refresh_statistics
 from ..tasks.batches import Batch, check_leads, check_members, split, whole_job
 from ..tasks.calibrate import calibrate
@@ -20,14 +18,19 @@ from .outcome import Outcome
 logger = logging.getLogger(__name__)
 
 
-def fetch_forecasts(project: Project, days: Days | None, outcome: Outcome) -> None:
+def fetch_all(
+    project: Project,
+    kind: Literal["forecasts", "observations"],
+    days: Days | None,
+    outcome: Outcome,
+) -> None:
+    """A folder gives all that is new in it, but a network feed must be told the days."""
+    asked = days or Days(now().date(), now().date())
     for variable in project.settings.daily_variables:
-        _fetch(project, variable, project.settings.of(variable).forecasts, days, outcome)
-
-
-def fetch_observations(project: Project, days: Days | None, outcome: Outcome) -> None:
-    for variable in project.settings.daily_variables:
-        _fetch(project, variable, project.settings.of(variable).observations, days, outcome)
+        for source in getattr(project.settings.of(variable), kind):
+            if days or source.feed == "folder":
+                with outcome.surviving():
+                    outcome.problems += fetch(project, variable, kind, source, asked)
 
 
 def calibrate_all(
@@ -55,21 +58,6 @@ def calibrate_all(
         logger.info("Issued %s forecasts for %s.", f"{outcome.forecasts:,}", days)
     elif not outcome.problems:
         logger.info("Issued 0 forecasts for %s: no stored run lacks any.", days)
-
-
-def _fetch(
-    project: Project,
-    variable: Variable,
-    sources: Sequence[ForecastSource | ObservationSource],
-    days: Days | None,
-    outcome: Outcome,
-) -> None:
-    """A folder gives all that is new in it, but a network feed must be told the days."""
-    today = now().date()
-    for source in sources:
-        if days or source.feed == "folder":
-            with outcome.surviving():
-                outcome.problems += fetch(project, variable, source, days or Days(today, today))
 
 
 def _issue(batches: list[Batch], title: str, outcome: Outcome) -> list[Batch]:

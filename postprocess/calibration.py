@@ -1,24 +1,26 @@
 """Calibrates an archive, falling back in steps so that every case has a forecast."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from typing import get_args
 
 import numpy as np
 import xarray as xr
 
-from ..domain.arrays import Booleans
+from ..domain.arrays import Booleans, Integers
 from ..domain.errors import InputError
 from ..domain.training import Pooling, Training
 from ..domain.variables import Variable
 from .archive import CASE
 from .ledger import Ledger
 from .method import Declined, Forecasts, as_variable, method_for
-from .record import Record
+from .record import Places, Record
 
 DEFAULT_TRAINING = Training()
 POOLINGS: tuple[Pooling, ...] = get_args(Pooling)
 RAW_CASES_AT_ONCE = 2**15
+LATELY = timedelta(days=14)
 
 
 def calibrate(
@@ -58,7 +60,7 @@ def calibrate(
                 ledger.enter(batch, borrowed)
     if not partial:
         for batch in _raw(record, ledger.waiting):
-            ledger.enter(batch, "raw")
+            ledger.enter(replace(batch, expected=_members_lately(record, batch.places)), "raw")
     return ledger.to_dataset(archive, method, runs)
 
 
@@ -89,6 +91,18 @@ def _raw(record: Record, wanted: Booleans) -> Iterator[Forecasts]:
         size = ensemble.present.sum(axis=1)
         members, nothing = np.sort(ensemble.members, axis=1), np.empty((len(size), 0))
         yield Forecasts((station, run, lead), "ensemble", members, nothing, size, size)
+
+
+def _members_lately(record: Record, places: Places) -> Integers:
+    """How many members each case's station and lead had, in its own run or those just before."""
+    station, run, lead = places
+    counts = np.empty(len(run), np.int64)
+    for number in np.unique(run):
+        age, own = record.starts[number] - record.starts, run == number
+        lately = np.flatnonzero((age >= 0) & (age <= LATELY.total_seconds()))
+        members = record.forecast[station[own, None], lately, lead[own, None]]
+        counts[own] = (~np.isnan(members)).any(axis=1).sum(axis=1)
+    return counts
 
 
 def _cases_of(archive: xr.Dataset, wanted: xr.DataArray | None) -> Booleans:

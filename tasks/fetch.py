@@ -18,9 +18,13 @@ logger = logging.getLogger(__name__)
 MOST_FAILURES_IN_A_ROW = 3
 
 
-@step("fetch {variable.name} from {source.feed}")
+@step("fetch {variable.name} {kind} from {source.feed}")
 def fetch(
-    project: Project, variable: Variable, source: ForecastSource | ObservationSource, days: Days
+    project: Project,
+    variable: Variable,
+    kind: str,
+    source: ForecastSource | ObservationSource,
+    days: Days,
 ) -> list[AftercastError]:
     """Stores each new delivery, and gives back the faults of those that could not be read.
 

@@ -93,7 +93,7 @@ def time_of_reports(table: Table) -> Times:
         days = np.array([day.removesuffix("T00:00:00") for day in days], object) + " " + times
     elif not any(":" in day for day in set(days)):
         log.warning("%s gives dates but no times of day, so 00:00 is taken.", table.name)
-    return table.with_column(source, days).times(source)
+    return table.with_column(source, days.astype(object)).times(source)
 
 
 def _is_time_of_day(table: Table, column: str) -> bool:

@@ -188,3 +188,13 @@ def test_a_borrowed_pool_draws_the_same_stations_from_every_run():
 
     with_all = borrowed_median([])
     assert sum(borrowed_median([f"S{number}"]) != with_all for number in range(1, 12)) == 2
+
+
+def test_a_raw_fallback_says_that_members_of_earlier_runs_are_missing():
+    archive = simulated("wind_speed", runs=3).isel(station=[0], lead_hours=[0]).copy(deep=True)
+    size = archive.sizes["member"]
+    archive["forecast"][{"init_time": 0, "member": 0}] = np.nan
+    archive["forecast"][{"init_time": 2, "member": [1, 2]}] = np.nan
+    statuses = calibrate(archive, "wind_speed", "emos")["status"].to_numpy().ravel()
+    words = [set(status.split("+")) for status in statuses]
+    assert words == [{"raw"}, {"raw"}, {"raw", f"members={size - 2}/{size}"}]
