@@ -107,7 +107,7 @@ def _greet_scheduler(scheduler: str) -> None:
     except Exception as error:  # Dask has no one type for a failed handshake.
         raise ServiceError(
             f"The Dask scheduler at {scheduler} did not let us in ({type(error).__name__}). Check"
-            f" its load, its port, whether it needs tcp:// or tls://, and the files that {TLS}* name."
+            f" its load and port, whether it needs tcp:// or tls://, and the files in {TLS}*."
         ) from None
 
 
