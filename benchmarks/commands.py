@@ -6,7 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from .ratio import Ratio, cpu_seconds
 
@@ -33,7 +36,7 @@ for variable in ("wind_speed", "precipitation", "temperature"):
 
 
 def measure() -> list[Ratio]:
-    return [_help(), _first_compile(), *_replays()]
+    return [_help(), _first_compile(), *_demo(), *_replays()]
 
 
 def _run(*command: str | Path, **environment: str) -> str:
@@ -60,6 +63,27 @@ def _first_compile() -> Ratio:
         cold, warm = cpu_seconds(fit_all), cpu_seconds(fit_all)
     detail = f"{cold:.1f} s cold, {warm:.1f} s warm"
     return Ratio("First compile of every method, seconds", cold - warm, detail, at_most=30)
+
+
+def _demo() -> list[Ratio]:
+    """From nothing: no project, no server and no compiled fit."""
+    with tempfile.TemporaryDirectory() as folder:
+        cold = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+        start, peak = time.perf_counter(), 0
+        demo = psutil.Popen(
+            [*AFTERCAST, "demo", f"{folder}/demo"], env=cold, stdout=subprocess.PIPE
+        )
+        while demo.poll() is None:
+            with suppress(psutil.Error):  # A process may end while it is looked at.
+                parts = [demo, *demo.children(recursive=True)]
+                peak = max(peak, sum(part.memory_full_info().pss for part in parts))
+            time.sleep(1)
+        seconds = time.perf_counter() - start
+    assert demo.returncode == 0
+    return [
+        Ratio("The demo from a cold start, seconds", seconds, "wall", at_most=120),
+        Ratio("Its peak memory, GB", peak / 2**30, "all its processes, sampled", at_most=2),
+    ]
 
 
 def _replays() -> list[Ratio]:

@@ -33,10 +33,10 @@ class Intake:
         )
 
     def __str__(self) -> str:
+        counts = {"ensemble forecast": self.forecasts, "observation": self.observations}
+        kinds = [f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count]
         flagged = f" ({self.flagged:,} flagged as doubtful)" if self.flagged else ""
-        return (
-            f"{self.forecasts:,} ensemble forecasts and {self.observations:,} observations{flagged}"
-        )
+        return (" and ".join(kinds) or "nothing new") + flagged
 
 
 def ingest(

@@ -60,8 +60,8 @@ def test_a_table_that_does_not_name_its_variable_needs_the_flag(aftercast, proje
     pairs = written(tmp_path / "pairs.csv", HEADER + ROW)
     assert "--variable" in aftercast("import", pairs, "--project", project, status=2).err
     arguments = ["import", pairs, "--project", project, "--variable", "wind_speed"]
-    assert "1 ensemble forecasts and 1 observations" in aftercast(*arguments).out
-    assert "0 ensemble forecasts and 0 observations" in aftercast(*arguments).out
+    assert "stored 1 ensemble forecast and 1 observation." in aftercast(*arguments).out
+    assert "stored nothing new." in aftercast(*arguments).out
 
 
 def test_a_gauge_day_is_made_from_files_that_come_apart_and_follows_a_correction(

@@ -80,7 +80,7 @@ def test_a_member_that_is_new_today_waits_unless_it_joins_a_group():
     assert today(archive, "wind_speed")["status"] == "members=5/6"
     assert today(archive, "wind_speed", exchangeable=("p*",))["status"] == "ok"
     archive["forecast"][:, -1, :, :-1] = np.nan
-    assert today(archive, "wind_speed")["status"] == "raw"
+    assert today(archive, "wind_speed")["status"] == "members=1/6+raw"
 
 
 @both_methods
