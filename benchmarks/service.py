@@ -17,10 +17,11 @@ from aftercast.domain.variables import VARIABLES, WIND_SPEED, Variable
 from aftercast.feeds import read_files
 from aftercast.feeds.simulation import simulate, simulated_stations
 from aftercast.flows.services import services
-from aftercast.postprocess import Training, calibrate, to_archive
+from aftercast.postprocess import Training, calibrate
 from aftercast.reports.files import write_csv
 from aftercast.tasks.founding import new_settings, write_project
 from aftercast.tasks.ingest import ingest
+from aftercast.tasks.loading import load_archive
 from aftercast.tasks.project import Project, open_project
 
 from .ratio import Ratio, cpu_seconds
@@ -147,13 +148,21 @@ def _large_backfill() -> list[Ratio]:
             before = _busy_seconds()
             wall[workers] = _seconds(lambda: backfill(project.folder))
             busy[workers] = _busy_seconds() - before
-    archive = to_archive(simulate(WIND_SPEED, simulated_stations(stations), _latest(days)))
+            with project.database.transaction() as connection:
+                archive = load_archive(
+                    connection,
+                    WIND_SPEED,
+                    project.stations,
+                    _latest(days),
+                    leads=None,
+                    match_minutes=30,
+                )
 
     def fit_all() -> None:
         for method in DEFAULT_METHODS:
             calibrate(archive, WIND_SPEED, method, Training())
 
-    bare = cpu_seconds(fit_all, repeats=2)
+    bare = cpu_seconds(fit_all)
     return [
         Ratio(
             "A backfill on two workers, times as fast as on one",

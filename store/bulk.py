@@ -42,6 +42,21 @@ def stage(connection: Connection, columns: Mapping[str, Any]) -> None:
         cursor.copy_expert("COPY copied FROM STDIN BINARY", _as_copy(cells), size=2**20)
 
 
+def overlaps(connection: Connection, table: str, time: str, variable: str) -> bool:
+    """Whether the table has any of the variable's rows in the time that `staged` spans.
+
+    If not, a writer that has the table to itself can spare the cost of looking for conflicts.
+    """
+    sql = f"""
+        SELECT 1 FROM (SELECT min({time}) AS first, max({time}) AS last FROM staged) AS span,
+        LATERAL (
+            SELECT FROM {table} WHERE variable = :variable AND {time} BETWEEN first AND last
+            ORDER BY {time} LIMIT 1
+        ) AS found
+    """
+    return connection.scalar(text(sql), {"variable": variable}) is not None
+
+
 class _Field:
     """One column in a form of fixed width, and the SQL that gives back its true values."""
 

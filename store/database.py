@@ -14,7 +14,10 @@ from ..domain.errors import InputError, ServiceError
 
 logger = logging.getLogger(__name__)
 
-SESSION = "SET search_path = aftercast_data; SET timezone = 'UTC'; SET client_encoding = 'UTF8'"
+SESSION = """
+    SET search_path = aftercast_data; SET timezone = 'UTC'; SET client_encoding = 'UTF8';
+    SET work_mem = '32MB'; SET temp_buffers = '64MB'
+"""
 LOCK_KEY = "hashtextextended('aftercast ' || :name, 0)"
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, text
 from ..domain.readings import FORECAST_KEY, KEY_TYPES
 from ..domain.times import Days
 from ..domain.variables import Variable
-from .bulk import select, stage, unpacked
+from .bulk import overlaps, select, stage, unpacked
 
 
 def save_ensembles(
@@ -17,6 +17,7 @@ def save_ensembles(
     """Merges members into their runs, and gives the number of rows that changed.
 
     Members may come one file at a time, so a missing value never erases a stored one.
+    Writers must take turns.
     """
     forecasts = forecasts.dropna(how="all")
     if forecasts.empty:
@@ -28,15 +29,15 @@ def save_ensembles(
         ARRAY(SELECT coalesce(nullif(given, 'NaN'), stored, 'NaN')
               FROM unnest(excluded.members, ensembles.members) AS pair (given, stored))
     """
-    upsert = f"""
-        INSERT INTO ensembles SELECT :variable, *, :derived FROM staged
-        ON CONFLICT ON CONSTRAINT ensembles_pkey
-        DO UPDATE SET members = {merged}, derived = ensembles.derived AND excluded.derived
-        WHERE ensembles.members <> excluded.members AND ensembles.members <> {merged}
-    """
-    return connection.execute(
-        text(upsert), {"variable": variable.name, "derived": derived}
-    ).rowcount
+    insert = "INSERT INTO ensembles SELECT :variable, *, :derived FROM staged"
+    if overlaps(connection, "ensembles", "init_time", variable.name):
+        insert += f"""
+            ON CONFLICT ON CONSTRAINT ensembles_pkey
+            DO UPDATE SET members = {merged}, derived = ensembles.derived AND excluded.derived
+            WHERE ensembles.members <> excluded.members AND ensembles.members <> {merged}
+        """
+    parameters = {"variable": variable.name, "derived": derived}
+    return connection.execute(text(insert), parameters).rowcount
 
 
 def load_ensembles(

@@ -8,24 +8,25 @@ from sqlalchemy import Connection, text
 
 from ..domain.readings import KEY_TYPES, OBSERVATION_KEY
 from ..domain.variables import Variable
-from .bulk import select, stage
+from .bulk import overlaps, select, stage
 
 
 def save_observations(connection: Connection, variable: Variable, reports: pd.DataFrame) -> int:
     """Stores reports, which also say `flag` and `derived`, and counts the rows that changed.
 
-    A new value replaces the stored one, as a correction does.
+    A new value replaces the stored one, as a correction does. Writers must take turns.
     """
     stage(
         connection, {name: reports[name] for name in [*OBSERVATION_KEY, "value", "flag", "derived"]}
     )
-    upsert = """
-        INSERT INTO observations SELECT :variable, * FROM staged
-        ON CONFLICT ON CONSTRAINT observations_pkey
-        DO UPDATE SET (value, flag, derived) = (excluded.value, excluded.flag, excluded.derived)
-        WHERE observations IS DISTINCT FROM excluded
-    """
-    return connection.execute(text(upsert), {"variable": variable.name}).rowcount
+    insert = "INSERT INTO observations SELECT :variable, * FROM staged"
+    if overlaps(connection, "observations", "time", variable.name):
+        insert += """
+            ON CONFLICT ON CONSTRAINT observations_pkey DO UPDATE
+            SET (value, flag, derived) = (excluded.value, excluded.flag, excluded.derived)
+            WHERE observations IS DISTINCT FROM excluded
+        """
+    return connection.execute(text(insert), {"variable": variable.name}).rowcount
 
 
 def load_observations(

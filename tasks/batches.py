@@ -126,7 +126,7 @@ def split(job: Batch, workers: int) -> list[Batch]:
     for stations in shares:
         own = waiting.loc[stations]
         days = Days(min(own["first"]).date(), max(own["last"]).date())
-        for part in _parts(days, math.ceil((rounds if job.borrowing else count) / len(shares))):
+        for part in _parts(days, math.ceil(count / len(shares))):
             batches.append(replace(job, pending=replace(job.pending, stations=stations, days=part)))
     return batches
 
