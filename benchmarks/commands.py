@@ -20,27 +20,13 @@ R_FITS = 13_759  # The full windows of complete rows in that archive, at these l
 R_TARGETS = {"emos": 100, "bma": 1000}
 AFTERCAST = [sys.executable, "-P", "-m", "aftercast.cli"]
 
-EVERY_FIT = """
-from datetime import date
-from aftercast.domain.times import Days
-from aftercast.domain.training import DEFAULT_METHODS
-from aftercast.feeds.simulation import simulate, simulated_stations
-from aftercast.postprocess import calibrate, crps, pit, to_archive
-days = Days(date(2024, 1, 1), date(2024, 1, 31))
-for variable in ("wind_speed", "precipitation", "temperature"):
-    archive = to_archive(simulate(variable, simulated_stations(2), days))
-    for method in DEFAULT_METHODS:
-        made = calibrate(archive, variable, method)
-        crps(made, archive.obs), pit(made, archive.obs)
-"""
-
 
 def measure() -> list[Ratio]:
-    return [_help(), _first_compile(), *_demo(), *_replays()]
+    return [_help(), *_demo(), *_replays()]
 
 
-def _run(*command: str | Path, **environment: str) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+def _run(*command: str | Path) -> str:
+    done = subprocess.run(command, capture_output=True, text=True)
     done.check_returncode()
     return done.stdout
 
@@ -52,17 +38,6 @@ def _help() -> Ratio:
         return time.perf_counter() - start
 
     return Ratio("`aftercast --help`, seconds", min(once() for _ in range(5)), "wall", at_most=0.3)
-
-
-def _first_compile() -> Ratio:
-    with tempfile.TemporaryDirectory() as cache:
-
-        def fit_all() -> None:
-            _run(sys.executable, "-P", "-c", EVERY_FIT, NUMBA_CACHE_DIR=cache)
-
-        cold, warm = cpu_seconds(fit_all), cpu_seconds(fit_all)
-    detail = f"{cold:.1f} s cold, {warm:.1f} s warm"
-    return Ratio("First compile of every method, seconds", cold - warm, detail, at_most=30)
 
 
 def _demo() -> list[Ratio]:

@@ -6,6 +6,7 @@ import tempfile
 import time
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import httpx
 import psutil
@@ -63,13 +64,22 @@ def _write_project(folder: Path, ui: Address) -> None:
 
 def _run(api: httpx.Client, day: date) -> None:
     query = {"flows": {"name": {"any_": ["daily"]}}}
-    [daily] = api.post("/deployments/filter", json=query).json()
+    [daily] = _ask(api, "POST", "/deployments/filter", query)
     wanted = {"parameters": {"day": str(day)}}
-    run = api.post(f"/deployments/{daily['id']}/create_flow_run", json=wanted).json()
+    run = _ask(api, "POST", f"/deployments/{daily['id']}/create_flow_run", wanted)
     while not run["end_time"] and run["state_type"] != "CRASHED":
         time.sleep(1)
-        run = api.get(f"/flow_runs/{run['id']}").json()
+        run = _ask(api, "GET", f"/flow_runs/{run['id']}")
     assert run["state_type"] == "COMPLETED", run["state"]["message"]
+
+
+def _ask(api: httpx.Client, method: str, path: str, body: object = None) -> Any:
+    """While its SQLite file is busy Prefect answers 503, and expects its clients to ask again."""
+    for _ in range(10):
+        if (reply := api.request(method, path, json=body)).status_code != 503:
+            return reply.raise_for_status().json()
+        time.sleep(1)
+    raise TimeoutError(path)
 
 
 def _megabytes(serve: psutil.Process) -> dict[str, float]:

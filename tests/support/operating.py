@@ -149,8 +149,16 @@ class Api:
         with suppress(httpx.HTTPError):
             return self.client.get("/hello").is_success
 
+    def ask(self, method, path, body=None):
+        """While its SQLite file is busy Prefect answers 503, and expects to be asked again."""
+        for _ in range(10):
+            if (reply := self.client.request(method, path, json=body)).status_code != 503:
+                break
+            time.sleep(1)
+        return reply.raise_for_status().json()
+
     def all(self, kind, **query):
-        return self.client.post(f"/{kind}/filter", json=query).raise_for_status().json()
+        return self.ask("POST", f"/{kind}/filter", query)
 
     def deployment(self, flow):
         [found] = self.all("deployments", flows={"name": {"any_": [flow]}})
@@ -158,12 +166,11 @@ class Api:
 
     def start(self, flow, **options):
         path = f"/deployments/{self.deployment(flow)['id']}/create_flow_run"
-        return self.client.post(path, json=options).raise_for_status().json()
+        return self.ask("POST", path, options)
 
     def state(self, run):
         time.sleep(0.3)  # Asking too often would starve the server.
-        latest = self.client.get(f"/flow_runs/{run['id']}").raise_for_status().json()
-        return latest["state_type"].title()
+        return self.ask("GET", f"/flow_runs/{run['id']}")["state_type"].title()
 
     def outcome(self, run):
         until(lambda: self.state(run) in ("Completed", "Failed", "Crashed", "Cancelled"))
