@@ -160,7 +160,7 @@ def test_ctrl_c_stops_everything_though_a_run_is_under_way_and_no_secret_is_left
     with held_writes(url) as writers:
         session.api.start("backfill")
         until(writers)
-        traces = [" ".join(process.cmdline()) for process in processes_of(project)]
+        traces = [" ".join(process.info["cmdline"] or []) for process in processes_of(project)]
         assert session.serve.end(signal.SIGINT) == 0
     assert processes_of(project) == []
     assert session.serve.output.endswith("Stopped.\n")

@@ -198,7 +198,7 @@ def processes_of(project):
     """Those that bear its mark or work in its folder, since PostgreSQL's hide their environment."""
     return [
         process
-        for process in psutil.process_iter(["cwd", "environ"])
+        for process in psutil.process_iter(["cwd", "environ", "cmdline"])
         if (process.info["environ"] or {}).get(MARK) == str(project)
         or Path(process.info["cwd"] or "/").is_relative_to(project)
     ]
