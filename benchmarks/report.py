@@ -12,8 +12,8 @@ from aftercast.domain.variables import WIND_SPEED
 from aftercast.feeds.simulation import simulate, simulated_stations
 from aftercast.postprocess import calibrate, to_archive
 from aftercast.postprocess.issued import Issued
-from aftercast.reports.bulletin import write_bulletin
-from aftercast.reports.monthly import write_report
+from aftercast.reports.bulletin.page import write_bulletin
+from aftercast.reports.monthly.page import write_report
 
 from .ratio import Ratio, cpu_seconds
 

@@ -11,18 +11,18 @@ from pathlib import Path
 import psutil
 
 from aftercast.domain.settings import VariableSettings
+from aftercast.domain.settings.training import DEFAULT_METHODS
 from aftercast.domain.times import DAY, Days
-from aftercast.domain.training import DEFAULT_METHODS
 from aftercast.domain.variables import VARIABLES, WIND_SPEED, Variable
 from aftercast.feeds import read_files
 from aftercast.feeds.simulation import simulate, simulated_stations
-from aftercast.flows.services import services
 from aftercast.postprocess import Training, calibrate
+from aftercast.project.create import new_settings, write_project
+from aftercast.project.ingest import ingest
+from aftercast.project.loading import load_archive
+from aftercast.project.opening import Project, open_project
 from aftercast.reports.files import write_csv
-from aftercast.tasks.founding import new_settings, write_project
-from aftercast.tasks.ingest import ingest
-from aftercast.tasks.loading import load_archive
-from aftercast.tasks.project import Project, open_project
+from aftercast.service.connection import services
 
 from .ratio import Ratio, cpu_seconds
 

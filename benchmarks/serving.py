@@ -13,11 +13,11 @@ import psutil
 
 from aftercast.domain.times import Days
 from aftercast.domain.variables import WIND_SPEED
+from aftercast.embedded.address import Address, vacant
 from aftercast.feeds.simulation import simulate, simulated_stations
+from aftercast.project.ingest import ingest
+from aftercast.project.opening import open_project
 from aftercast.reports.files import write_csv
-from aftercast.servers.address import Address, vacant
-from aftercast.tasks.ingest import ingest
-from aftercast.tasks.project import open_project
 
 from .ratio import Ratio
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aftercast.domain.training import Training
+from aftercast.domain.settings.training import Training
 from aftercast.feeds.archives import read_archive
 from aftercast.postprocess import calibrate, pit, quantile
 from aftercast.postprocess.archive import CASE

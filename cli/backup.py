@@ -17,8 +17,8 @@ def backup(file: Backup, project: ProjectFolder = HERE) -> None:
     \b
     aftercast backup iran-2024-03-31.zip --project iran
     """
-    from ..tasks.backups import back_up
-    from ..tasks.project import open_project
+    from ..project.backups import back_up
+    from ..project.opening import open_project
 
     with working("Backing up"), open_project(project) as opened:
         back_up(opened, file)
@@ -31,7 +31,7 @@ def restore(file: Backup, project: ProjectFolder = HERE) -> None:
     \b
     aftercast restore iran-2024-03-31.zip --project iran
     """
-    from ..tasks.backups import restore_from
+    from ..project.backups import restore_from
 
     with working("Restoring"):
         restore_from(file, project)

@@ -32,7 +32,7 @@ class _Narrator(logging.Handler):
         if record.levelno >= logging.WARNING:
             _say(f"Warning: {message}", sys.stderr)
         else:
-            output = record.name.startswith(("aftercast.flows", "aftercast.tasks"))
+            output = record.name.split(".")[1:2] in (["service"], ["flows"], ["tasks"])
             _say(message, sys.stdout if output else sys.stderr)
 
 

@@ -57,7 +57,7 @@ def correct(
     aftercast correct series.csv --variable precipitation --method quant,rquant \\
         --train-until 2009-12-31 --output corrected.csv --report corrected.html
     """
-    from ..domain.correction import ReanalysisSettings
+    from ..domain.settings.correction import ReanalysisSettings
     from ..postprocess.correction import correct_series
     from ..reports.correction.rows import series_rows
     from ..reports.files import write_csv

@@ -12,7 +12,7 @@ from .flags import TableFlags, checked, listed
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..domain.correction import ClimateOptions
+    from ..domain.settings.correction import ClimateOptions
     from ..feeds.climate.reading import ClimateReader
 
 logger = logging.getLogger(__name__)
@@ -49,24 +49,24 @@ class ClimateFlags(TableFlags):
 
     @property
     def options(self) -> "ClimateOptions":
-        from ..domain.correction import ClimateOptions
+        from ..domain.settings.correction import ClimateOptions
 
         return checked(ClimateOptions, vars(self) | {"observations": None})
 
     def reader(self, variable: str, stations: Path | None) -> "ClimateReader":
-        from ..domain.variables import variable_named
+        from ..domain.variables import as_variable
         from ..feeds.climate.reading import ClimateReader
 
         places = self.station_list(stations) if stations else None
-        return ClimateReader(variable_named(variable), places, self.options)
+        return ClimateReader(as_variable(variable), places, self.options)
 
 
 def methods_in(text: str, variable: str) -> tuple[str, ...]:
-    from ..domain.variables import variable_named
+    from ..domain.variables import as_variable
     from ..postprocess.correction.methods import check_methods
 
     methods = listed(text, str.lower, "--method", "quant,rquant")
-    check_methods(variable_named(variable), methods)
+    check_methods(as_variable(variable), methods)
     return methods
 
 

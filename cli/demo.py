@@ -20,9 +20,9 @@ def demo(
     \b
     aftercast demo
     """
-    from ..tasks.demo import DEMO_DAYS, write_demo
-    from ..tasks.loading import load_issued
-    from ..tasks.project import open_project
+    from ..project.demo import DEMO_DAYS, write_demo
+    from ..project.loading import load_issued
+    from ..project.opening import open_project
     from ..verification.cases import case_table
 
     write_demo(folder)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..domain.errors import InputError
+from ..domain.variables import as_variable
 from .console import print_table, working
 from .flags import (
     DEFAULT_QUANTILES,
@@ -21,6 +22,7 @@ from .flags import (
     check_outputs,
     levels_in,
     listed,
+    of_each,
 )
 
 if TYPE_CHECKING:
@@ -50,13 +52,12 @@ def evaluate(
     aftercast evaluate t2m.csv --variable temperature --exchangeable 'p*' --report t2m.html
     """
     from ..domain.events import Event
-    from ..domain.variables import variable_named
     from ..postprocess import calibrate
     from ..postprocess.issued import Issued
     from ..reports.files import write_csv
     from ..verification.cases import case_table
 
-    levels, quantity = levels_in(quantiles), variable_named(variable)
+    levels, quantity = levels_in(quantiles), as_variable(variable)
     check_outputs([output, report], inputs=[pairs, stations])
     with working("Replaying the archive"):
         archive, places = _read(pairs, variable, stations, model, table)
@@ -68,7 +69,7 @@ def evaluate(
         if output:
             write_csv(cases, output)
         if report:
-            from ..reports.monthly import write_report
+            from ..reports.monthly.page import write_report
 
             write_report(
                 report, [issued], places, title=pairs.name, group_by=model.training.group_by
@@ -85,7 +86,7 @@ def tune(
     stations: StationList = None,
     windows: Annotated[
         str | None,
-        Option(metavar="FROM:TO:STEP", help="Or a list. [15:80:5; precipitation 30:120:10]"),
+        Option(metavar="FROM:TO:STEP", help=f"Or a list. [{of_each('{0.name} {0.windows}')}]"),
     ] = None,
     output: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the table.")] = None,
     plot: Annotated[Path, Option(metavar="FILE.png", help="Or .svg or .pdf.")] = Path(
@@ -105,7 +106,7 @@ def tune(
 
     if model.window is not None:
         raise InputError("tune tries many windows. Give them with --windows, as in 15:80:5.")
-    lengths = _lengths(windows or ("30:120:10" if variable == "precipitation" else "15:80:5"))
+    lengths = _lengths(windows or as_variable(variable).windows)
     methods = [method for method in model.methods if method != "adaptive"]
     if not methods:
         raise InputError("The method adaptive has no window to tune. Choose emos or bma.")

@@ -41,9 +41,9 @@ def export(
     from ..domain.times import Days
     from ..postprocess.scenarios import joint_scenarios
     from ..postprocess.templates import SCHAAKE_HISTORY
-    from ..reports.export import check_export_path, export_forecasts, export_scenarios
-    from ..tasks.loading import load_issued, past_observations, stored_days
-    from ..tasks.project import open_project
+    from ..project.loading import load_issued, past_observations, stored_days
+    from ..project.opening import open_project
+    from ..reports.export.writing import check_export_path, export_forecasts, export_scenarios
 
     check_export_path(output)
     levels = levels_in(quantiles)
@@ -81,9 +81,9 @@ def sql(
     \b
     aftercast sql "SELECT * FROM probabilities WHERE probability > 0.9" --project iran
     """
+    from ..project.opening import open_project
     from ..reports.files import write_csv
     from ..store.views import query_views
-    from ..tasks.project import open_project
 
     with open_project(project) as opened:
         rows = query_views(opened.database, query)

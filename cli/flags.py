@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from typer import Argument, BadParameter, Option
 
 from ..domain.errors import InputError
+from ..domain.variables import VARIABLES
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..domain.reading_options import ReadOptions
     from ..domain.readings import Readings
-    from ..domain.section import Section
-    from ..domain.training import Training
+    from ..domain.settings.reading import ReadOptions
+    from ..domain.settings.section import Section
+    from ..domain.settings.training import Training
 
 Checked = TypeVar("Checked", bound="Section")
 Item = TypeVar("Item")
@@ -42,7 +43,12 @@ def day_flag(name: str, help: str) -> Any:
     return _flag("YYYY-MM-DD", help, name, parser=_day)
 
 
-_VARIABLE = _flag("NAME", "wind_speed (m/s), precipitation (mm) or temperature (°C).", "--variable")
+def of_each(pattern: str) -> str:
+    """A part of every variable's entry, for a flag's help."""
+    return ", ".join(map(pattern.format, VARIABLES.values()))
+
+
+_VARIABLE = _flag("NAME", f"One of {of_each('{0.name} ({0.unit})')}.", "--variable")
 
 Pairs = Annotated[Path, Argument(metavar="PAIRS", help="Past forecasts beside their observations.")]
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="Files, or folders of them.")]
@@ -77,7 +83,7 @@ class TableFlags:
 
     @property
     def options(self) -> "ReadOptions":
-        from ..domain.reading_options import ReadOptions
+        from ..domain.settings.reading import ReadOptions
 
         return checked(ReadOptions, vars(self))
 
@@ -116,7 +122,7 @@ class ModelFlags:
 
     method: Annotated[str | None, _flag("LIST", "Any of emos, bma and adaptive. [all]")] = None
     window: Annotated[
-        int | None, _flag("N", "Runs to learn from. [wind 30, precipitation 87, temperature 50]")
+        int | None, _flag("N", f"Runs to learn from. [{of_each('{0.name} {0.window}')}]")
     ] = None
     pooling: Annotated[
         str | None, _flag("local|group|regional", "Whose cases a station learns from. [local]")
@@ -133,14 +139,14 @@ class ModelFlags:
 
     @property
     def training(self) -> "Training":
-        from ..domain.training import Training
+        from ..domain.settings.training import Training
 
         given = {name: getattr(self, name) for name in Training.model_fields}
         return checked(Training, given | {"exchangeable": self.exchangeable or None})
 
     @property
     def methods(self) -> tuple[str, ...]:
-        from ..domain.training import DEFAULT_METHODS
+        from ..domain.settings.training import DEFAULT_METHODS
 
         if self.method is None:
             return DEFAULT_METHODS
@@ -155,7 +161,7 @@ def checked(section: type[Checked], flags: dict[str, Any]) -> Checked:
     """A section of the settings, from those flags that were given."""
     from pydantic import ValidationError
 
-    from ..domain.section import complaint
+    from ..domain.settings.section import complaint
 
     try:
         return section(**{name: value for name, value in flags.items() if value is not None})

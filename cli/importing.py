@@ -9,9 +9,9 @@ from .console import working
 from .flags import HERE, AnyVariable, FileFlags, Files, ProjectFolder
 
 if TYPE_CHECKING:
-    from ..domain.reading_options import ReadOptions
+    from ..domain.settings.reading import ReadOptions
     from ..domain.variables import Variable
-    from ..tasks.project import Project
+    from ..project.opening import Project
 
 
 def import_(
@@ -24,8 +24,8 @@ def import_(
     aftercast import synop/ --project iran --month 2024-03
     """
     from ..feeds import read_files
-    from ..tasks.ingest import ingest
-    from ..tasks.project import open_project
+    from ..project.ingest import ingest
+    from ..project.opening import open_project
 
     options = file.options
     with working("Importing"), open_project(project) as opened:

@@ -61,12 +61,12 @@ def _from_stations(
     own: "VariableSettings",
     table: TableFlags,
 ) -> None:
-    from ..domain.variables import VARIABLES, variable_named
+    from ..domain.variables import VARIABLES, as_variable
     from ..feeds.stations import stations_named
-    from ..tasks.founding import new_settings, with_free_feeds, write_project
+    from ..project.create import new_settings, with_free_feeds, write_project
 
     places = table.station_list(stations) if stations else stations_named([])
-    variables = [variable_named(name)] if name else VARIABLES.values()
+    variables = [as_variable(name)] if name else VARIABLES.values()
     chosen = {each: with_free_feeds(own, each, places) if stations else own for each in variables}
     write_project(folder, new_settings(folder, chosen, places), places)
 
@@ -80,15 +80,15 @@ def _from_archive(
     table: TableFlags,
 ) -> str:
     from ..feeds.archives import checked_archive
-    from ..postprocess.record import Record
-    from ..tasks.founding import fitted_to, new_settings, write_project
-    from ..tasks.ingest import ingest
-    from ..tasks.project import open_project
+    from ..postprocess.arrays import ArchiveArrays
+    from ..project.create import fitted_to, new_settings, write_project
+    from ..project.ingest import ingest
+    from ..project.opening import open_project
 
     readings, places = table.pairs_in(pairs, name, stations)
     variable = readings.variable
     archive = checked_archive(readings, str(pairs), stations=places, leads=own.leads)
-    Record.of(archive, variable, own.training)  # Refuses patterns and groups that do not fit.
+    ArchiveArrays.of(archive, variable, own.training)  # Refuses unfit patterns and groups.
     own, run_hour = fitted_to(own, variable, archive)
     write_project(folder, new_settings(folder, {variable: own}, places, run_hour=run_hour), places)
     with open_project(folder) as project:

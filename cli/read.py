@@ -37,8 +37,8 @@ def read(
     aftercast read wrf/ --variable wind_speed --stations stations.csv
     aftercast read synop.txt --variable precipitation --month 2023-01
     """
-    from ..domain.correction import ClimateOptions
-    from ..domain.variables import variable_named
+    from ..domain.settings.correction import ClimateOptions
+    from ..domain.variables import as_variable
     from ..feeds import read_files, with_gauge_days
     from ..feeds.climate.kinds import climate_kind
     from ..feeds.climate.reading import ClimateReader
@@ -48,9 +48,7 @@ def read(
     check_outputs([output], inputs=[*files, stations])
     with working("Reading"):
         places = file.station_list(stations) if stations else None
-        climate = ClimateReader(
-            variable_named(variable), places, ClimateOptions(**dict(file.options))
-        )
+        climate = ClimateReader(as_variable(variable), places, ClimateOptions(**dict(file.options)))
         if (kind := climate_kind(files)) == "seasonal":
             rows = member_rows(climate.cases(files))
         else:

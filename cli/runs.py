@@ -16,8 +16,8 @@ from .flags import HERE, FirstDay, LastDay, ProjectFolder, day_flag
 @contextmanager
 def running(project: Path, activity: str, *, dask: bool = True) -> Generator[Path]:
     """Has the servers ready. The project is opened first, so that bad input is refused at once."""
-    from ..flows.services import services
-    from ..tasks.project import open_project
+    from ..project.opening import open_project
+    from ..service.connection import services
 
     with working(activity), open_project(project) as opened, services(opened.folder, dask=dask):
         yield opened.folder
@@ -82,10 +82,10 @@ def report(
     aftercast report --project iran --month 2024-03 --scores march.csv
     """
     from ..domain.times import Days, month_before, now
+    from ..project.months import report_page
+    from ..project.opening import open_project
     from ..reports.files import replacing, write_csv
     from ..store.scores import load_scores
-    from ..tasks.months import report_page
-    from ..tasks.project import open_project
 
     days = Days.of_month(month) if month is not None else month_before(now().date())
     with running(project, "Verifying", dask=False) as folder, open_project(folder) as opened:

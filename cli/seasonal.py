@@ -64,7 +64,7 @@ def seasonal(
     aftercast seasonal hindcasts.grib --observations daily.csv --stations stations.csv \\
         --variable temperature --method variance-scaling --forecast new.grib --terciles new.csv
     """
-    from ..domain.correction import SeasonalSettings
+    from ..domain.settings.correction import SeasonalSettings
     from ..postprocess.correction import correct_forecast, correct_hindcasts
     from ..reports.correction.rows import hindcast_rows, tercile_rows
     from ..reports.files import write_csv

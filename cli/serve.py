@@ -9,6 +9,6 @@ def serve(project: ProjectFolder = HERE) -> None:
     \b
     aftercast serve --project iran
     """
-    from ..flows.serving import serve_project
+    from ..service.supervisor import serve_project
 
     serve_project(project)

@@ -11,7 +11,7 @@ from ..domain.errors import AftercastError
 from .flags import HERE, ProjectFolder, day_flag
 
 if TYPE_CHECKING:
-    from ..tasks.health import Health
+    from ..project.health import Health
 
 
 def status(
@@ -27,8 +27,8 @@ def status(
     aftercast status --project iran --json
     """
     from ..domain.times import now
-    from ..tasks.health import expected_day, health_of
-    from ..tasks.project import open_project
+    from ..project.health import expected_day, health_of
+    from ..project.opening import open_project
 
     try:
         with open_project(project) as opened:

@@ -1,7 +1,7 @@
 """Outside data in: files, folders and network services, as values at stations."""
 
-from ..domain.reading_options import ReadOptions
 from ..domain.readings import Readings
+from ..domain.settings.reading import ReadOptions
 from .archives import read_archive
 from .files import read_files
 from .stations import read_stations

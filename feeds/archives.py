@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..domain.errors import InputError
-from ..domain.reading_options import ReadOptions
 from ..domain.readings import Readings
+from ..domain.settings.reading import ReadOptions
 from ..domain.variables import Variable
 from .files import read_files
 from .quality import flag

@@ -6,17 +6,17 @@ from pathlib import Path
 import pandas as pd
 
 from ..domain.errors import InputError
-from ..domain.reading_options import ReadOptions
 from ..domain.readings import Readings
-from ..domain.variables import VARIABLES, Variable, variable_named
-from .bulletins import BULLETINS, read_bulletin
-from .bulletins.reports import readings_of, warn_of_turning_month
+from ..domain.settings.reading import ReadOptions
+from ..domain.variables import VARIABLES, Variable, as_variable
 from .content import Kind, files_among, kind_of
 from .merging import Rows, merge, rows_of
 from .naming import named
 from .stations import stations_of, table_of_stations
 from .tables import read_table
 from .tables.readings import rows_in, variables_of
+from .wmo import BULLETINS, read_bulletin
+from .wmo.reports import readings_of, warn_of_turning_month
 
 
 def read_files(
@@ -31,7 +31,7 @@ def read_files(
     Grids are brought to `stations` and reports are narrowed to them, whereas a table may name no
     others. Files may repeat a value but not contradict it. If they hold none, that is an error.
     """
-    variable = variable_named(variable) if isinstance(variable, str) else variable
+    variable = as_variable(variable)
     options = options or ReadOptions()
     kinds = {path: supported_kind(path) for path in files_among(paths)}
     parts = [
@@ -59,7 +59,7 @@ def read_pairs(
     """The readings and their stations. Without a list, one pass over the table gives both."""
     if stations is not None:
         return read_files(path, variable, stations=stations, options=options), stations
-    variable = variable_named(variable) if isinstance(variable, str) else variable
+    variable = as_variable(variable)
     table = table_of_stations(path, options)
     stations = stations_of(table)
     readings = merge(rows_in(table, variable, None), variable)

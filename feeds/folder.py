@@ -11,9 +11,7 @@ from pathlib import Path
 
 from ..domain.errors import InputError
 from ..domain.readings import Readings
-from ..domain.sources import FolderSource
-from .bulletins import BULLETINS, may_hold_corrections, read_bulletin
-from .bulletins.reports import Report, readings_of
+from ..domain.settings.sources import FolderSource
 from .content import Kind, files_in, kind_of
 from .feed import Delivery, Feed, Parcel, Request
 from .files import quantities_in
@@ -21,6 +19,8 @@ from .merging import merge
 from .naming import digest
 from .tables import read_table
 from .tables.readings import rows_in
+from .wmo import BULLETINS, may_hold_corrections, read_bulletin
+from .wmo.reports import Report, readings_of
 
 # A report is checked against the corrections that arrived up to this long before it.
 _CORRECTIONS_SECONDS = 3 * 86400

@@ -4,7 +4,6 @@ The checks are lenient on purpose: a storm left out of training does more harm t
 left in. No flag depends on another, so none depends on anything more than REACH before it.
 """
 
-from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -12,53 +11,20 @@ import pandas as pd
 
 from ..domain.arrays import Booleans, Floats, Integers
 from ..domain.times import TIME_TYPE
-from ..domain.variables import Variable, variable_named
+from ..domain.variables import Variable, as_variable
+from ..domain.variables.entry import Spike
 
 REACH = timedelta(days=21)
 _RECENT_SECONDS = 3 * 86400
-# The world's record rainfalls lie just under this many mm times the square root of the hours.
-_RECORD_RAIN = 425.0
-
-
-@dataclass(frozen=True)
-class _Spike:
-    """A jump of `jump + growth * sqrt(hours)` that lands `margin` outside the recent values."""
-
-    jump: float
-    growth: float
-    margin: float
-    downwards: bool
-
-
-@dataclass(frozen=True)
-class _Stuck:
-    """One value in `reports` reports running, over `hours`. Those within `exempt` of 0 may last."""
-
-    reports: int
-    hours: int
-    exempt: float = -1
-
-
-# Rain has no spike check: a cloudburst after a dry month is weather.
-_SPIKES = {
-    "wind_speed": _Spike(jump=18, growth=1, margin=15, downwards=False),
-    "temperature": _Spike(jump=13, growth=2, margin=12, downwards=True),
-}
-# The first rule is for values with decimals. Whole numbers repeat by chance, so need longer.
-_STUCK = {
-    "wind_speed": (_Stuck(16, 24, exempt=1), _Stuck(20, 72, exempt=1)),
-    "temperature": (_Stuck(8, 24), _Stuck(12, 48)),
-    "precipitation": (_Stuck(10, 24, exempt=1), _Stuck(10, 24, exempt=1)),
-}
 
 
 def flag(observations: pd.DataFrame, variable: str | Variable) -> pd.Series:
     """For each row of `station, time, hours, value`: `range`, `spike`, `stuck`, or "" if good."""
-    variable = variable_named(variable) if isinstance(variable, str) else variable
+    variable = as_variable(variable)
     values = observations["value"].to_numpy(float)
     low, high = variable.limits
-    if variable.hours:
-        high = np.minimum(high, _RECORD_RAIN * np.sqrt(observations["hours"].to_numpy().clip(1)))
+    if record := variable.checks.record:
+        high = np.minimum(high, record * np.sqrt(observations["hours"].to_numpy().clip(1)))
     flags = np.where((values < low) | (values > high), "range", "").astype(object)
     # Each station's series of each period is laid on one line, ages apart from the others.
     series = observations.groupby(["station", "hours"]).ngroup().to_numpy(np.int64)
@@ -67,19 +33,19 @@ def flag(observations: pd.DataFrame, variable: str | Variable) -> pd.Series:
     rows = rows[(flags[rows] == "") & ~np.isnan(values[rows])]
     if rows.size:
         flags[rows[_is_stuck(seconds[rows], values[rows], variable)]] = "stuck"
-        if rule := _SPIKES.get(variable.name):
-            flags[rows[_is_spike(seconds[rows], values[rows], rule)]] = "spike"
+        if rule := variable.checks.spike:
+            flags[rows[_is_spike(seconds[rows], values[rows], rule, variable)]] = "spike"
     return pd.Series(flags, observations.index, dtype="str", name="flag")
 
 
-def _is_spike(seconds: Integers, values: Floats, rule: _Spike) -> Booleans:
+def _is_spike(seconds: Integers, values: Floats, rule: Spike, variable: Variable) -> Booleans:
     hours = np.diff(seconds, prepend=seconds[0]) / 3600
     jumps = np.abs(np.diff(values, prepend=values[0])) > rule.jump + rule.growth * np.sqrt(hours)
     # Not the extremes, so that one spike does not hide the next.
     timeline = pd.Series(values, seconds.astype(TIME_TYPE))
     recent = timeline.rolling(f"{_RECENT_SECONDS}s", min_periods=2, closed="left")
     outside = values > recent.quantile(0.9).to_numpy() + rule.margin
-    if rule.downwards:
+    if not variable.is_bounded:  # A drop to calm is weather.
         outside |= values < recent.quantile(0.1).to_numpy() - rule.margin
     return jumps & outside
 
@@ -93,6 +59,6 @@ def _is_stuck(seconds: Integers, values: Floats, variable: Variable) -> Booleans
         (places - first + 1 >= rule.reports)
         & (seconds - seconds[first] >= rule.hours * 3600)
         & (np.abs(values) > rule.exempt)
-        for rule in _STUCK[variable.name]
+        for rule in (variable.checks.stuck, variable.checks.stuck_whole)
     )
     return np.where(values == np.round(values), coarse, fine)

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ..domain.sources import ForecastSource, ObservationSource
+from ..domain.settings.sources import ForecastSource, ObservationSource
 from .feed import Feed
 
 # Each module has a function `<name>_feed(source)`, and is imported only by a project that uses it.

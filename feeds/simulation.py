@@ -17,7 +17,7 @@ import pandas as pd
 from ..domain.arrays import Floats, Integers
 from ..domain.readings import FORECAST_KEY, KEY_TYPES, Readings
 from ..domain.times import TIME_TYPE, Days
-from ..domain.variables import Variable, variable_named
+from ..domain.variables import Variable, as_variable
 
 RUN_HOUR = 12
 WRF_SCHEMES = ("acm2", "boulac", "mrf", "myj", "mynn2", "mynn3", "qnse", "ysu")
@@ -77,7 +77,7 @@ def simulate(
     By default leads are 24, 48 and 72 h; for rain, the gauge days that end at 42, 66 and 90 h.
     Calls with one seed share their weather: stormy days are windy, wet and cool.
     """
-    variable = variable_named(variable) if isinstance(variable, str) else variable
+    variable = as_variable(variable)
     usual = (42, 66, 90) if variable.hours else (24, 48, 72)
     lead_hours = np.unique(usual if leads is None else leads)
     runs = np.array(days.each(), "datetime64[h]").astype(np.int64) + RUN_HOUR
@@ -109,7 +109,7 @@ class _World:
     def observe(self, valid: Integers) -> Floats:
         anomaly = self._anomaly(valid) + 0.25 * self._own("site", valid, km=LOCAL_KM)
         values = self._value(anomaly, valid, bias=0, weight=0)
-        values = values.round(0 if self.variable.name == "wind_speed" else 1) + 0.0
+        values = values.clip(*self.variable.limits).round(self.variable.decimals) + 0.0
         return np.where(self._own("gap", valid, km=LOCAL_KM) > MISSING_REPORTS, np.nan, values)
 
     def forecast(self, runs: Integers, lead: int, members: int) -> Floats:
@@ -123,29 +123,32 @@ class _World:
         bias = self._own("bias", once, km=LOCAL_KM)
         if members == len(WRF_SCHEMES):
             bias = bias + 0.4 * self._own("scheme", once, km=1000, draws=members)
-        values = self._value(anomaly, valid, bias=bias, weight=1).round(2) + 0.0
+        values = self._value(anomaly, valid, bias=bias, weight=1).clip(*self.variable.limits)
+        values = values.round(2) + 0.0
         failed = self._own("failure", runs, km=np.inf, draws=members) > FAILED_MEMBERS
         return np.where(failed, np.nan, values)
 
     def _anomaly(self, valid: Integers) -> Floats:
         noon = (valid - self.variable.hours // 2) // 24 * 24
         storm = self._field("storm", noon, km=600, memory=0.55)
-        share = {"wind_speed": 0.55, "precipitation": 0.85, "temperature": -0.45}
-        link = share[self.variable.name]
+        link = self.variable.storminess
         return link * storm + np.sqrt(1 - link**2) * self._own("weather", noon, km=300, memory=0.6)
 
     def _value(
         self, anomaly: Floats, valid: Integers, *, bias: Floats | float, weight: float
     ) -> Floats:
-        """The variable in its unit. `weight` is 1 for the model, which has its zone's bias."""
+        """Values like wind, rain or temperature, by the variable's support.
+
+        `weight` is 1 for the model, which has its zone's bias.
+        """
         site = {name: column.to_numpy()[:, None, None] for name, column in self.sites.items()}
         summer = -np.cos(2 * np.pi * (valid[:, None] / 24 - 20) / 365.25)
         afternoon = np.cos(2 * np.pi * (valid[:, None] - RUN_HOUR) / 24)
-        if self.variable.name == "wind_speed":
+        if self.variable.support == "non_negative":
             typical = site["wind"] * (0.85 + 0.15 * afternoon)
             factor = np.exp(weight * site["wind_bias"] + 0.1 * bias)
             return factor * typical * np.maximum(1 + 0.46 * anomaly, 0) ** 1.3
-        if self.variable.name == "precipitation":
+        if self.variable.support == "mass_at_zero":
             # Models drizzle too often, and miss the heaviest falls.
             dry = site["dry"] + 0.8 * summer - 0.3 * weight
             return (9 - weight) * np.exp(0.22 * bias) * np.maximum(anomaly - dry, 0) ** 1.5

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..domain.arrays import Floats
 from ..domain.errors import InputError
-from ..domain.reading_options import ReadOptions
+from ..domain.settings.reading import ReadOptions
 from .content import Kind, kind_of
 from .tables import Table, read_table
-from .tables.headers import STANDARD_NAMES
+from .tables.headers import meaning_of
 from .tables.members import may_be_member
 from .tables.numbers import number_text
 from .tables.spelling import as_ascii
@@ -60,7 +60,7 @@ def stations_of(table: Table) -> pd.DataFrame:
     labels = [
         name
         for name in table.columns
-        if name == "zone" or (name not in STANDARD_NAMES and _is_label(table, name, ids))
+        if name == "zone" or (meaning_of(name) != name and _is_label(table, name, ids))
     ]
     return _stations(table, "station", labels)
 

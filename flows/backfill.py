@@ -7,9 +7,9 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from ..domain.times import Days, check_order
+from ..project.loading import stored_days
 from ..store import inventory
-from ..tasks.loading import stored_days
-from .fanning import OnCluster
+from .dask_runner import OnCluster
 from .outcome import Outcome, run_on, slot
 from .stages import calibrate_all, fetch_all
 

@@ -9,16 +9,16 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from ..domain.errors import ServiceError
-from ..domain.settings_file import read_settings
+from ..domain.settings.file import read_settings
 from ..domain.times import DAY, Days, now
+from ..project.alerts import WEBHOOK, alert
+from ..project.health import health_of
+from ..project.months import months_due
+from ..project.opening import Project
+from ..project.upkeep import prune_downloads
 from ..store import inventory
-from ..tasks.alerts import WEBHOOK, alert
-from ..tasks.health import health_of
-from ..tasks.months import months_due
-from ..tasks.project import Project
 from ..tasks.publish import publish_bulletin, verify
-from ..tasks.upkeep import prune_downloads
-from .fanning import OnCluster
+from .dask_runner import OnCluster
 from .outcome import Outcome, run_on, slot
 from .stages import calibrate_all, fetch_all
 

@@ -12,8 +12,8 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from ..domain.errors import AftercastError, InputError, ServiceError
-from ..tasks.alerts import alert
-from ..tasks.project import Project, open_project
+from ..project.alerts import alert
+from ..project.opening import Project, open_project
 
 MOST_PROBLEMS_SHOWN = 10
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from prefect import flow
 
 from ..domain.errors import AftercastError
-from ..tasks.correction_batches import StationBatch, corrected_variables, in_batches
+from ..project.correction_batches import StationBatch, corrected_variables, in_batches
 from ..tasks.reanalysis import correct_stations, publish_series_report, take_in_series
-from .fanning import OnCluster, count_workers, fan_out
+from .dask_runner import OnCluster, count_workers, fan_out
 from .outcome import Outcome, run_on
 
 logger = logging.getLogger(__name__)

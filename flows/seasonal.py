@@ -7,12 +7,12 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from ..domain.correction import SeasonalSettings
 from ..domain.errors import AftercastError
+from ..domain.settings.correction import SeasonalSettings
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable
-from ..tasks.correction_batches import corrected_variables, in_batches
-from ..tasks.project import Project
+from ..project.correction_batches import corrected_variables, in_batches
+from ..project.opening import Project
 from ..tasks.seasonal import (
     SeasonalBatch,
     Start,
@@ -21,7 +21,7 @@ from ..tasks.seasonal import (
     publish_outlook,
     take_in_cases,
 )
-from .fanning import OnCluster, count_workers, fan_out
+from .dask_runner import OnCluster, count_workers, fan_out
 from .outcome import Outcome, run_on, slot
 
 logger = logging.getLogger(__name__)

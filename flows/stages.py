@@ -7,12 +7,12 @@ from typing import Literal
 
 from ..domain.errors import AftercastError
 from ..domain.times import Days, now
+from ..project.batches import Batch, check_leads, check_members, split, whole_job
+from ..project.opening import Project
 from ..store.inventory import refresh_statistics
-from ..tasks.batches import Batch, check_leads, check_members, split, whole_job
 from ..tasks.calibrate import calibrate
 from ..tasks.fetch import fetch
-from ..tasks.project import Project
-from .fanning import count_workers, fan_out
+from .dask_runner import count_workers, fan_out
 from .outcome import Outcome
 
 logger = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
 """Calibration of ensembles on xarray objects, and the distributions that it gives."""
 
-from ..domain.training import Training
+from ..domain.settings.training import Training
 from .archive import to_archive
 from .calibration import calibrate, raw_ensemble
 from .distributions import cdf, crps, pdf, pit, probability, quantile, spread

@@ -10,12 +10,12 @@ import xarray as xr
 
 from ..domain.arrays import Booleans, Integers
 from ..domain.errors import InputError
-from ..domain.training import Pooling, Training
-from ..domain.variables import Variable
+from ..domain.settings.training import Pooling, Training
+from ..domain.variables import Variable, as_variable
 from .archive import CASE
-from .ledger import Ledger
-from .method import Declined, Forecasts, as_variable, method_for
-from .record import Places, Record
+from .arrays import ArchiveArrays, Places
+from .collector import ForecastCollector
+from .method import Declined, Forecasts, method_for
 
 DEFAULT_TRAINING = Training()
 POOLINGS: tuple[Pooling, ...] = get_args(Pooling)
@@ -45,8 +45,8 @@ def calibrate(
     """
     variable = as_variable(variable)
     chosen = method_for(variable, method)
-    record = Record.of(archive, variable, training)
-    ledger = Ledger(record, record.exists & _cases_of(archive, wanted))
+    record = ArchiveArrays.of(archive, variable, training)
+    ledger = ForecastCollector(record, record.exists & _cases_of(archive, wanted))
     runs = np.flatnonzero(ledger.waiting.any(axis=(0, 2)) | (not trim))
     own = POOLINGS.index(training.pooling)
     for pooling in POOLINGS[own : own + 1 if partial else None]:
@@ -66,8 +66,8 @@ def calibrate(
 
 def raw_ensemble(archive: xr.Dataset, variable: str | Variable) -> xr.Dataset:
     """The members as they are, in the form of a calibrated forecast, to be scored beside one."""
-    record = Record.of(archive, as_variable(variable), DEFAULT_TRAINING)
-    ledger = Ledger(record, record.exists.copy())
+    record = ArchiveArrays.of(archive, as_variable(variable), DEFAULT_TRAINING)
+    ledger = ForecastCollector(record, record.exists.copy())
     for batch in _raw(record, record.exists):
         ledger.enter(batch)
     return ledger.to_dataset(archive, "raw", np.arange(len(record.starts)))
@@ -81,7 +81,7 @@ def look_back(
     return method_for(variable, method).look_back(variable, training)
 
 
-def _raw(record: Record, wanted: Booleans) -> Iterator[Forecasts]:
+def _raw(record: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
     cases = np.flatnonzero(wanted)
     for first in range(0, len(cases), RAW_CASES_AT_ONCE):
         station, run, lead = np.unravel_index(
@@ -93,7 +93,7 @@ def _raw(record: Record, wanted: Booleans) -> Iterator[Forecasts]:
         yield Forecasts((station, run, lead), "ensemble", members, nothing, size, size)
 
 
-def _members_lately(record: Record, places: Places) -> Integers:
+def _members_lately(record: ArchiveArrays, places: Places) -> Integers:
     """How many members each case's station and lead had, in its own run or those just before."""
     station, run, lead = places
     counts = np.empty(len(run), np.int64)

@@ -3,33 +3,31 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
-from difflib import get_close_matches
 from importlib import import_module
-from typing import Protocol
+from typing import Protocol, get_args
 
 from ..domain.arrays import Booleans, Floats, Integers
-from ..domain.errors import InputError
-from ..domain.training import Pooling, Training
-from ..domain.variables import Variable, variable_named
-from .record import Places, Record
+from ..domain.errors import InputError, choice_from
+from ..domain.settings.training import Pooling, Training
+from ..domain.variables import Variable, as_variable
+from ..domain.variables.entry import Support
+from .arrays import ArchiveArrays, Places
 
-# Each line names the module of `methods/` whose METHOD serves that variable. A module is
-# imported when first used, because that loads the compiler.
-METHODS = {
-    ("wind_speed", "emos"): "wind_emos",
-    ("wind_speed", "bma"): "wind_bma",
-    ("wind_speed", "adaptive"): "adaptive",
-    ("precipitation", "emos"): "rain_emos",
-    ("precipitation", "bma"): "rain_bma",
-    ("precipitation", "adaptive"): "adaptive",
-    ("temperature", "emos"): "temperature_emos",
-    ("temperature", "bma"): "temperature_bma",
-    ("temperature", "adaptive"): "adaptive",
+# For each method and support, the module of `methods/` whose METHOD serves. A module is imported
+# when first used, because that loads the compiler.
+METHODS: dict[str, dict[Support, str]] = {
+    "emos": {
+        "real": "normal_emos",
+        "non_negative": "truncated_normal_emos",
+        "mass_at_zero": "censored_gamma_emos",
+    },
+    "bma": {"real": "normal_bma", "non_negative": "gamma_bma", "mass_at_zero": "cube_root_bma"},
+    "adaptive": dict.fromkeys(get_args(Support), "adaptive"),
 }
 
 
 @dataclass(frozen=True)
-class Basis:
+class TrainingPeriod:
     """What each forecast learnt from: its first and last run, in seconds, and its cases."""
 
     start: Integers
@@ -52,7 +50,7 @@ class Forecasts:
     coefficients: Floats
     used: Integers
     expected: Integers
-    basis: Basis | None = None
+    basis: TrainingPeriod | None = None
     notes: Mapping[str, Booleans] = field(default_factory=dict)
 
 
@@ -72,7 +70,7 @@ class Method(Protocol):
         ...
 
     def forecast(
-        self, record: Record, wanted: Booleans, pooling: Pooling
+        self, record: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts | Declined]:
         """Forecasts, in batches, those wanted cases that it can from this pooling.
 
@@ -83,19 +81,14 @@ class Method(Protocol):
 
 def check_methods(variable: str | Variable, methods: Iterable[str]) -> None:
     """Raises InputError unless each of the methods serves the variable."""
-    name = as_variable(variable).name
-    known = [method for served, method in METHODS if served == name]
+    variable = as_variable(variable)
+    known = [method for method, modules in METHODS.items() if variable.support in modules]
     for method in [methods] if isinstance(methods, str) else methods:
         if method not in known:
-            near = get_close_matches(str(method).lower(), known, n=1)
-            remedy = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(known)}."
-            raise InputError(f"There is no method {method!r} for {name}. {remedy}")
+            remedy = choice_from(known, str(method))
+            raise InputError(f"There is no method {method!r} for {variable.name}. {remedy}")
 
 
 def method_for(variable: Variable, method: str) -> Method:
     check_methods(variable, [method])
-    return import_module(f".methods.{METHODS[variable.name, method]}", __package__).METHOD
-
-
-def as_variable(variable: str | Variable) -> Variable:
-    return variable if isinstance(variable, Variable) else variable_named(variable)
+    return import_module(f".methods.{METHODS[method][variable.support]}", __package__).METHOD

@@ -13,7 +13,7 @@ import xarray as xr
 from ..domain.arrays import Floats, Times
 from ..domain.errors import InputError
 from ..domain.times import TIME_TYPE
-from ..domain.variables import Variable, variable_named
+from ..domain.variables import Variable, as_variable
 from .archive import CASE, observed_at
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class History:
 
     @classmethod
     def of(cls, methods: Sequence[xr.Dataset], reports: pd.DataFrame, match_minutes: int) -> Self:
-        variable = variable_named(methods[0].attrs["variable"])
+        variable = as_variable(methods[0].attrs["variable"])
         families = xr.concat([each["family"].reset_coords(drop=True) for each in methods], "method")
         margins = (families != "").any("method").transpose(*CASE)
         if "hours" in reports:

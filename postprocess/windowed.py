@@ -7,11 +7,11 @@ from datetime import timedelta
 import numpy as np
 
 from ..domain.arrays import Booleans, Floats, Integers
-from ..domain.training import Pooling, Training
+from ..domain.settings.training import Pooling, Training
 from ..domain.variables import Variable
+from .arrays import ArchiveArrays
 from .ensemble import Ensemble, mean
-from .method import Basis, Declined, Forecasts
-from .record import Record
+from .method import Declined, Forecasts, TrainingPeriod
 from .windows import Batch, Windows, batches, select, window_reach
 
 # After a dry window rain is at most this likely, so that the median stays at zero.
@@ -50,7 +50,7 @@ class Windowed:
         return window_reach(variable, training)
 
     def forecast(
-        self, record: Record, wanted: Booleans, pooling: Pooling
+        self, record: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts | Declined]:
         for batch in batches(record, wanted, pooling):
             varies, dry = ~batch.windows.constant(), batch.windows.dry(record.variable)
@@ -60,7 +60,7 @@ class Windowed:
                 yield _after_dry_window(record, batch, np.flatnonzero(dry[batch.window]))
             yield Declined(select(batch.places, ~(varies | dry)[batch.window]), "constant-window")
 
-    def _fitted(self, record: Record, batch: Batch, varies: Booleans) -> Iterator[Forecasts]:
+    def _fitted(self, record: ArchiveArrays, batch: Batch, varies: Booleans) -> Iterator[Forecasts]:
         cases = np.flatnonzero(varies[batch.window])
         fits = self.fit(batch.windows.take(varies), record.training)
         fits = fits.take((np.cumsum(varies) - 1)[batch.window[cases]])
@@ -75,7 +75,7 @@ class Windowed:
             yield _forecasts(batch, cases[able], self.family, parameters, fits.as_rows(), counts)
 
 
-def _after_dry_window(record: Record, batch: Batch, cases: Integers) -> Forecasts:
+def _after_dry_window(record: ArchiveArrays, batch: Batch, cases: Integers) -> Forecasts:
     """A window without rain has nothing to fit, but does not rule rain out.
 
     Its chance is Jeffreys's ½/(n + 1), and rises with the share of members that are wetter than
@@ -109,7 +109,9 @@ def _forecasts(
     counts: tuple[Integers, Integers],
     *words: str,
 ) -> Forecasts:
-    basis = Basis(batch.basis.start[cases], batch.basis.end[cases], batch.basis.size[cases])
+    basis = TrainingPeriod(
+        batch.basis.start[cases], batch.basis.end[cases], batch.basis.size[cases]
+    )
     notes = {"short-window": batch.short[cases]} | dict.fromkeys(words, cases >= 0)
     places = select(batch.places, cases)
     return Forecasts(places, family, parameters, coefficients, *counts, basis, notes)

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from ..domain.arrays import Booleans, Floats, Integers
-from ..domain.training import Pooling, Training
+from ..domain.settings.training import Pooling, Training
 from ..domain.variables import Variable
 from .archive import AGE
+from .arrays import NO_POOL, ArchiveArrays, Places
 from .ensemble import Ensemble
-from .method import Basis
-from .record import NO_POOL, Places, Record
+from .method import TrainingPeriod
 from .seeds import scramble
 
 FEWEST_CASES = 10
@@ -57,7 +57,7 @@ class Windows:
         return self.highest(self.obs) == -self.highest(-self.obs)
 
     def dry(self, variable: Variable) -> Booleans:
-        return (self.highest(self.obs) == 0) & (variable.name == "precipitation")
+        return (self.highest(self.obs) == 0) & (variable.support == "mass_at_zero")
 
     def highest_member(self) -> Floats:
         return self.highest(np.nanmax(self.ensemble.members, axis=1))
@@ -80,11 +80,11 @@ class Batch:
     windows: Windows
     places: Places
     window: Integers
-    basis: Basis
+    basis: TrainingPeriod
     short: Booleans
 
 
-def batches(record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Batch]:
+def batches(record: ArchiveArrays, wanted: Booleans, pooling: Pooling) -> Iterator[Batch]:
     """The windows of all wanted cases that have enough to learn from, in bounded memory.
 
     Each lead trains apart, and so does each hour of the day at which runs start.
@@ -104,7 +104,7 @@ def batches(record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Batc
                 yield from _slide(record, pools, rows, _places(asked, runs, lead))
 
 
-def _slide(record: Record, pools: Integers, rows: Places, cases: Places) -> Iterator[Batch]:
+def _slide(record: ArchiveArrays, pools: Integers, rows: Places, cases: Places) -> Iterator[Batch]:
     length = window_length(record.variable, record.training)
     reach = int(window_reach(record.variable, record.training).total_seconds())
     runs, edges = np.unique(_moments(record, pools, rows), return_index=True)
@@ -125,12 +125,12 @@ def _slide(record: Record, pools: Integers, rows: Places, cases: Places) -> Iter
             windows=windows,
             places=select(cases, chosen),
             window=window,
-            basis=Basis(starts[0], starts[1], (end - first)[chosen]),
+            basis=TrainingPeriod(starts[0], starts[1], (end - first)[chosen]),
             short=(end_run - first_run)[chosen] < length,
         )
 
 
-def _in_order(record: Record, pools: Integers, rows: Places, *, borrowed: bool) -> Places:
+def _in_order(record: ArchiveArrays, pools: Integers, rows: Places, *, borrowed: bool) -> Places:
     """Sorts by pool and run, and thins a large pool by a lottery that each run holds afresh.
 
     In a borrowed pool each station keeps its lot, so that a service need read only a few lenders.
@@ -153,7 +153,7 @@ def _chunks(cases: Integers, first: Integers, end: Integers, most_rows: int) -> 
 
 
 def _gather(
-    record: Record, rows: Places, first: Integers, end: Integers
+    record: ArchiveArrays, rows: Places, first: Integers, end: Integers
 ) -> tuple[Windows, Integers]:
     """The distinct windows among these, with only the rows that they cover."""
     _, distinct, window = np.unique(first * 2**31 + end, return_index=True, return_inverse=True)
@@ -175,5 +175,5 @@ def _places(marked: Booleans, runs: Integers, lead: int) -> Places:
     return station, runs[run], np.full(len(run), lead)
 
 
-def _moments(record: Record, pools: Integers, places: Places) -> Integers:
+def _moments(record: ArchiveArrays, pools: Integers, places: Places) -> Integers:
     return pools[places[0]] * AGE + record.starts[places[1]]

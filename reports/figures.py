@@ -104,7 +104,7 @@ def panel(
 
 
 def picture(drawing: Axes | Figure, description: str) -> Picture:
-    """Turns a figure, or the figure of some axes, into a picture for a `Plate`."""
+    """Turns a figure, or the figure of some axes, into a picture for a `FigureGroup`."""
     figure = _figure_of(drawing)
     svg = NOT_IN_XML.sub("", _saved(figure, "svg", {"Date": None, "Creator": None}).decode())
     encoded = base64.b64encode(re.sub(r"\s*\n\s*", " ", svg).encode()).decode()

@@ -63,7 +63,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Plate:
+class FigureGroup:
     """Pictures that belong together, with one legend and a line on how to read them.
 
     They stand side by side on a wide screen and one below the other on a phone.
@@ -92,7 +92,7 @@ class Section:
     folded: bool = False
 
 
-Block = str | Table | Plate | Inset | Section
+Block = str | Table | FigureGroup | Inset | Section
 
 
 @dataclass(frozen=True)

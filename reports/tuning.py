@@ -5,8 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..domain.errors import InputError
-from ..domain.variables import Variable
-from ..postprocess.method import as_variable
+from ..domain.variables import Variable, as_variable
 from ..verification.tuning import best_window
 from .files import replacing
 from .wording import counted, method_name

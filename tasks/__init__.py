@@ -1,1 +1,1 @@
-"""The steps of the service. Only modules that define a Prefect task import Prefect."""
+"""The Prefect tasks: one repeatable step each."""

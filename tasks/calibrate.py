@@ -11,12 +11,12 @@ from ..domain.times import Days
 from ..postprocess.calibration import look_back
 from ..postprocess.seeds import scramble
 from ..postprocess.windows import most_in_a_run
+from ..project.batches import Batch
+from ..project.loading import load_archive
+from ..store.donors import donor_stations
 from ..store.ensembles import member_names
 from ..store.forecasts import places_in, save_forecasts
 from ..store.inventory import span
-from ..store.lenders import lenders
-from .batches import Batch
-from .loading import load_archive
 from .step import step
 
 VALUES_AT_ONCE = 4_000_000
@@ -33,7 +33,7 @@ def calibrate(batch: Batch) -> int:
         return 0
     days = _days_to_read(batch, cases)
     stations = pd.Index(cases["station"].unique())
-    lending = _lenders(batch, stations, days) if batch.borrowing else []
+    lending = _donor_stations(batch, stations, days) if batch.borrowing else []
     rows = len(stations) * len(days.each()) * len(cases["lead_hours"].unique())
     portions = batch.shares(
         stations, math.ceil(rows * (members + VALUES_FOR_A_KEY) / VALUES_AT_ONCE)
@@ -52,11 +52,11 @@ def _days_to_read(batch: Batch, cases: pd.DataFrame) -> Days:
     return Days(max(min(runs) - history, first_stored).date(), max(runs).date())
 
 
-def _lenders(batch: Batch, borrowers: pd.Index, days: Days) -> list[str]:
+def _donor_stations(batch: Batch, borrowers: pd.Index, days: Days) -> list[str]:
     """The stations that win the lottery which thins a borrowed pool; the rest need not be read."""
     variable = batch.pending.variable
     with batch.database.transaction() as connection:
-        return lenders(
+        return donor_stations(
             connection,
             variable,
             batch.groups.iloc[np.argsort(scramble(batch.groups.index.to_numpy(str)))],

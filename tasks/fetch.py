@@ -3,14 +3,14 @@
 import logging
 
 from ..domain.errors import AftercastError
-from ..domain.sources import ForecastSource, ObservationSource
+from ..domain.settings.sources import ForecastSource, ObservationSource
 from ..domain.times import DAY, Days, now
 from ..domain.variables import Variable
 from ..feeds.feed import Delivery, Request
 from ..feeds.registry import feed_for
+from ..project.ingest import Intake, ingest
+from ..project.opening import Project
 from ..store.deliveries import unreceived
-from .ingest import Intake, ingest
-from .project import Project
 from .step import step
 
 logger = logging.getLogger(__name__)

@@ -9,14 +9,14 @@ from pathlib import Path
 from prefect.artifacts import create_markdown_artifact
 
 from ..domain.times import DAY, Days
-from ..reports.bulletin import write_bulletin
-from ..reports.digest import Digest
-from ..reports.monthly import write_report
+from ..project.loading import load_issued, recent_observations
+from ..project.months import count_forecasts, report_page
+from ..project.opening import Project
+from ..reports.bulletin.page import write_bulletin
+from ..reports.monthly.page import write_report
+from ..reports.summary import PageSummary
 from ..store.scores import load_scores, save_scores
 from ..verification.monthly import score_rows
-from .loading import load_issued, recent_observations
-from .months import count_forecasts, report_page
-from .project import Project
 from .step import step
 
 logger = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def verify(project: Project, month: Days) -> Path:
     return page
 
 
-def announce(project: Project, kind: str, page: Path, digest: Digest) -> None:
+def announce(project: Project, kind: str, page: Path, digest: PageSummary) -> None:
     """Makes an artifact of a page's summary and key figure. Its key gathers those of one kind."""
     parts = [digest.markdown]
     if digest.figure:

@@ -3,16 +3,16 @@
 import logging
 from pathlib import Path
 
-from ..domain.correction import ReanalysisSettings
+from ..domain.settings.correction import ReanalysisSettings
 from ..domain.times import now
 from ..domain.variables import Variable
 from ..feeds.climate.orders import fetch_era5
 from ..feeds.climate.reading import ClimateReader
 from ..postprocess.correction.daily import DailyCorrection, check_training, with_results
+from ..project.correction_batches import StationBatch
+from ..project.opening import Project
 from ..reports.correction.daily import write_series_report
 from ..store.corrections.series import load_corrected, load_series, save_corrections, save_series
-from .correction_batches import StationBatch
-from .project import Project
 from .publish import announce
 from .step import step
 

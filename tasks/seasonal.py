@@ -7,18 +7,18 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..domain.correction import SeasonalSettings
 from ..domain.errors import InputError
+from ..domain.settings.correction import SeasonalSettings
 from ..domain.variables import Variable
 from ..feeds.climate.frames import as_hindcasts
 from ..feeds.climate.orders import fetch_seasonal
 from ..feeds.climate.reading import ClimateReader
 from ..postprocess.correction import SeasonalCorrection, correct_hindcasts, tercile_probabilities
 from ..postprocess.correction.hindcasts import applied, check_training, known_before
+from ..project.correction_batches import StationBatch
+from ..project.opening import Project
 from ..reports.correction.seasonal import write_seasonal_report
 from ..store.corrections.seasonal import issue, load_cases, load_terciles, save_cases
-from .correction_batches import StationBatch
-from .project import Project
 from .publish import announce
 from .step import step
 

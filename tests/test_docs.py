@@ -10,10 +10,10 @@ import typer
 
 from aftercast.cli.app import app
 from aftercast.domain.settings import Settings
-from aftercast.domain.settings_file import read_settings
+from aftercast.domain.settings.file import read_settings
 from aftercast.feeds import read_stations
-from aftercast.tasks.demo import write_demo
-from aftercast.tasks.project import check_choices
+from aftercast.project.demo import write_demo
+from aftercast.project.opening import check_choices
 from support.projects import saved, simulated_pairs
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -5,8 +5,8 @@ import subprocess
 import pandas as pd
 import pytest
 
+from aftercast.embedded import postgres
 from aftercast.postprocess.families import FAMILIES
-from aftercast.servers import postgres
 from support.projects import query
 from support.releases import RELEASES
 

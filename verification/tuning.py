@@ -13,12 +13,12 @@ from pydantic import ValidationError
 
 from ..domain.arrays import Booleans
 from ..domain.errors import InputError
-from ..domain.training import Training
-from ..domain.variables import Variable
+from ..domain.settings.training import Training
+from ..domain.variables import Variable, as_variable
 from ..postprocess import calibrate, crps, raw_ensemble
 from ..postprocess.archive import CASE
-from ..postprocess.method import as_variable, check_methods
-from ..postprocess.record import Record
+from ..postprocess.arrays import ArchiveArrays
+from ..postprocess.method import check_methods
 from ..postprocess.windows import batches
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def sweep(
     trainings = {window: _with_window(training, window) for window in sorted(set(windows))}
     if not trainings or not methods:
         raise InputError("There is nothing to compare. Give at least one window and one method.")
-    record = Record.of(archive, as_variable(variable), training)
-    borne = _borne(record, list(trainings))
+    record = ArchiveArrays.of(archive, as_variable(variable), training)
+    borne = _feasible_windows(record, list(trainings))
     coords = [archive[name].data for name in CASE]
     wanted = xr.DataArray(_with_full_window(record, borne[-1]), coords, CASE)
 
@@ -78,7 +78,7 @@ def _with_window(training: Training, window: int) -> Training:
         raise InputError(f"A window of {window} runs cannot be tried: it {cause}.") from None
 
 
-def _with_full_window(record: Record, window: int) -> Booleans:
+def _with_full_window(record: ArchiveArrays, window: int) -> Booleans:
     """The observed cases whose pool has this many runs to learn from."""
     record = replace(record, training=_with_window(record.training, window))
     full = np.zeros_like(record.exists)
@@ -87,7 +87,7 @@ def _with_full_window(record: Record, window: int) -> Booleans:
     return full
 
 
-def _borne(record: Record, windows: list[int]) -> list[int]:
+def _feasible_windows(record: ArchiveArrays, windows: list[int]) -> list[int]:
     """The lengths that leave enough runs to score."""
 
     def too_long(window: int) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Floats
-from ...domain.correction import CASE_KEY
 from ...domain.errors import InputError
+from ...domain.settings.correction import CASE_KEY
 from ...domain.variables import Variable
 from ..grids.cf_axes import coordinate, hours, spread, times
 from ..grids.grib_grids import grid_of

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...domain.correction import ClimateOptions
 from ...domain.errors import InputError
+from ...domain.settings.correction import ClimateOptions
 from ...domain.variables import Variable
 from ..content import Kind, files_among
 from ..files import read_files, supported_kind

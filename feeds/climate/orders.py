@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...domain.correction import C3sSource, Era5Source
 from ...domain.errors import InputError, ServiceError
-from ...domain.sources import DataStore
+from ...domain.settings.correction import C3sSource, Era5Source
+from ...domain.settings.sources import DataStore
 from ...domain.variables import Variable
 from ..grids.frames import frames
 from ..network.datastore import area_around, retrieve

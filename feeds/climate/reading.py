@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from ...domain.correction import ClimateOptions
 from ...domain.errors import InputError
 from ...domain.readings import OBSERVATION_KEY, Readings
+from ...domain.settings.correction import ClimateOptions
 from ...domain.variables import TEMPERATURE, Variable
 from ..content import Kind, files_among
 from ..files import supported_kind

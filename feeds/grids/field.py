@@ -9,14 +9,14 @@ from typing import Literal
 
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
-from ...domain.variables import Variable, VariableName
+from ...domain.variables import Variable
 from ..naming import some
 from .geometry import Grid
 
 log = logging.getLogger(__name__)
 
 Quantity = Literal["u", "v", "wind_speed", "precipitation", "temperature", "orography"]
-QUANTITIES: dict[VariableName, tuple[Quantity, ...]] = {
+QUANTITIES: dict[str, tuple[Quantity, ...]] = {
     "wind_speed": ("u", "v", "wind_speed"),
     "precipitation": ("precipitation",),
     "temperature": ("temperature",),

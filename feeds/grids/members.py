@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...domain.settings_file import SETTINGS_FILE
+from ...domain.settings.file import SETTINGS_FILE
 
 _CLOCK = r"[-_.T ]?[0-2]\d(([\W_]?\d\d){2}|:?\d\d)?z?"
 _DATE = rf"(?<!\d)(19|20)\d\d[-_.]?[01]\d([-_.]?[0-3]\d({_CLOCK})?)?(?!\d)"

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...domain.errors import InputError
-from ...domain.reading_options import ReadOptions
 from ...domain.readings import Readings
-from ...domain.variables import Variable, variable_named
+from ...domain.settings.reading import ReadOptions
+from ...domain.variables import Variable, as_variable
 from ..content import files_among
 from ..naming import named
 from .extraction import Extraction
@@ -37,7 +37,7 @@ def read_grids(
     Totals keep their own periods. Only files that are already at stations need no `stations`.
     Files `beside` these are not read, but help to tell members apart.
     """
-    variable = variable_named(variable) if isinstance(variable, str) else variable
+    variable = as_variable(variable)
     options = options or ReadOptions()
     files = files_among(paths)
     source = named(files)

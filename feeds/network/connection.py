@@ -14,7 +14,7 @@ import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 from ...domain.errors import ServiceError
-from ...domain.sources import Service
+from ...domain.settings.sources import Service
 from ..naming import digest
 
 REPLY_LIMIT = 256 * 2**20

@@ -16,7 +16,7 @@ import pandas as pd
 from cdsapi.api import get_url_key_verify
 
 from ...domain.errors import AftercastError, InputError, ServiceError
-from ...domain.sources import DataStore
+from ...domain.settings.sources import DataStore
 from ..grids.geometry import places_of
 from .cache import Cache
 from .connection import public_address

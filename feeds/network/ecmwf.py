@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 
-from ...domain.sources import EcmwfSource
+from ...domain.settings.sources import EcmwfSource
 from ..feed import Delivery, Feed, Parcel, Request
 from ..grids.field import Quantity
 from ..grids.grib import CYCLE_50R1

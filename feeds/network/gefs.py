@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from datetime import datetime
 from functools import partial
 
-from ...domain.sources import GefsSource
+from ...domain.settings.sources import GefsSource
 from ..feed import Delivery, Feed, Parcel, Request
 from ..grids.field import Quantity
 from ..grids.members import numbered

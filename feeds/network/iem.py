@@ -6,10 +6,10 @@ from datetime import datetime
 from functools import partial
 
 from ...domain.errors import InputError
-from ...domain.sources import IemSource
+from ...domain.settings.sources import IemSource
 from ...domain.times import TIME_FORMAT
-from ..bulletins.iem import read_iem
 from ..feed import Delivery, Feed, Request
+from ..wmo.iem import read_iem
 from .connection import Connection
 from .periods import check_served, period_deliveries
 

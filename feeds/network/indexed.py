@@ -12,7 +12,7 @@ from threading import Lock
 from typing import TypeVar
 
 from ...domain.errors import ServiceError
-from ...domain.sources import EcmwfSource, GefsSource
+from ...domain.settings.sources import EcmwfSource, GefsSource
 from ..feed import Parcel, Request
 from ..grids.field import Contents, Quantity
 from ..grids.grib import grib_fields

@@ -9,9 +9,9 @@ from os.path import commonprefix
 
 from ...domain.errors import ServiceError
 from ...domain.readings import Readings
-from ...domain.sources import OgimetSource
-from ..bulletins.ogimet import read_ogimet
+from ...domain.settings.sources import OgimetSource
 from ..feed import Delivery, Feed, Request
+from ..wmo.ogimet import read_ogimet
 from .connection import Connection
 from .periods import check_served, period_deliveries
 

@@ -10,7 +10,7 @@ from threading import Lock
 
 from ...domain.errors import InputError
 from ...domain.readings import Readings
-from ...domain.sources import IemSource, OgimetSource
+from ...domain.settings.sources import IemSource, OgimetSource
 from ...domain.times import DAY, now
 from ..feed import Delivery, Parcel, Request
 from ..naming import digest, some

@@ -6,16 +6,15 @@ from datetime import datetime
 from functools import partial
 
 from ...domain.errors import InputError
-from ...domain.sources import ModelService, Service
+from ...domain.settings.sources import ModelService, Service
 from ...domain.times import TIME_FORMAT, now
-from ...domain.variables import VariableName
 from ..feed import Delivery, Parcel, Request
 from ..grids.extraction import Extraction
 from ..grids.field import QUANTITIES, Quantity
 from ..grids.geometry import placed
 from ..naming import digest
 
-PUBLISHED: dict[VariableName, tuple[Quantity, ...]] = {**QUANTITIES, "wind_speed": ("u", "v")}
+PUBLISHED: dict[str, tuple[Quantity, ...]] = {**QUANTITIES, "wind_speed": ("u", "v")}
 _PATIENCE = {*Service.model_fields, "poll_seconds", "connections", "queue_minutes"}
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ...domain.errors import InputError, ServiceError
-from ...domain.sources import TiggeSource
+from ...domain.settings.sources import TiggeSource
 from ..feed import Delivery, Feed, Parcel, Request
 from ..grids.extraction import Extraction
 from ..grids.field import Contents, Quantity

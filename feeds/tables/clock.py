@@ -9,7 +9,7 @@ import numpy as np
 
 from ...domain.arrays import Integers, Times
 from ...domain.errors import InputError
-from ...domain.reading_options import zone_named
+from ...domain.settings.reading import zone_named
 from ...domain.times import TIME_TYPE
 from .dates import ORDERS, depends_on_order, to_time
 from .spelling import as_ascii

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from ...domain.reading_options import zone_named
+from ...domain.settings.reading import zone_named
 from ...domain.times import now
 
 ORDERS = ("dmy", "mdy", "ymd")

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from ...domain.units import is_unit
-from ...domain.variables import VARIABLES
+from ...domain.variables import VARIABLES, Variable
 from .spelling import as_ascii, as_text
 
 # Other names of each column, the likeliest first. Case, spaces and underscores do not count.
@@ -30,18 +31,9 @@ _ALIASES = {
     "lon": "longitude long lng طولجغرافیایی",
     "elevation": "elev altitude alt height elevationm ارتفاع",
     "icao": "icaoid icaocode",
-    "wind_speed": "wind windspeed10m wspd ws ws10 ff سرعتباد",
-    "precipitation": "precip rain rainfall prcp tp rr بارش بارندگی",
-    "temperature": "temp airtemperature temperature2m t2m 2t دما",
 }
 _ALIASES |= dict.fromkeys(["year", "month", "day", "minute", "model", "zone"], "")
 _ALIASES |= dict.fromkeys(["start_year", "start_month", "lead_month", "valid_month"], "")
-STANDARD_NAMES = frozenset(_ALIASES)
-_MEANINGS = {
-    alias: (name, rank)
-    for name, aliases in _ALIASES.items()
-    for rank, alias in enumerate([name.replace("_", ""), *aliases.split()])
-}
 _NOTE = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -56,7 +48,7 @@ class Header:
 
 def meaning_of(word: str) -> str | None:
     """The standard name for a word such as `Station ID`."""
-    return _MEANINGS.get(squeezed(word), (None, 0))[0]
+    return _ranked_meaning(word)[0]
 
 
 def squeezed(word: str) -> str:
@@ -70,7 +62,7 @@ def count_standard_names(cells: Sequence[str]) -> int:
 def headers_of(cells: Sequence[str]) -> list[Header]:
     """Names each column. Of two titles with one meaning, the likelier takes the standard name."""
     parts = [_split(cell) for cell in cells]
-    meanings = [_MEANINGS.get(squeezed(title), (None, 0)) for title, _ in parts]
+    meanings = [_ranked_meaning(title) for title, _ in parts]
     best = dict(sorted(filter(lambda meaning: meaning[0], meanings), key=lambda pair: -pair[1]))
     return [
         Header(
@@ -78,6 +70,21 @@ def headers_of(cells: Sequence[str]) -> list[Header]:
         )
         for (title, note), (name, rank) in zip(parts, meanings, strict=True)
     ]
+
+
+def _ranked_meaning(word: str) -> tuple[str | None, int]:
+    return _meanings(*VARIABLES.values()).get(squeezed(word), (None, 0))
+
+
+@cache
+def _meanings(*variables: Variable) -> dict[str, tuple[str, int]]:
+    """For each alias, its standard name and its rank among that name's aliases."""
+    named = _ALIASES | {variable.name: variable.names.columns for variable in variables}
+    return {
+        alias: (name, rank)
+        for name, aliases in named.items()
+        for rank, alias in enumerate([squeezed(name), *aliases.split()])
+    }
 
 
 def _split(cell: str) -> tuple[str, str]:

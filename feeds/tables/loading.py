@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...domain.errors import InputError
-from ...domain.reading_options import ReadOptions
+from ...domain.settings.reading import ReadOptions
 from ...domain.text import decode
 from ..content import bytes_of
 from .headers import Header, headers_of

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...domain.arrays import Booleans, Floats, Integers, Times
 from ...domain.errors import InputError
-from ...domain.reading_options import ReadOptions
+from ...domain.settings.reading import ReadOptions
 from ...domain.variables import Variable
 from .clock import read_dates, read_times
 from .headers import Header

@@ -12,10 +12,6 @@ from ...domain.variables import Variable
 if TYPE_CHECKING:
     from .table import Table
 
-_WORDS = {
-    "wind_speed": {"calm": 0, "آرام": 0},
-    "precipitation": {"t": 0, "tr": 0, "trace": 0, "ناچیز": 0},
-}
 # These are missing only as weather: they are good longitudes and elevations.
 _MISSING_WEATHER = (-99, -99.9, -99.99)
 # Packing leaves a model's dry day this far below zero, in mm.
@@ -27,10 +23,10 @@ def read_values(
 ) -> Floats:
     low, high = variable.limits
     # Weather is under 1000 in every unit but millimetres.
-    written = table.as_written(column, max(high, 999), _WORDS.get(variable.name))
+    written = table.as_written(column, max(high, 999), variable.names.words)
     written = np.where(np.isin(written, _MISSING_WEATHER), np.nan, written)
     values = _converted(table, written, column, variable)
-    if modelled and variable.hours:
+    if modelled and variable.is_total:
         values = np.where((values < 0) & (values >= -_PACKING_NOISE), 0.0, values)
 
     def reason(row: int) -> str:

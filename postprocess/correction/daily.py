@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from ...domain.arrays import Booleans, Floats, Integers
-from ...domain.correction import WINDOW_DAYS
 from ...domain.errors import InputError
-from ...domain.variables import Variable, variable_named
+from ...domain.settings.correction import WINDOW_DAYS
+from ...domain.variables import Variable, as_variable
 from .methods import check_methods
 from .transfers import Transfers
 
@@ -46,7 +46,7 @@ class DailyCorrection:
         window_days: int = WINDOW_DAYS,
     ) -> Self:
         """Learns from the dates that have both values. `window_days=0` fits the year at once."""
-        quantity = variable_named(variable)
+        quantity = as_variable(variable)
         check_methods(quantity, [method])
         if not 0 <= window_days <= YEAR:
             raise InputError(
@@ -67,7 +67,7 @@ class DailyCorrection:
 
     def apply(self, model: xr.DataArray) -> xr.Dataset:
         """`corrected` and `status` for a model series, of any dates."""
-        variable = variable_named(self.fits.attrs["variable"])
+        variable = as_variable(self.fits.attrs["variable"])
         fitted_days = _fitted_days(self.fits.attrs["window_days"])
         keys = {"station": model["station"].to_numpy(), "day": fitted_days}
         transfers = Transfers.from_dataset(self.fits, keys)
@@ -97,7 +97,7 @@ def correct_series(
 
     The methods lie along `correction`, because xarray's `sel` keeps the word `method` for itself.
     """
-    check_methods(variable_named(variable), methods)
+    check_methods(as_variable(variable), methods)
     check_training(series, train_until)
     fit = partial(DailyCorrection.fit, train_until=train_until, window_days=window_days)
     results = {method: fit(series, variable, method).apply(series["model"]) for method in methods}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from ...domain.correction import TRAIN_SHARE, Members
 from ...domain.errors import InputError
-from ...domain.variables import variable_named
+from ...domain.settings.correction import TRAIN_SHARE, Members
+from ...domain.variables import as_variable
 from .methods import check_methods
 from .seasonal import SeasonalCorrection
 
@@ -107,7 +107,7 @@ def applied(
 def _corrected(
     folds: Sequence[Fold], variable: str, methods: Sequence[str], members: Members
 ) -> xr.Dataset:
-    check_methods(variable_named(variable), methods)
+    check_methods(as_variable(variable), methods)
 
     def fitted(training: xr.Dataset) -> list[SeasonalCorrection]:
         return [SeasonalCorrection.fit(training, variable, m, members=members) for m in methods]

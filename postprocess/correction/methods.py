@@ -2,22 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 
-from ...domain.errors import InputError
+from ...domain.errors import InputError, choice_from
 from ...domain.variables import Variable
 from . import empirical, gamma, parametric, scaling
 from .curve import Curve
 from .sample import Sample
 
-AMOUNTS = ("precipitation", "wind_speed")
-ANY = (*AMOUNTS, "temperature")
+AMOUNTS = ("mass_at_zero", "non_negative")
+ANY = (*AMOUNTS, "real")
 
 
 @dataclass(frozen=True)
 class Method:
-    """How a method fits, the variables that it suits, and the fewest wet pairs that it needs."""
+    """How a method fits, the supports that it suits, and the fewest wet pairs that it needs."""
 
     fit: Callable[[Sample], Curve]
     suits: tuple[str, ...]
@@ -26,7 +25,7 @@ class Method:
 
 METHODS = {
     "linear-scaling": Method(scaling.linear_scaling, ANY, 0),
-    "variance-scaling": Method(scaling.variance_scaling, ("temperature",), 3),
+    "variance-scaling": Method(scaling.variance_scaling, ("real",), 3),
     "gamma-mapping": Method(gamma.by_moments, AMOUNTS, 4),
     "quant": Method(empirical.quant, ANY, 1),
     "rquant": Method(empirical.rquant, ANY, 4),
@@ -43,17 +42,12 @@ FORMS: dict[str, type[Curve]] = {curve.form: curve for curve in Curve.__subclass
 
 
 def check_methods(variable: Variable, methods: Iterable[str]) -> None:
-    suitable = [name for name, method in METHODS.items() if variable.name in method.suits]
+    suitable = [name for name, method in METHODS.items() if variable.support in method.suits]
     choice = f"Choose from {', '.join(suitable)}."
     for name in methods:
         if name not in METHODS:
-            near = get_close_matches(name, suitable, n=1)
-            remedy = f"Did you mean {near[0]}?" if near else choice
+            remedy = choice_from(suitable, name)
             raise InputError(f"There is no correction method {name!r}. {remedy}")
         if name not in suitable:
-            cause = "can give negative values" if is_bounded(variable) else "needs values from 0 up"
+            cause = "can give negative values" if variable.is_bounded else "needs values from 0 up"
             raise InputError(f"{name} {cause}, so it does not suit {variable.name}. {choice}")
-
-
-def is_bounded(variable: Variable) -> bool:
-    return variable.name in AMOUNTS

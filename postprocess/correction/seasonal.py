@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...domain.correction import Members
-from ...domain.variables import variable_named
+from ...domain.settings.correction import Members
+from ...domain.variables import as_variable
 from .methods import check_methods
 from .transfers import OK, Transfers
 
@@ -38,7 +38,7 @@ class SeasonalCorrection:
         cls, hindcasts: xr.Dataset, variable: str, method: str, *, members: Members = "pooled"
     ) -> Self:
         """Learns from every year that has an observation and at least one member."""
-        quantity = variable_named(variable)
+        quantity = as_variable(variable)
         check_methods(quantity, [method])
         keys = _keys(hindcasts["forecast"])
         forecast, obs = (
@@ -78,7 +78,7 @@ class SeasonalCorrection:
             shared = len(rows) + rows // forecast.sizes["member"]
             chosen = np.where(own.training_size >= LEAST_YEARS, rows, shared)
             transfers = Transfers.joined([own, pooled.marked("pooled")])[chosen]
-        variable = variable_named(self.fits.attrs["variable"])
+        variable = as_variable(self.fits.attrs["variable"])
         corrected = transfers.apply(variable, values.reshape(len(transfers.form), -1))
         statuses = transfers.status.reshape(*values.shape[:-2], -1, 1)
         status = (*keys, "start_year"), _case_status(statuses, ~np.isnan(values))

@@ -11,7 +11,7 @@ from ...domain.arrays import Booleans, Floats, Integers
 from ...domain.variables import Variable
 from . import empirical, scaling
 from .curve import Curve
-from .methods import FORMS, METHODS, is_bounded
+from .methods import FORMS, METHODS
 from .sample import Ranked, Sample
 
 OK = "ok"
@@ -35,7 +35,7 @@ class Transfers:
     ) -> Self:
         """Fits each row. NaN is missing; with one observation a year, give `least_years`."""
         blocks = [slice(start, start + BLOCK) for start in range(0, len(model), BLOCK)]
-        bounded = is_bounded(variable)
+        bounded = variable.is_bounded
         samples = (Sample(Ranked.of(model[rows]), Ranked.of(obs[rows]), bounded) for rows in blocks)
         return cls.joined([cls._fit_block(sample, method, least_years) for sample in samples])
 
@@ -64,7 +64,7 @@ class Transfers:
         for form in FORMS.keys() & set(self.form):
             rows = self.form == form
             curve = FORMS[form].from_parameters(self.parameters[rows])
-            corrected[rows] = curve.apply(model[rows], bounded=is_bounded(variable))
+            corrected[rows] = curve.apply(model[rows], bounded=variable.is_bounded)
         return corrected
 
     def __getitem__(self, rows: Integers) -> Self:

@@ -10,14 +10,14 @@ from .family import Family
 from .mixture import DEPTH, Mixture
 
 
-def bell(z: Floats) -> Floats:
+def normal_pdf(z: Floats) -> Floats:
     """The standard normal density."""
     return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
 def _distance(z: Floats) -> Floats:
     """E|Z − z| for a standard normal Z."""
-    return z * erf(z / np.sqrt(2)) + 2 * bell(z)
+    return z * erf(z / np.sqrt(2)) + 2 * normal_pdf(z)
 
 
 class Normal(Family):
@@ -33,7 +33,7 @@ class Normal(Family):
         return ndtr(-self._standard(values))
 
     def pdf(self, values: Floats) -> Floats:
-        return bell(self._standard(values)) / self.column(1)
+        return normal_pdf(self._standard(values)) / self.column(1)
 
     def quantile(self, levels: Floats) -> Floats:
         return self.column(0) + self.column(1) * ndtri(levels)
@@ -57,7 +57,7 @@ class Normals(Mixture):
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         z, sd = self.standard(t), self.sd[:, None]
-        each = bell(z) / sd
+        each = normal_pdf(z) / sd
         return self.average(each), self.average(-each * z / sd)
 
     def bounds(self, depth: Floats | float) -> tuple[Floats, Floats]:

@@ -10,13 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...domain.arrays import Floats, Integers
-from ...domain.training import Training
+from ...domain.settings.training import Training
 from ..ensemble import Ensemble, total
 from ..windowed import Fits
 from ..windows import Windows
 from .compiler import inlined
-from .optimiser import Loss, Unknown, minimise
-from .regression import group_sizes, vagueness
+from .optimiser import Coefficient, Loss, minimise
+from .regression import group_sizes, prior_scale
 
 Component = Callable[[float, float, Floats, int, float, float, float], tuple[float, float, float]]
 """(obs, member, known, group, c0, c1, constant) → the likelihood and its derivatives by c0, c1."""
@@ -70,15 +70,15 @@ def fit_mixture(
     loss: Loss,
     windows: Windows,
     cases: Floats,
-    widths: list[Unknown],
+    widths: list[Coefficient],
     known: list[Floats],
     training: Training,
 ) -> Fits:
     """Fits `widths` (c0, c1). Each group gets the weight of one member, then what was `known`."""
     sizes = group_sizes(windows)
-    even, vague = 0 * sizes + 1 / total(sizes)[:, None], vagueness(training)
+    even, vague = 0 * sizes + 1 / total(sizes)[:, None], prior_scale(training)
     by_group = np.stack(known, axis=-1) + 0 * sizes[..., None]
-    unknowns = [*widths, Unknown(even, vague * WEIGHT_SD * even, lower=0.02 * even / vague)]
+    unknowns = [*widths, Coefficient(even, vague * WEIGHT_SD * even, lower=0.02 * even / vague)]
     x = minimise(loss, windows, cases, unknowns, known=by_group, constant=training.calm)
     weights = x[:, COMMON:] / np.maximum(total(x[:, COMMON:] * sizes), 1e-300)[:, None]
     return Fits(x[:, :COMMON], np.concatenate([weights[..., None], by_group], axis=-1))

@@ -10,13 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...domain.arrays import Floats
-from ...domain.training import Training
+from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean, total
 from ..windowed import Fits
 from ..windows import Windows
 from .compiler import compiled, inlined
-from .optimiser import Loss, Unknown, minimise
-from .regression import group_sizes, shared_line, vagueness, widening, window_means
+from .optimiser import Coefficient, Loss, minimise
+from .regression import group_sizes, prior_scale, shared_line, widening, window_means
 
 Score = Callable[[float, float, float, float], tuple[float, float, float, float]]
 """(obs, location, variance, shift) → the CRPS and its derivatives by the last three."""
@@ -73,9 +73,9 @@ def fit_coefficients(
     loss: Loss,
     windows: Windows,
     uncertainty: Floats,
-    common: list[Unknown],
+    common: list[Coefficient],
     *,
-    slope: Unknown,
+    slope: Coefficient,
     error: Floats,
     lowest: float,
 ) -> Fits:
@@ -87,7 +87,7 @@ def fit_coefficients(
     means, sizes = windows.ensemble.group_means, group_sizes(windows)
     share = sizes / total(sizes)[:, None]
     start, sd = (np.reshape(each, (-1, 1)) for each in (slope.start, slope.sd))
-    slopes = Unknown(start * share, sd * np.sqrt(share), lower=0.0, upper=slope.upper)
+    slopes = Coefficient(start * share, sd * np.sqrt(share), lower=0.0, upper=slope.upper)
     biases = window_means(windows, means - windows.obs[:, None])
     x = minimise(
         loss,
@@ -111,7 +111,7 @@ def fit_to_spread(
     lowest: float = -math.inf,
 ) -> Fits:
     """Fits a model whose s is the ensemble variance. Common coefficients: a, c, d, the usual s."""
-    vague = vagueness(training)
+    vague = prior_scale(training)
     centre = mean(windows.ensemble.members)
     line = shared_line(windows, centre, windows.obs, slope=slope, slope_sd=slope_sd)
     variance = np.maximum(line.variance, LEAST_ERROR**2)
@@ -121,12 +121,12 @@ def fit_to_spread(
     d = 0.5 * variance / (usual + variance / 4)
     c = variance - d * usual
     common = [
-        Unknown(line.intercept + (line.slope - slope) * window_means(windows, centre)),
-        Unknown(c, vague * variance, lower=variance * max(0.1 / vague, 0.001)),
-        Unknown(d, vague * d * 0.6, lower=0.0, upper=LARGEST_D),
-        Unknown(math.nan),
+        Coefficient(line.intercept + (line.slope - slope) * window_means(windows, centre)),
+        Coefficient(c, vague * variance, lower=variance * max(0.1 / vague, 0.001)),
+        Coefficient(d, vague * d * 0.6, lower=0.0, upper=LARGEST_D),
+        Coefficient(math.nan),
     ]
-    slopes, error = Unknown(slope, vague * slope_sd), np.sqrt(variance)
+    slopes, error = Coefficient(slope, vague * slope_sd), np.sqrt(variance)
     fits = fit_coefficients(loss, windows, spread, common, slope=slopes, error=error, lowest=lowest)
     a, c, d, _ = fits.common.T
     wider = widening(windows, training)

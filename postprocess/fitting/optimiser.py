@@ -36,7 +36,7 @@ LEAST_GAIN = 1e-5
 
 
 @dataclass(frozen=True)
-class Unknown:
+class Coefficient:
     """A coefficient, or one for each group, with its bounds and a normal prior of mean `start`.
 
     Each field is a number or has a row for each window. A `start` of NaN leaves it out.
@@ -52,7 +52,7 @@ def minimise(
     loss: Loss,
     windows: Windows,
     cases: Floats,
-    unknowns: Sequence[Unknown],
+    unknowns: Sequence[Coefficient],
     *,
     known: Floats | None = None,
     constant: Floats | float = 0.0,

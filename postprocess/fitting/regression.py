@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...domain.arrays import Floats, Integers
-from ...domain.training import Training
+from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean, total
 from ..windows import Windows
 from .compiler import kernel
@@ -124,7 +124,7 @@ def member_lines(
     return Lines(intercepts, lines.slope, variance)
 
 
-def vagueness(training: Training) -> float:
+def prior_scale(training: Training) -> float:
     """The factor on every prior's standard deviation."""
     return 1.0 if training.form == "shared" else VAGUE
 

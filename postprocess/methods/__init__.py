@@ -1,1 +1,1 @@
-"""One file for each method and variable, as listed in `method.METHODS`."""
+"""One file for each method and support, as listed in `method.METHODS`."""

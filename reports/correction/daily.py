@@ -5,13 +5,13 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ...domain.variables import variable_named
+from ...domain.variables import as_variable
 from ...verification.correction.aridity import CLASSES, de_martonne
 from ...verification.correction.daily import FEWEST_MONTHS, RAW, DailyScores, errors_of, mean_rank
-from ..digest import Digest, digest_of
 from ..figures import FONT_SIZE, colour_scale, heat_map, picture, png
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
-from ..page import Finding, Page, Plate, Section, Table, write_page
+from ..page import FigureGroup, Finding, Page, Section, Table, write_page
+from ..summary import PageSummary, summary_of
 from ..wording import counted, listed, number, station_names
 from .diagrams import quantile_plot, taylor
 from .fallbacks import fallback_section
@@ -45,15 +45,16 @@ def write_series_report(
     title: str,
     wet_day: float,
     simulated: bool = False,
-) -> Digest:
+) -> PageSummary:
     """Writes the page for the result of `correct_series`."""
-    variable, until = variable_named(result.attrs["variable"]), result.attrs["train_until"]
+    variable, until = as_variable(result.attrs["variable"]), result.attrs["train_until"]
     names = station_names(stations, result.indexes["station"])
     fallbacks = fallback_section(result["status"], names)
     if scores := DailyScores.of(result, wet_day=wet_day):
         study = Study(variable, scores, stations, names)
         finding, figure = _verdict(study), _key_figure(study)
-        rain = [_wet_days(study, wet_day), _by_class(study, result)] if variable.hours else []
+        has_dry_days = variable.support == "mass_at_zero"
+        rain = [_wet_days(study, wet_day), _by_class(study, result)] if has_dry_days else []
         sections = [_ranking(study), _distributions(study), *rain, _significance(study)]
         sections += [_by_station(study), fallbacks, DEFINITIONS]
     else:
@@ -67,7 +68,7 @@ def write_series_report(
     )
     page = Page(title, subtitle, [finding], sections, simulated)
     write_page(path, page)
-    return digest_of(page, figure)
+    return summary_of(page, figure)
 
 
 def _verdict(study: Study) -> Finding:
@@ -121,10 +122,12 @@ def _ranking(study: Study) -> Section:
         " origin the SD ratio, and the distance from the star the centred RMS difference."
         " A hollow mark lies beyond the rim."
     )
-    by_station = Plate("Taylor diagrams by station", each, study.thinned(reading), study.styles)
+    by_station = FigureGroup(
+        "Taylor diagrams by station", each, study.thinned(reading), study.styles
+    )
     blocks = [
         Table("Methods, best first", rows, note, FORMATS),
-        Plate("Taylor diagram", [picture(whole, "Taylor diagram")], reading, study.styles),
+        FigureGroup("Taylor diagram", [picture(whole, "Taylor diagram")], reading, study.styles),
         Section("At single stations", [by_station], folded=True),
     ]
     return Section("Ranking", blocks)
@@ -142,7 +145,7 @@ def _distributions(study: Study) -> Section:
     reading = "On the dashed line the distribution is the observed one; below it, it is too low."
     if len(study.corrections) > MOST_LINES:
         reading += f" The {MOST_LINES} best methods are drawn."
-    plate = Plate("Quantile-quantile plots", plots, study.thinned(reading), study.leading)
+    plate = FigureGroup("Quantile-quantile plots", plots, study.thinned(reading), study.leading)
     return Section("Distributions", [plate])
 
 
@@ -154,7 +157,9 @@ def _wet_days(study: Study, wet_day: float) -> Section:
     errors = heat_map(rows_of(errors_of(scores), WET_HEADINGS).set_index("Method"), "All stations")
     blocks = [
         Table(f"Days with {wet_day:g} mm or more", rows, formats=FORMATS),
-        Plate("Distance from the ideal", [errors], "The lighter a cell, the nearer the ideal."),
+        FigureGroup(
+            "Distance from the ideal", [errors], "The lighter a cell, the nearer the ideal."
+        ),
     ]
     return Section("Wet days", blocks)
 
@@ -181,7 +186,7 @@ def _by_class(study: Study, result: xr.Dataset) -> Section:
         changes_table("Changes by class", study.scores.changes(classes).sel(group=order), "Class"),
     ]
     blocks = [
-        Plate("Mean rank by class", [ranks], "The lighter, the better."),
+        FigureGroup("Mean rank by class", [ranks], "The lighter, the better."),
         Table("Each station's class", places.reset_index(names="Station"), note, FORMATS),
         Section("All scores by class", tables, folded=True),
     ]
@@ -213,5 +218,5 @@ def _by_station(study: Study) -> Section:
         station_map(bias.sel(correction=name).to_series(), study.stations, name, label, scale=scale)
         for name in methods
     ]
-    plate = Plate("Bias", maps, f"Red is too low and blue too high. {CREDIT}")
+    plate = FigureGroup("Bias", maps, f"Red is too low and blue too high. {CREDIT}")
     return Section("Stations", [plate, table])

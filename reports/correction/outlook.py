@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..figures import colour_scale
 from ..maps import CREDIT, located, station_map
-from ..page import Block, Plate, Section, Table
+from ..page import Block, FigureGroup, Section, Table
 from ..wording import station_names
 from .rows import valid_month
 
@@ -51,7 +51,7 @@ def outlook(terciles: pd.DataFrame, stations: pd.DataFrame, method: str, unit: s
     return Section(f"Outlook from {calendar.month_name[month]} {year}", blocks)
 
 
-def _maps(table: pd.DataFrame, stations: pd.DataFrame) -> Plate:
+def _maps(table: pd.DataFrame, stations: pd.DataFrame) -> FigureGroup:
     scale, label = colour_scale([-100, 100], centre=0), "Above normal minus below normal (%)"
     titles = table["System"] + ": " + table["Month"] if "System" in table else table["Month"]
     lean = 100 * (table[CHANCES["above"]] - table[CHANCES["below"]])
@@ -61,6 +61,6 @@ def _maps(table: pd.DataFrame, stations: pd.DataFrame) -> Plate:
         for title, values in list(by_map)[:MOST_MAPS]
         if not located(stations, values.index).empty
     ]
-    return Plate(
+    return FigureGroup(
         "Which way each month leans", maps, f"Blue leans above normal, red below. {CREDIT}"
     )

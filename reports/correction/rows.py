@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...domain.correction import CASE_KEY
+from ...domain.settings.correction import CASE_KEY
 from ...postprocess.correction import tercile_probabilities
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.cm import ScalarMappable
 
-from ...domain.variables import Variable, variable_named
+from ...domain.variables import Variable, as_variable
 from ...verification.correction.daily import RAW
 from ...verification.correction.seasonal import case_scores, crps_gain_interval, score_table
-from ..digest import Digest, digest_of
 from ..figures import FONT_SIZE, Picture, colour_scale, heat_map, panel, png, styles
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
-from ..page import Block, Finding, Page, Plate, Section, Table, write_page
+from ..page import Block, FigureGroup, Finding, Page, Section, Table, write_page
+from ..summary import PageSummary, summary_of
 from ..wording import counted, number, station_names
 from .fallbacks import fallback_section
 from .outlook import outlook
@@ -82,9 +82,9 @@ def write_seasonal_report(
     group_by: str = "zone",
     terciles: pd.DataFrame | None = None,
     simulated: bool = False,
-) -> Digest:
+) -> PageSummary:
     """Writes the page for the result of `correct_hindcasts`, and a forecast's `tercile_rows`."""
-    variable, years = variable_named(result.attrs["variable"]), result.indexes["start_year"]
+    variable, years = as_variable(result.attrs["variable"]), result.indexes["start_year"]
     names = station_names(stations, result.indexes["station"])
     cases = case_scores(result)
     label = next((name for name in (group_by, "group") if name in stations), None)
@@ -112,7 +112,7 @@ def write_seasonal_report(
     subtitle = f"Monthly {variable.label.lower()} at {where}, tested on the starts of {tested}"
     page = Page(title, subtitle, findings, sections, simulated)
     write_page(path, page)
-    return digest_of(page, figure)
+    return summary_of(page, figure)
 
 
 def _best(cases: pd.DataFrame) -> str:
@@ -161,7 +161,7 @@ def _system(
         scores = score_table(cases, [key])
         if drawn := len(set(cases[key])) <= MOST_GROUPS:
             maps = [_heat_map(scores.loc[:, name].unstack(key), name) for name in _drawn(variable)]
-            blocks.append(Plate(by.capitalize(), maps, READING))
+            blocks.append(FigureGroup(by.capitalize(), maps, READING))
         table = _table(f"Scores {by}", variable, cases, [key])
         blocks.append(Section(f"All scores {by}", [table], folded=drawn))
     named = cases.assign(station=names.reindex(cases["station"]).to_numpy())
@@ -173,14 +173,16 @@ def _system(
     return Section(system or "In detail", blocks)
 
 
-def _month_and_lead(cases: pd.DataFrame) -> Plate:
+def _month_and_lead(cases: pd.DataFrame) -> FigureGroup:
     skill = score_table(cases, ["lead_month", "month"]).loc[:, "crps_skill"]
     scale = _scale(skill, "crps_skill")
     maps = [
         heat_map(_labelled(skill.xs(name, level="method").unstack("month")), name, scale=scale)
         for name in cases["method"].unique()
     ]
-    return Plate("CRPS skill by month and lead", maps, "Skill above 0, in blue, beats climatology.")
+    return FigureGroup(
+        "CRPS skill by month and lead", maps, "Skill above 0, in blue, beats climatology."
+    )
 
 
 def _heat_map(values: pd.DataFrame, score: str) -> Picture:
@@ -201,7 +203,7 @@ def _maps(variable: Variable, cases: pd.DataFrame, stations: pd.DataFrame) -> li
 
     drawn = _drawn(variable)
     return [
-        Plate(title, [one_map(s, m) for m in methods for s in some], f"{READING} {CREDIT}")
+        FigureGroup(title, [one_map(s, m) for m in methods for s in some], f"{READING} {CREDIT}")
         for title, some in (("Skill by station", drawn[:3]), ("Errors by station", drawn[3:]))
     ]
 
@@ -247,4 +249,4 @@ def _drawn(variable: Variable) -> list[str]:
 
 def _meaningless(variable: Variable) -> list[str]:
     """A ratio of temperatures depends on their scale."""
-    return ["relative_rmse", "bias_ratio"] if variable.name == "temperature" else ["bias"]
+    return ["bias"] if variable.is_bounded else ["relative_rmse", "bias_ratio"]

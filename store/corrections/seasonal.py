@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from sqlalchemy import Connection, text
 
-from ...domain.correction import CASE_KEY
+from ...domain.settings.correction import CASE_KEY
 from ...domain.variables import Variable
 from ..bulk import select, stage, unpacked
 from .rows import UNPADDED, columns_of, joined_fits, make_equal

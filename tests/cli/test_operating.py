@@ -9,11 +9,11 @@ from zipfile import ZipFile
 
 import pytest
 
-from aftercast.domain.settings_file import read_settings
+from aftercast.domain.settings.file import read_settings
+from aftercast.project.health import expected_day
+from aftercast.project.opening import open_project
 from aftercast.store.database import Database
 from aftercast.store.schema import REVISIONS
-from aftercast.tasks.health import expected_day
-from aftercast.tasks.project import open_project
 from support.operating import FORECASTS, Webhook, command, free_port, small_project, stored_rows
 from support.projects import edit_settings
 
@@ -185,8 +185,8 @@ def test_a_server_that_is_absent_or_refuses_us_is_named(
 def test_the_cluster_refuses_a_client_that_trusts_it_but_has_another_key(
     aftercast, project, monkeypatch, tmp_path
 ):
-    from aftercast.flows import services
-    from aftercast.servers.certificate import write_certificate
+    from aftercast.embedded.certificate import write_certificate
+    from aftercast.service import connection as services
 
     monkeypatch.setattr(services, "GREETING_SECONDS", 2)
     write_certificate(tmp_path / "other.pem")

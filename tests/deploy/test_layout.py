@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from aftercast.domain.settings_file import read_settings
-from aftercast.servers.certificate import write_certificate
+from aftercast.domain.settings.file import read_settings
+from aftercast.embedded.certificate import write_certificate
 from support.operating import (
     Api,
     Process,

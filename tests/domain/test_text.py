@@ -2,7 +2,7 @@ import pytest
 from pydantic import ValidationError
 
 from aftercast.domain import InputError
-from aftercast.domain.reading_options import ReadOptions
+from aftercast.domain.settings.reading import ReadOptions
 from aftercast.domain.text import decode, read_text
 
 PERSIAN = 'name = "تهران"\nzone = "قم"\n'

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import pytest
 
 from aftercast.domain import InputError
-from aftercast.domain.sources import FolderSource
-from aftercast.domain.variables import variable_named
+from aftercast.domain.settings.sources import FolderSource
+from aftercast.domain.variables import as_variable
 from aftercast.feeds.feed import Request
 from aftercast.feeds.files import read_files, variables_in
 from aftercast.feeds.folder import folder_feed
@@ -21,7 +21,7 @@ SYNOP = "SMIR01 OIII 311800 {}\nAAXX 31181\n40754 42565 5270{}=\n"
 
 def offered(project, variable="wind_speed", stations=STATIONS, **options):
     day = datetime(2020, 1, 1)
-    request = Request(variable_named(variable), stations, (), (), day, day, day, project, project)
+    request = Request(as_variable(variable), stations, (), (), day, day, day, project, project)
     return list(folder_feed(FolderSource(path="in", **options))(request))
 
 
@@ -143,9 +143,7 @@ def test_a_lone_model_is_not_named_after_the_project_or_the_variable(tmp_path):
     saved(tmp_path, "", "aftercast.toml")
     write_wrf(tmp_path / "inbox/wind_speed/forecasts/wrfout_d01", {"U10": 3, "V10": 4})
     day = datetime(2020, 1, 1)
-    request = Request(
-        variable_named("wind_speed"), STATIONS, (), (), day, day, day, *[tmp_path] * 2
-    )
+    request = Request(as_variable("wind_speed"), STATIONS, (), (), day, day, day, *[tmp_path] * 2)
     [delivery] = folder_feed(FolderSource(path="inbox/wind_speed/forecasts"))(request)
     assert list(delivery.read().readings.forecasts) == ["det"]
 

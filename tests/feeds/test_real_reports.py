@@ -9,7 +9,7 @@ from metar.Metar import Metar
 from pymetdecoder.synop import SYNOP
 
 from aftercast.feeds import Readings, ReadOptions, read_files, with_gauge_days
-from aftercast.feeds.bulletins.bufr import decode_bufr
+from aftercast.feeds.wmo.bufr import decode_bufr
 from support.shared import shared_file
 from support.tables import saved
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aftercast.domain.settings_file import read_settings
+from aftercast.domain.settings.file import read_settings
 from aftercast.feeds import read_stations
-from aftercast.tasks import correction_batches
-from aftercast.tasks.project import open_project
+from aftercast.project import correction_batches
+from aftercast.project.opening import open_project
 from support.climate import ClimateStore, monthly_warmth, series_table, wet_model
 from support.projects import edit_settings, query, saved
 
@@ -136,7 +136,7 @@ def test_a_missing_section_or_an_unsuitable_method_is_refused_with_its_line(afte
 
 @pytest.mark.parametrize(("name", "cron"), [("seasonal", "0 18 14 * *"), ("reanalysis", None)])
 def test_each_example_deploys_its_flow_alone(name, cron):
-    from aftercast.flows.deployments import crons
+    from aftercast.service.deployments import crons
 
     settings = read_settings(EXAMPLES / name)
     assert {flow.name: schedule for flow, schedule in crons(settings).items()} == {name: cron}

@@ -51,7 +51,7 @@ def artifacts(key):
 def test_a_run_takes_dropped_files_fills_gaps_and_writes_the_report_that_is_due(
     aftercast, project, table
 ):
-    from aftercast.flows.services import services
+    from aftercast.service.connection import services
 
     edit_settings(project, "# heal_days = 7", "heal_days = 5")
     missing = aftercast("run", "--project", project, "--date", "2024-02-04", status=1)

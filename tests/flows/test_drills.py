@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
-from aftercast.domain.settings_file import read_settings
-from aftercast.tasks.project import open_project
+from aftercast.domain.settings.file import read_settings
+from aftercast.project.opening import open_project
 from support.operating import (
     Api,
     Webhook,

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from aftercast.domain.settings_file import read_settings
+from aftercast.domain.settings.file import read_settings
 from support import services
 from support.grib import RUN
 from support.projects import edit_settings, query, saved

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from aftercast.domain.times import Days
-from aftercast.tasks import batches
+from aftercast.project import batches
 from support.projects import query, read_cases, saved, simulated_pairs, stored_forecasts
 from support.shared import shared_file
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from aftercast.domain.times import now
+from aftercast.project.opening import open_project
 from aftercast.tasks.fetch import fetch
-from aftercast.tasks.project import open_project
 from support import services
 from support.grib import RUN
 from support.operating import (

@@ -8,7 +8,13 @@ from scipy import optimize, special, stats
 
 from aftercast.postprocess import Training, calibrate, crps, pit, raw_ensemble, spread
 from aftercast.postprocess.fitting import emos
-from aftercast.postprocess.methods import rain_bma, rain_emos, temperature_emos, wind_bma, wind_emos
+from aftercast.postprocess.methods import (
+    censored_gamma_emos,
+    cube_root_bma,
+    gamma_bma,
+    normal_emos,
+    truncated_normal_emos,
+)
 from support.ensembles import FITS, simulated, stored
 from support.reference import REFERENCES, real_archive, reference_cases, scored_as_r
 
@@ -156,22 +162,22 @@ def assert_true_gradient(loss, x, *rest):
 @pytest.mark.parametrize(
     ("model", "x"),
     [
-        (temperature_emos, [-4, 2, 1, 0, 0.5]),
-        (wind_emos, [1, 2, 1, 0, 0.5]),
-        (wind_emos, [-9, 2, 1, 0, 0.5]),
-        (wind_emos, [-90, 1, 1, 0, 0.5]),
-        (rain_emos, [0.3, 2, 1, 0.5, 0.9]),
-        (rain_emos, [0.02, 9, 1, 4, 0.01]),
-        (rain_emos, [30, 0.5, 1, 0.1, 1]),
+        (normal_emos, [-4, 2, 1, 0, 0.5]),
+        (truncated_normal_emos, [1, 2, 1, 0, 0.5]),
+        (truncated_normal_emos, [-9, 2, 1, 0, 0.5]),
+        (truncated_normal_emos, [-90, 1, 1, 0, 0.5]),
+        (censored_gamma_emos, [0.3, 2, 1, 0.5, 0.9]),
+        (censored_gamma_emos, [0.02, 9, 1, 4, 0.01]),
+        (censored_gamma_emos, [30, 0.5, 1, 0.1, 1]),
     ],
 )
 def test_an_emos_loss_is_its_familys_crps_with_the_true_gradient(model, x, obs):
     rest = [obs, 0.7, 2.0], [0, 0], np.sqrt(np.pi)
     mean, variance = x[0] + 2 * x[4], x[1] + 0.7 * x[2]
     parameters = {
-        temperature_emos: [mean, np.sqrt(variance)],
-        wind_emos: [mean, np.sqrt(variance), 0.5],
-        rain_emos: [mean**2 / variance, variance / mean, x[3]],
+        normal_emos: [mean, np.sqrt(variance)],
+        truncated_normal_emos: [mean, np.sqrt(variance), 0.5],
+        censored_gamma_emos: [mean**2 / variance, variance / mean, x[3]],
     }[model]
     expected = crps(stored(model.METHOD.family, parameters), obs).item()
     assert one_case(model.loss, x, *rest)[0] == pytest.approx(expected, rel=1e-7, abs=1e-9)
@@ -181,13 +187,13 @@ def test_an_emos_loss_is_its_familys_crps_with_the_true_gradient(model, x, obs):
 @pytest.mark.parametrize("obs", [0.0, 0.7, 3.0])
 @pytest.mark.parametrize("x", [[0.3, 0.1, 1], [4, 0.5, 1]])
 def test_bma_losses_have_the_true_gradient(x, obs):
-    assert_true_gradient(wind_bma.loss, x, [obs, 1.2], [0.2, 0.9], 0.5)
-    assert_true_gradient(rain_bma.loss, x, [obs, 1.2], [1, -2, 0.5, 0.2, 0.9], 0.0)
-    assert_true_gradient(rain_bma.odds_loss, x, [obs, 1.2, 0.0], [0], 0.0)
+    assert_true_gradient(gamma_bma.loss, x, [obs, 1.2], [0.2, 0.9], 0.5)
+    assert_true_gradient(cube_root_bma.loss, x, [obs, 1.2], [1, -2, 0.5, 0.2, 0.9], 0.0)
+    assert_true_gradient(cube_root_bma.odds_loss, x, [obs, 1.2, 0.0], [0], 0.0)
 
 
 def test_a_calm_has_the_probability_of_all_speeds_below_the_threshold():
-    found, _ = one_case(wind_bma.loss, [1.5, 0, 1], [0.0, 3.0], [0, 1], 0.8)
+    found, _ = one_case(gamma_bma.loss, [1.5, 0, 1], [0.0, 3.0], [0, 1], 0.8)
     assert np.exp(-found) == pytest.approx(float(mp.gammainc(4, 0, 0.8 / 0.75, True)), rel=1e-8)
 
 

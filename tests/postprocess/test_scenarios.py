@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from aftercast.domain import InputError
-from aftercast.domain.training import Training
+from aftercast.domain.settings.training import Training
 from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.files import read_files
 from aftercast.postprocess import calibrate, quantile

@@ -8,7 +8,7 @@ from scipy import stats
 
 from aftercast.domain.events import Event
 from aftercast.postprocess import probability, raw_ensemble
-from aftercast.reports.bulletin import write_bulletin
+from aftercast.reports.bulletin.page import write_bulletin
 from support import pages
 from support.browser import PHONE, chromium, visiting
 from support.pages import STATIONS, march, part_of, simulated, tables, with_errors, without, words

@@ -11,7 +11,7 @@ from aftercast.domain import InputError
 from aftercast.domain.events import Event
 from aftercast.domain.variables import VARIABLES
 from aftercast.postprocess.scenarios import joint_scenarios
-from aftercast.reports.export import check_export_path, export_forecasts, export_scenarios
+from aftercast.reports.export.writing import check_export_path, export_forecasts, export_scenarios
 from support.margins import RUNS, STATIONS, issued_of, readings_of
 
 TEHRAN = "40754"

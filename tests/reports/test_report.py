@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 from aftercast.feeds.stations import stations_named
-from aftercast.reports.dependence import GRID, _copula
-from aftercast.reports.diagrams import rounding
 from aftercast.reports.figures import heat_map
 from aftercast.reports.maps import station_map
-from aftercast.reports.monthly import write_report
-from aftercast.reports.subject import Subject
-from aftercast.reports.verdict import verdict
+from aftercast.reports.monthly.dependence import GRID, _copula
+from aftercast.reports.monthly.diagrams import rounding
+from aftercast.reports.monthly.page import write_report
+from aftercast.reports.monthly.scores import VariableScores
+from aftercast.reports.monthly.verdict import verdict
 from aftercast.reports.wording import number, station_names
 from aftercast.verification.cases import case_table
 from aftercast.verification.comparison import compare
@@ -49,7 +49,7 @@ def judged(raw, calibrated, statuses="ok"):
     issued = with_errors(raw, calibrated)
     issued.forecasts["emos"]["status"][0, :, 0] = statuses
     stations = stations_named(issued.archive.indexes["station"])
-    finding = verdict(Subject(issued, compare(issued), stations, "zone"))
+    finding = verdict(VariableScores(issued, compare(issued), stations, "zone"))
     return finding.tone, words(" ".join([finding.headline, *finding.details]))
 
 
@@ -85,7 +85,7 @@ def test_a_loss_that_rests_on_few_cases_says_how_few():
 def test_a_method_that_stayed_raw_does_not_hide_one_that_hurt():
     issued = with_errors([[2] * 30], [[2] * 30])
     issued.forecasts["bma"] = with_errors([[2] * 30], [[3] * 30]).forecasts["emos"]
-    finding = verdict(Subject(issued, compare(issued), STATIONS, "zone"))
+    finding = verdict(VariableScores(issued, compare(issued), STATIONS, "zone"))
     assert "did not help" in finding.headline
     assert "50 % higher with BMA" in words(" ".join(finding.details))
 
@@ -202,7 +202,7 @@ def test_an_event_that_came_twice_is_scored_but_not_drawn(tmp_path):
 
 def test_rounded_observations_are_pointed_out_beside_the_chances():
     def notes(issued):
-        return rounding(Subject(issued, compare(issued), STATIONS, "zone"))
+        return rounding(VariableScores(issued, compare(issued), STATIONS, "zone"))
 
     issued = part_of(march("temperature"), lead_hours=[0])
     assert notes(issued) == []

@@ -13,8 +13,8 @@ from aftercast.postprocess.correction.methods import METHODS
 from support.grib import message, regular
 from support.services import DataStore
 
-RAIN_METHODS = [name for name, method in METHODS.items() if "precipitation" in method.suits]
-HEAT_METHODS = [name for name, method in METHODS.items() if "temperature" in method.suits]
+RAIN_METHODS = [name for name, method in METHODS.items() if "mass_at_zero" in method.suits]
+HEAT_METHODS = [name for name, method in METHODS.items() if "real" in method.suits]
 CENTRES = {"ecmf": 98, "egrr": 74}
 GRID = regular(north=40, south=30, west=45, east=55, step=5)
 LATITUDES, LONGITUDES = np.array([40.0, 35, 30]), np.array([45.0, 50, 55])

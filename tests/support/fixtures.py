@@ -9,9 +9,9 @@ import psycopg2
 import pytest
 
 from aftercast.cli import main
-from aftercast.servers.cluster import KEY, listens, local_cluster, scheduler_of, tls_with
-from aftercast.servers.postgres import local_postgres, url_of
-from aftercast.servers.prefect_server import api_of, await_prefect, credentials_of, local_prefect
+from aftercast.embedded.cluster import KEY, listens, local_cluster, scheduler_of, tls_with
+from aftercast.embedded.postgres import local_postgres, url_of
+from aftercast.embedded.prefect_server import api_of, await_prefect, credentials_of, local_prefect
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from datetime import date
 from functools import cache
 
 from aftercast.domain.events import Event
+from aftercast.domain.settings.training import Training
 from aftercast.domain.times import Days
-from aftercast.domain.training import Training
 from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.simulation import demo_stations, simulate
 from aftercast.postprocess import calibrate

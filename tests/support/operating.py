@@ -19,11 +19,11 @@ import pytest
 
 from aftercast.domain.settings import VariableSettings
 from aftercast.domain.variables import VARIABLES
+from aftercast.embedded.address import Address, vacant
 from aftercast.feeds.simulation import simulate, simulated_stations
+from aftercast.project.create import new_settings, write_project
+from aftercast.project.opening import open_project
 from aftercast.reports.files import write_csv
-from aftercast.servers.address import Address, vacant
-from aftercast.tasks.founding import new_settings, write_project
-from aftercast.tasks.project import open_project
 
 from .loopback import Loopback
 from .projects import DAYS, edit_settings

@@ -15,7 +15,7 @@ from functools import cache, partial
 import numpy as np
 
 from aftercast.domain.times import now
-from aftercast.domain.variables import variable_named
+from aftercast.domain.variables import as_variable
 from aftercast.feeds.feed import Request
 
 from .grib import RUN, message, regular, stations_at
@@ -52,7 +52,7 @@ def request(folder, variable, *, runs=(RUN,), leads=(24,), wait=0, **changes):
     asked = {"stations": STATIONS, "since": RUN - 48 * HOUR, "until": RUN, **changes}
     deadline = now() + timedelta(seconds=wait)
     return Request(
-        variable_named(variable),
+        as_variable(variable),
         runs=runs,
         leads=leads,
         deadline=deadline,

@@ -16,14 +16,14 @@ from aftercast.domain.times import Days
 from aftercast.domain.variables import VARIABLES, WIND_SPEED
 from aftercast.feeds.simulation import simulate, simulated_stations
 from aftercast.postprocess import calibrate, to_archive
+from aftercast.project.batches import whole_job
+from aftercast.project.ingest import ingest
+from aftercast.project.loading import load_archive
+from aftercast.project.opening import Project
 from aftercast.store.database import Database
 from aftercast.store.forecasts import load_forecasts
 from aftercast.store.schema import prepare
-from aftercast.tasks.batches import whole_job
 from aftercast.tasks.calibrate import calibrate as calibrate_batch
-from aftercast.tasks.ingest import ingest
-from aftercast.tasks.loading import load_archive
-from aftercast.tasks.project import Project
 from support.ensembles import assert_same_forecasts
 
 LAST = date(2024, 1, 20)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...domain.variables import as_variable
 from ...postprocess.correction.sample import Ranked
 from ..contingency import COUNTS, contingency_scores, scores_of_counts
 from ..reduction import ratio
@@ -50,7 +51,7 @@ class DailyScores:
         obs = unseen["obs"].where(unseen["model"].notnull())
         if not obs.count():
             return None
-        event = wet_day if result.attrs["variable"] == "precipitation" else None
+        event = wet_day if as_variable(result.attrs["variable"]).support == "mass_at_zero" else None
         series = {RAW: unseen["model"]}
         series |= {
             name: unseen["corrected"].sel(correction=name, drop=True)

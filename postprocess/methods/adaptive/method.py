@@ -9,13 +9,13 @@ from scipy.special import logit
 
 from ....domain.arrays import Booleans, Floats, Integers
 from ....domain.events import TOLERANCE
-from ....domain.training import Pooling, Training
+from ....domain.settings.training import Pooling, Training
 from ....domain.variables import Variable
-from ...method import Basis, Forecasts
-from ...record import Record
+from ...arrays import ArchiveArrays
+from ...method import Forecasts, TrainingPeriod
 from ...windowed import DRY_WINDOW_CHANCE
 from ...windows import FEWEST_CASES, Windows, select
-from .diary import Diary, diaries
+from .history import DailyHistory, diaries
 from .model import GROUP_PRIOR, MODELS, TRAINING_DAYS, Model
 from .predictors import REACH_DAYS, Predictors
 from .regression import NO_COLUMN, Cases, Regression, fit_each
@@ -32,14 +32,16 @@ class Adaptive:
     def look_back(self, variable: Variable, training: Training) -> timedelta:
         return timedelta(days=LOOK_BACK_DAYS)
 
-    def forecast(self, record: Record, wanted: Booleans, pooling: Pooling) -> Iterator[Forecasts]:
+    def forecast(
+        self, record: ArchiveArrays, wanted: Booleans, pooling: Pooling
+    ) -> Iterator[Forecasts]:
         if pooling == record.training.pooling:
             for diary in diaries(record, wanted, LOOK_BACK_DAYS):
                 yield _forecast(diary, np.flatnonzero(wanted[diary.places]))
 
 
-def _forecast(diary: Diary, asked: Integers) -> Forecasts:
-    record, model = diary.record, MODELS[diary.record.variable.name]
+def _forecast(diary: DailyHistory, asked: Integers) -> Forecasts:
+    record, model = diary.record, MODELS[diary.record.variable.support]
     predictors = Predictors(diary, model)
     cases = Cases(
         predictors.table(), predictors.level, predictors.obs, diary.days, predictors.trust
@@ -70,7 +72,7 @@ def _forecast(diary: Diary, asked: Integers) -> Forecasts:
         coefficients=coefficients,
         used=present.sum(axis=1),
         expected=(present | lately).sum(axis=1),
-        basis=Basis(*period, size=end - first),
+        basis=TrainingPeriod(*period, size=end - first),
         notes=notes,
     )
 
@@ -87,7 +89,9 @@ def _notes(windows: Windows, variable: Variable) -> dict[str, Booleans]:
     }
 
 
-def _training_rows(diary: Diary, verified: Integers, asked: Integers) -> tuple[Integers, Integers]:
+def _training_rows(
+    diary: DailyHistory, verified: Integers, asked: Integers
+) -> tuple[Integers, Integers]:
     """For each asked case, the range of verified ones at its station and lead that it may know."""
     position, day = np.flatnonzero(diary.exists), diary.days[asked]
     # At lead 0 a run's own observation is valid at its start, but is the very thing to forecast.
@@ -97,11 +101,11 @@ def _training_rows(diary: Diary, verified: Integers, asked: Integers) -> tuple[I
     return first, np.maximum(first, end)
 
 
-def _regression(record: Record, model: Model, predictors: int) -> Regression:
+def _regression(record: ArchiveArrays, model: Model, predictors: int) -> Regression:
     priors = [*model.scale.values(), *model.location.values()]
     mean, sd = np.array(priors + [GROUP_PRIOR] * (predictors - len(priors))).T.copy()
-    censors = {"wind_speed": record.training.calm - TOLERANCE, "precipitation": 0.0}
-    censor, names = censors.get(record.variable.name), [*model.scale, *model.location]
+    censors = {"non_negative": record.training.calm - TOLERANCE, "mass_at_zero": 0.0}
+    censor, names = censors.get(record.variable.support), [*model.scale, *model.location]
     return Regression(
         scale_predictors=len(model.scale),
         prior_mean=mean,
@@ -116,7 +120,7 @@ def _regression(record: Record, model: Model, predictors: int) -> Regression:
     )
 
 
-def _with_shape(parameters: Floats, record: Record, model: Model) -> Floats:
-    shape = {"wind_speed": [model.power, record.training.calm], "precipitation": [model.power]}
-    constants = shape.get(record.variable.name, [])
+def _with_shape(parameters: Floats, record: ArchiveArrays, model: Model) -> Floats:
+    shape = {"non_negative": [model.power, record.training.calm], "mass_at_zero": [model.power]}
+    constants = shape.get(record.variable.support, [])
     return np.hstack([parameters, np.tile(constants, (len(parameters), 1))])

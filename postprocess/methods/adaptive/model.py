@@ -34,7 +34,7 @@ GROUP_PRIOR = Prior(0.0, 0.05)
 
 @dataclass(frozen=True)
 class Model:
-    """One variable's constants. Amounts are in its unit raised to `power`.
+    """One support's constants. Amounts are in the variable's unit raised to `power`.
 
     `typical` is the scale of a typical error, and `likeness` the distance in level that halves a
     case's weight. `season` and `memory` are the days over which weights and recent means fade.
@@ -66,7 +66,7 @@ class Model:
 
 
 MODELS = {
-    "temperature": Model(
+    "real": Model(
         family="logistic",
         power=1.0,
         typical=1.0,
@@ -87,7 +87,7 @@ MODELS = {
         },
         scale={"constant": Prior(0.0, 0.7), "log_spread": Prior(0.35, 0.2)},
     ),
-    "wind_speed": Model(
+    "non_negative": Model(
         family="wind_logistic",
         power=2 / 3,
         typical=0.35,
@@ -113,7 +113,7 @@ MODELS = {
             "excess": Prior(0.0, 0.2),
         },
     ),
-    "precipitation": Model(
+    "mass_at_zero": Model(
         family="rain_logistic",
         power=0.55,
         typical=0.25,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....domain.arrays import Floats, Integers
 from ...ensemble import Ensemble, mean, variance
-from .diary import Diary, earlier
+from .history import DailyHistory, earlier
 from .model import Model
 
 RECENT_DAYS = 60
@@ -28,7 +28,7 @@ class Predictors:
     cases that were valid at the same hour of the day, each at its shortest lead.
     """
 
-    diary: Diary
+    diary: DailyHistory
     model: Model
 
     def table(self) -> Floats:

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
 from aftercast.domain import InputError, ServiceError
-from aftercast.domain.correction import C3sSource, ClimateOptions, Era5Source
+from aftercast.domain.settings.correction import C3sSource, ClimateOptions, Era5Source
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
 from aftercast.feeds.climate.orders import fetch_era5, fetch_seasonal
 from aftercast.feeds.climate.reading import ClimateReader

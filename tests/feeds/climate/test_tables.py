@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from aftercast.domain import InputError
-from aftercast.domain.correction import ClimateOptions
+from aftercast.domain.settings.correction import ClimateOptions
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
 from aftercast.feeds.climate.observations import read_observed
 from aftercast.feeds.climate.reading import ClimateReader

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from aftercast.domain import InputError
-from aftercast.domain.reading_options import ReadOptions
+from aftercast.domain.settings.reading import ReadOptions
 from aftercast.feeds.grids import read_grids
 from support.grib import RUN, stations_at
 

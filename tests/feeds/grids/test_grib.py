@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aftercast.domain import InputError
-from aftercast.domain.reading_options import ReadOptions
+from aftercast.domain.settings.reading import ReadOptions
 from aftercast.feeds.grids import geometry, grib_grids, opening, read_grids
 from support.grib import RUN, message, regular, stations_at, written
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from aftercast.domain import InputError
-from aftercast.domain.reading_options import ReadOptions
+from aftercast.domain.settings.reading import ReadOptions
 from aftercast.feeds.grids import read_grids
 from aftercast.feeds.grids.grib_grids import grid_of
 from aftercast.feeds.grids.message import messages

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aftercast.domain import InputError
-from aftercast.domain.reading_options import ReadOptions
+from aftercast.domain.settings.reading import ReadOptions
 from aftercast.feeds.grids import read_grids
 from aftercast.feeds.grids.members import from_path
 from support.grib import RUN, WRF_PROJECTIONS, stations_at, write_wrf

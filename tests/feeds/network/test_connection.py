@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from aftercast.domain import ServiceError
-from aftercast.domain.sources import Service
+from aftercast.domain.settings.sources import Service
 from aftercast.feeds.network import connection
 from aftercast.feeds.network.cache import Cache
 from support.loopback import Loopback

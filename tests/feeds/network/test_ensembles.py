@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from aftercast.domain import InputError, ServiceError
-from aftercast.domain.sources import ForecastSource
+from aftercast.domain.settings.sources import ForecastSource
 from aftercast.feeds.network import ecmwf, gefs
 from aftercast.feeds.registry import feed_for
 from aftercast.feeds.totals import with_gauge_days

@@ -6,7 +6,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from aftercast.domain import InputError, ServiceError
-from aftercast.domain.sources import ObservationSource
+from aftercast.domain.settings.sources import ObservationSource
 from aftercast.feeds.network import ogimet
 from aftercast.feeds.registry import feed_for
 from support.grib import RUN, stations_at

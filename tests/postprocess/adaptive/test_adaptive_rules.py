@@ -6,11 +6,11 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aftercast.domain.training import Training
+from aftercast.domain.settings.training import Training
 from aftercast.domain.variables import VARIABLES
 from aftercast.postprocess import calibrate, crps, probability, quantile, spread
 from aftercast.postprocess.calibration import look_back
-from aftercast.postprocess.methods.adaptive import diary
+from aftercast.postprocess.methods.adaptive import history as diary
 from support.ensembles import assert_same_forecasts, simulated
 
 GROUPS = Training(exchangeable=("p[1-3]",))

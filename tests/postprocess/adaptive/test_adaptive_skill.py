@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from aftercast.domain.training import Training
+from aftercast.domain.settings.training import Training
 from aftercast.domain.variables import VARIABLES
 from aftercast.postprocess import calibrate, crps, pit, spread
 from support.ensembles import simulated

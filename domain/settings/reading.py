@@ -1,0 +1,75 @@
+"""What a file may leave unsaid. Each option is a flag, and a key of a folder source."""
+
+import codecs
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from ..errors import InputError
+from ..times import Days
+from .section import Section
+
+
+class ReadOptions(Section):
+    """Settles what cannot be told from a file. What a file does say always wins."""
+
+    units: str | None = None
+    """The unit of values that state none, such as knots, km/h, K, F or inches."""
+    month: str | None = None
+    """The month, as YYYY-MM, of SYNOP and METAR reports that give only the day."""
+    encoding: str | None = None
+    """The encoding of text that is not Unicode, such as windows-1256."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as 03/04/2020."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark in numbers such as 1,234."""
+    time_zone: str | None = None
+    """The zone of times in tables that give none, such as Asia/Tehran or +03:30; by default UTC."""
+    sheet: str | None = None
+    """The sheet to read, in a workbook that has several."""
+    impossible: Literal["refuse", "flag"] = "refuse"
+    """Whether a table of observations with an impossible value is refused, or that is flagged."""
+    interpolation: Literal["bilinear", "nearest"] = "bilinear"
+    """How a grid is brought to the stations."""
+    lapse_rate: float | None = Field(default=None, ge=0, le=12)
+    """Cooling with height, in K/km, that moves a grid's temperature to the station's elevation."""
+
+    @field_validator("month")
+    @classmethod
+    def _is_a_month(cls, month: str | None) -> str | None:
+        try:
+            return month and f"{Days.of_month(month).first:%Y-%m}"
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{encoding!r} is not an encoding. Write as in windows-1256") from None
+        return encoding and codecs.lookup(encoding).name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            zone_named(name)
+        return name
+
+
+def zone_named(name: str) -> tzinfo:
+    """A zone such as `Asia/Tehran`, or a fixed offset such as `+03:30`."""
+    try:
+        if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?", name):
+            size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return timezone(-size if offset[1] == "-" else size)
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"{name!r} is not a time zone. Write as in Asia/Tehran or +03:30"
+        ) from None

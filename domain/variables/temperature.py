@@ -1,0 +1,45 @@
+"""The air's temperature at 2 m."""
+
+from .entry import Checks, Names, Quantity, Spike, Stuck, Unit, Variable
+
+TEMPERATURE = Variable(
+    name="temperature",
+    label="Temperature",
+    support="real",
+    unit="°C",
+    limits=(-95.0, 65.0),
+    units=(
+        Unit("C celsius"),
+        Unit("K kelvin kelvins", 1.0, -273.15),
+        Unit("F fahrenheit", 5 / 9, -160 / 9),
+    ),
+    cf_unit="degC",
+    standard_name="air_temperature",
+    names=Names(
+        columns="temp airtemperature temperature2m t2m 2t دما",
+        model=Quantity(
+            "2 m temperature",
+            height=2,
+            grib="2t t@2 t@1",  # The last is the Met Office's 1.5 m, cut to a whole number.
+            netcdf="t2m 2t tas t2 t_2m air_temperature_2m 2m_temperature temperature",
+            standard="air_temperature",
+            wrf=("T2", "K"),
+            services={
+                "ecmwf": "2t",
+                "gefs": "TMP:2 m above ground",
+                "tigge": "2_m_temperature",
+                "cds": "2m_temperature",
+            },
+        ),
+        synop="TTT",
+        metar="TT",
+        bufr=("airTemperature airTemperatureAt2M", "K"),
+        iem={"tmpf": "F", "tmpc": "C"},
+    ),
+    checks=Checks(Stuck(8, 24), Stuck(12, 48), Spike(jump=13, growth=2, margin=12)),
+    window=50,
+    events=("<=0", ">=30", ">=40"),
+    colours="YlOrRd",  # Nobody reads dark blue as warm.
+    lapses=True,
+    storminess=-0.45,
+)

@@ -1,0 +1,85 @@
+"""The Iowa Environmental Mesonet's `asos.py` answers: a table of decoded METAR reports.
+
+Its `p01i` column is never read: outside the United States it is 0.00 even in rain.
+"""
+
+import re
+from datetime import UTC, datetime, tzinfo
+
+import pandas as pd
+
+from ...domain.errors import InputError
+from ...domain.readings import Readings
+from ...domain.settings.reading import zone_named
+from ...domain.units import convert
+from ...domain.variables import TEMPERATURE, WIND_SPEED, Variable
+from .dating import Dating
+from .metar import decode_metar
+from .reports import Bulletin, Report, Values
+
+# Of two columns for one variable, the later counts.
+_COLUMNS = {
+    "tmpf": (TEMPERATURE, "F"),
+    "tmpc": (TEMPERATURE, "C"),
+    "sped": (WIND_SPEED, "mph"),
+    "sknt": (WIND_SPEED, "knots"),
+}
+_MISSING = ("", "M", "null")
+
+
+def read_iem(
+    text: str, variable: Variable, stations: pd.DataFrame | None = None, *, source: str = "IEM"
+) -> Readings:
+    return decode_iem(text, source).readings(variable, stations)
+
+
+def decode_iem(text: str, source: str, time_zone: str | None = None) -> Bulletin:
+    """`time_zone` serves if the table does not state the zone that it was asked for in."""
+    stated = re.search(r"(?m)^#DEBUG: Time Zone +-> (\S+)", text)
+    try:
+        zone = zone_named(stated[1] if stated else time_zone or "+0")
+    except ValueError as fault:
+        raise InputError(f"{source}: {fault}.") from None
+    numbered = enumerate(text.split("\n"), start=1)
+    lines = [(number, line.strip("\r")) for number, line in numbered if line.strip()[:1] not in "#"]
+    bulletin = Bulletin(source)
+    if not lines:
+        return bulletin
+    separator = "\t" if "\t" in lines[0][1] else ","
+    header = lines[0][1].split(separator)
+    if header[:2] != ["station", "valid"]:
+        raise InputError(
+            f"{source}, line {lines[0][0]}: an IEM table starts with the columns station and "
+            "valid. Download it again."
+        )
+    for number, line in lines[1:]:
+        cells = [cell.strip('" ') for cell in line.split(separator)]
+        try:
+            if len(cells) != len(header):
+                raise ValueError(f"the row has {len(cells)} cells, not {len(header)}")
+            if cells != header:
+                row = dict(zip(header, cells, strict=True))
+                bulletin.reports.append(_report(row, zone, source))
+        except ValueError as fault:
+            bulletin.faults.append(f"on line {number}, {fault}")
+    return bulletin
+
+
+def _report(row: dict[str, str], zone: tzinfo, source: str) -> Report:
+    if not row["station"] or not re.fullmatch(r"[12]\d{3}-\d\d-\d\d \d\d:\d\d(:00)?", row["valid"]):
+        raise ValueError("the row lacks a station or a time")
+    local = datetime.fromisoformat(row["valid"]).replace(tzinfo=zone)
+    time = local.astimezone(UTC).replace(tzinfo=None)
+    values: Values = {}
+    for column, (variable, unit) in _COLUMNS.items():
+        if (cell := row.get(column, "")) not in _MISSING:
+            if not re.fullmatch(r"-?\d{1,4}(\.\d+)?", cell):
+                raise ValueError(f"{column} is {cell[:12]!r}")
+            values[variable.name, 0] = round(convert(float(cell), unit, variable), 9)
+    # The table drops the K from the codes of the United States.
+    names = (row["station"], f"K{row['station']}")
+    for sent in decode_metar(row.get("metar", ""), source, Dating(near=time)).reports[:1]:
+        # The report's own time is UTC, even if the table was asked for in local time.
+        both = {**sent.values, **values}
+        return Report("METAR", (*names, *sent.names), sent.time, both, sent.correction)
+    return Report("METAR", names, time, values)

@@ -1,0 +1,80 @@
+"""METAR and SPECI (FM 15 and 16) text: mean wind and temperature."""
+
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+
+from ...domain.units import convert
+from ...domain.variables import WIND_SPEED
+from .dating import Dating
+from .gts_headers import Line, correction_number, lines_of
+from .reports import Bulletin, Report, Values
+
+_START = re.compile(
+    r"(?<!\S)(?:(?P<kind>METAR|SPECI|TAF) )?(?:(?P<mark>COR|AMD) )?"
+    r"(?P<station>[A-Z][A-Z0-9]{3}) (?P<time>[0-9]{6})Z(?!\S)"
+)
+_WIND = re.compile(r"(?:[0-3]\d\d|VRB|///)(?:P?(\d{2,3})|//+)(?:GP?(?:\d{2,3}|//))?(KT|MPS|KMH)")
+_TEMPERATURE = re.compile(r"(M|-)?(\d\d)/(?:[M-]?\d\d|//|XX|MM?)?")
+# Trends and remarks carry winds and temperatures of other times and places.
+_END = re.compile(r"TEMPO|BECMG|NOSIG|INTER|RMKS?|PROB\d\d|FM\d{4,6}")
+
+
+def decode_metar(text: str, source: str, dating: Dating) -> Bulletin:
+    bulletin = Bulletin(source)
+    for line, words in _split(text, dating):
+        try:
+            if report := _report(words, line, source):
+                bulletin.reports.append(report)
+        except ValueError as fault:
+            bulletin.faults.append(f"on line {line.number}, {fault}")
+    return bulletin
+
+
+def _split(text: str, dating: Dating) -> Iterator[tuple[Line, str]]:
+    """Each report with its first line. One ends at `=`, or where the next starts."""
+    first, held = None, []
+    for line in lines_of(text, dating):
+        marked = _START.sub(r"=\g<0>", f"={line.text}" if line.fresh else line.text)
+        for place, piece in enumerate(marked.split("=")):
+            if place and first:
+                yield first, " ".join(held)
+                first, held = None, []
+            if piece.strip():
+                first = first or line
+                held.append(piece.strip())
+    if first:
+        yield first, " ".join(held)
+
+
+def _report(text: str, line: Line, source: str) -> Report | None:
+    start, words = _START.match(text), text.split()
+    if "NIL" in words or words[0] == "TAF":
+        return None
+    if start is None:
+        if len(words) < 3:  # A serial number, or the word METAR above the reports.
+            return None
+        raise ValueError(f"{text[:24]!r} does not open with a station and a time")
+    groups = list(takewhile(lambda word: not _END.fullmatch(word), text[start.end() :].split()))
+    if any(re.fullmatch(r"\d{4}/\d{4}", group) for group in groups[:2]):
+        return None  # A period of validity marks a forecast.
+    stamp = start["time"]
+    time = line.dating.time_of(int(stamp[:2]), int(stamp[2:4]), int(stamp[4:]), source)
+    marks = [correction_number(mark) for mark in (start["mark"] or "", *groups[:2])]
+    return Report("METAR", (start["station"],), time, _values(groups), max(line.correction, *marks))
+
+
+def _values(groups: list[str]) -> Values:
+    values: Values = {}
+    if wind := next((group for group in groups if group.endswith(("KT", "MPS", "KMH"))), None):
+        if not (found := _WIND.fullmatch(wind)):
+            raise ValueError(f"{wind[:16]!r} is not a wind")
+        if found[1]:
+            values["wind_speed", 0] = convert(float(found[1]), found[2], WIND_SPEED)
+    elif "00000" in groups[:2]:
+        values["wind_speed", 0] = 0.0
+    if found := next(filter(None, map(_TEMPERATURE.fullmatch, groups)), None):
+        values["temperature", 0] = float(-int(found[2]) if found[1] else int(found[2]))
+    if not values and not any("/" in group for group in groups):
+        raise ValueError("the report has neither a wind nor a temperature")
+    return values

@@ -1,0 +1,116 @@
+"""What every decoder gives, and how reports become observations."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import pandas as pd
+
+from ...domain.readings import KEY_TYPES, OBSERVATION_KEY, Readings
+from ...domain.variables import Variable
+
+log = logging.getLogger(__name__)
+
+Values = dict[tuple[str, int], float]
+Code = Literal["METAR", "SYNOP", "BUFR"]
+# Where two codes report one moment, the one with more decimals counts.
+_PRECISION = {"METAR": 0, "SYNOP": 1, "BUFR": 2}
+
+
+@dataclass(frozen=True)
+class Report:
+    """One station at one time. `values` is keyed by variable and period in hours.
+
+    `names` are the ids that the station goes by, the usual one first. `correction` counts from 0.
+    """
+
+    code: Code
+    names: tuple[str, ...]
+    time: datetime
+    values: Mapping[tuple[str, int], float]
+    correction: int = 0
+
+    @property
+    def subject(self) -> tuple[Code, str, datetime]:
+        """What a correction shares with the report that it replaces."""
+        return self.code, self.names[0], self.time
+
+
+@dataclass
+class Bulletin:
+    """The reports of one file or answer, and why any others were skipped."""
+
+    source: str
+    reports: list[Report] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    def warn(self) -> None:
+        if count := len(self.faults):
+            noun = "report" if count == 1 else "reports"
+            log.warning(
+                "%s: skipped %d bad %s; first, %s.", self.source, count, noun, self.faults[0]
+            )
+
+    def readings(self, variable: Variable, stations: pd.DataFrame | None) -> Readings:
+        self.warn()
+        return readings_of(self.reports, variable, stations)
+
+
+def readings_of(
+    reports: Iterable[Report], variable: Variable, stations: pd.DataFrame | None
+) -> Readings:
+    """The observations of the listed stations, or of all. Among equals, the later report counts."""
+    ids = None if stations is None else _ids_by_name(stations)
+    values: dict[tuple[str, datetime, int], float] = {}
+    for report in sorted(_corrected(list(reports)), key=lambda report: _PRECISION[report.code]):
+        for station in _stations_of(report, ids):
+            for (name, hours), value in report.values.items():
+                if name == variable.name:
+                    values[station, report.time, hours] = value
+    if not values:
+        return Readings(variable)
+    rows = [(*key, value) for key, value in sorted(values.items())]
+    table = pd.DataFrame(rows, columns=[*OBSERVATION_KEY, "value"])
+    types = {name: KEY_TYPES.get(name, "float64") for name in table.columns}
+    return Readings(variable, observations=table.astype(types))
+
+
+def warn_of_turning_month(reports: Iterable[Report], month: str, source: str) -> None:
+    """Reports from only the two ends of a month are more likely from either side of one end."""
+    times = {report.time for report in reports}
+    if {f"{time:%Y-%m}" for time in times} == {month}:
+        days = {time.day for time in times}
+        if min(days) <= 7 and max(days) >= 24 and days.isdisjoint(range(8, 24)):
+            log.warning(
+                "%s: the reports of days %d and %d were both put in %s. If they are of two months, "
+                "read each with its own --month.",
+                *(source, max(days), min(days), month),
+            )
+
+
+def _stations_of(report: Report, ids: dict[str, list[str]] | None) -> list[str]:
+    if ids is None:
+        return [report.names[0]]
+    return next((ids[name] for name in report.names if name in ids), [])
+
+
+def _corrected(reports: list[Report]) -> list[Report]:
+    """A correction replaces the whole report, so it can also withdraw a value."""
+    latest: dict[tuple[Code, str, datetime], int] = defaultdict(int)
+    for report in reports:
+        latest[report.subject] = max(latest[report.subject], report.correction)
+    return [report for report in reports if report.correction == latest[report.subject]]
+
+
+def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:
+    """The listed stations that each name in a report stands for: their id, or their ICAO code."""
+    ids = defaultdict(list)
+    for station, icao in stations.reindex(columns=["icao"], fill_value="").itertuples():
+        # A spreadsheet turns the WMO number 01001 into 1001.
+        padded = str(station).zfill(5) if str(station).isdigit() else station
+        for name in {str(station), str(padded), str(icao)} - {""}:
+            ids[name].append(station)
+    return dict(ids)

@@ -1,0 +1,144 @@
+"""SYNOP (FM 12) text: wind, temperature and rain. WMO-No. 306, volume I.1."""
+
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+
+from ...domain.units import convert
+from ...domain.variables import WIND_SPEED
+from .dating import Dating
+from .gts_headers import Line, lines_of
+from .reports import Bulletin, Report, Values
+
+_WIND_UNITS = {"0": "m/s", "1": "m/s", "3": "knots", "4": "knots"}
+_RAIN_HOURS = dict(zip("123456789", (6, 12, 18, 24, 1, 2, 3, 9, 15), strict=True))
+_GROUP = re.compile(r"[0-9/]{5}")
+_OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|99|//)[0-9/]{2}")
+_WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
+
+
+def decode_synop(text: str, source: str, dating: Dating) -> Bulletin:
+    bulletin = Bulletin(source)
+    for line, groups, whole in _split(_with_end_signs(text), dating):
+        if "NIL" in groups:
+            continue
+        try:
+            if not whole:
+                raise ValueError("the report is cut short")
+            bulletin.reports.append(_report(groups, line, source))
+        except ValueError as fault:
+            bulletin.faults.append(f"on line {line.number}, {fault}")
+    return bulletin
+
+
+def _with_end_signs(text: str) -> str:
+    """Some archives drop the `=`, and give each report a line."""
+    if "=" in text:
+        return text
+    rows = re.findall(r"(?m)^[0-9]{5} .*", text)
+    return re.sub(r"(?m)^[0-9]{5} .*", r"\g<0>=", text) if all(map(_OPENING.match, rows)) else text
+
+
+def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
+    """Each report's first line, its groups from YYGGi on, and whether it is whole."""
+    opening: list[str] | None = None  # The YYGGi that the reports below share.
+    groups: list[str] = []
+    first, whole_without_sign = None, "=" not in text
+    for line in lines_of(text, dating):
+        if opening and first and groups and _opens_another(line, groups[0]):
+            yield first, opening + groups, whole_without_sign
+            groups = []
+        words = line.text.replace("=", " = ").split()
+        for word in ["HEADING", *words] if line.fresh else words:
+            if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX"):
+                # A lone number is the serial number of the next bulletin.
+                if opening and first and groups and not re.fullmatch(r"\d{3,5}", " ".join(groups)):
+                    yield first, opening + groups, word == "=" or whole_without_sign
+                groups = []
+                if word != "=":
+                    opening = [] if word == "AAXX" else None
+            elif opening == []:
+                opening = [word]
+            elif opening:
+                first = first if groups else line
+                groups.append(word)
+    if opening and first and groups:
+        yield first, opening + groups, whole_without_sign
+
+
+def _opens_another(line: Line, station: str) -> bool:
+    """A report whose end is lost must not swallow the next, whose groups could pass for rain."""
+    is_report = len(station) == 5 and _WITH_TEMPERATURE.match(line.text) is not None
+    return is_report and line.text[:2] == station[:2] and not line.fresh
+
+
+def _report(groups: list[str], line: Line, source: str) -> Report:
+    stamp, *groups = groups
+    if not re.fullmatch(r"[0-9]{4}[0-9/]", stamp):
+        raise ValueError(f"{stamp[:12]!r} is not a day and an hour")
+    if not _OPENING.fullmatch(" ".join(groups[:3])):
+        raise ValueError(f"{' '.join(groups[:3])[:24]!r} does not open a report")
+    time = line.dating.time_of(int(stamp[:2]), int(stamp[2:4]), 0, source)
+    station, rain_indicator, speed, rest = groups[0], groups[1][0], groups[2][3:], groups[3:]
+    if speed == "99":
+        speed = rest.pop(0)[2:] if rest and re.fullmatch("00[0-9/]{3}", rest[0]) else ""
+    first, third = _section_1(rest), _section_3(rest)
+    values: Values = {}
+    if speed.isdigit() and stamp[4] in _WIND_UNITS:
+        values["wind_speed", 0] = convert(float(speed), _WIND_UNITS[stamp[4]], WIND_SPEED)
+    if found := re.fullmatch(r"1([01])(\d{3})", first.get("1", "")):
+        values["temperature", 0] = (-1 if found[1] == "1" else 1) * int(found[2]) / 10
+    if rain_indicator == "3":
+        values["precipitation", _hours_since_last_report(time.hour)] = 0.0
+    values |= _rain(first.get("6", ""))
+    # Radiation groups may start with 6 too. If iR promises rain here, it is the last such group.
+    if rain_indicator in "02":
+        values |= _rain(third.get("6", ""))
+    if (tenths := third.get("7", "")[1:]).isdigit():
+        values["precipitation", 24] = 0.0 if tenths == "9999" else int(tenths) / 10
+    return Report("SYNOP", (station,), time, values, line.correction)
+
+
+def _section_1(groups: list[str]) -> dict[str, str]:
+    """The groups by their first digit, which must rise: if not, two reports have run together."""
+    own = takewhile(lambda group: group not in ("333", "444", "555") and group[:3] != "222", groups)
+    numbered = _checked(own)
+    digits = [group[0] for group in numbered]
+    if digits != sorted(set(digits)):
+        raise ValueError("the groups are out of order")
+    return dict(zip(digits, numbered, strict=True))
+
+
+def _section_3(groups: list[str]) -> dict[str, str]:
+    """The last group with each first digit, as far as the clouds, after which nothing is rain."""
+    national = groups.index("555") if "555" in groups else len(groups)
+    if "333" not in groups[:national]:
+        return {}
+    if groups.count("333") > 1:
+        raise ValueError("two reports have run together")
+    rest = groups[groups.index("333") + 1 : national]
+    own = takewhile(lambda group: group != "444" and group[0] not in "89", rest)
+    return {group[0]: group for group in _checked(own)}
+
+
+def _checked(groups: Iterator[str]) -> list[str]:
+    kept = []
+    for group in groups:
+        if not _GROUP.fullmatch(group):
+            raise ValueError(f"{group[:12]!r} is not a group of five figures")
+        if group[0] != "/":
+            kept.append(group)
+    return kept
+
+
+def _rain(group: str) -> Values:
+    """6RRRt: whole millimetres up to 989, then 990 for a trace and 991 to 999 for tenths."""
+    if not group.isdigit() or group[4] not in _RAIN_HOURS:
+        return {}
+    amount = int(group[1:4])
+    return {("precipitation", _RAIN_HOURS[group[4]]): amount if amount < 990 else amount % 10 / 10}
+
+
+def _hours_since_last_report(hour: int) -> int:
+    """The least that "dry" can mean at a main, an intermediate and any other hour."""
+    return 6 if hour % 6 == 0 else 3 if hour % 3 == 0 else 1

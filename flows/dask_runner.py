@@ -1,0 +1,116 @@
+"""Runs a task on the Dask cluster for each of many batches, and outlives those that fail."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any, Protocol, TypeVar, cast
+
+import distributed
+from prefect import Task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.context import FlowRunContext
+from prefect_dask.task_runners import DaskTaskRunner
+
+from ..domain.errors import AftercastError, ServiceError
+from ..embedded.cluster import SCHEDULER, dask_security
+
+logger = logging.getLogger(__name__)
+# Each run would announce a dashboard that is not there.
+logging.getLogger("prefect.task_runner.dask").addFilter(lambda line: line.levelno > logging.INFO)
+
+CONNECT_SECONDS = 30
+PATIENCE_SECONDS = 120
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+Work = TypeVar("Work", bound=Named)
+Result = TypeVar("Result")
+
+
+class OnCluster(DaskTaskRunner):
+    """Prefect duplicates a flow's runner as each run starts; only then is the scheduler known."""
+
+    def duplicate(self) -> Any:
+        options = {"timeout": CONNECT_SECONDS, "security": dask_security()}
+        return DaskTaskRunner(address=os.environ.get(SCHEDULER), client_kwargs=options)
+
+
+def count_workers() -> int:
+    """Waits for a first worker, since a scheduler without one would hold work for ever."""
+    try:
+        client = _client()
+        client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+        # A cluster that has only just started will soon have more.
+        return max(len(cast(dict, client.nthreads())), 2)
+    except OSError:
+        raise _no_worker() from None
+
+
+def fan_out(
+    task: Task[[Work], Result], batches: Sequence[Work], title: str
+) -> Iterator[tuple[Work, Result | AftercastError]]:
+    """Gives each batch with its result or its failure, as they finish."""
+    if not batches:
+        return
+    count_workers()  # The scheduler may have gone since an earlier stage.
+    futures = {task.submit(batch): batch for batch in batches}
+    bar = cast(Any, create_progress_artifact(0, description=title))
+    for done, future in enumerate(_as_finished(list(futures)), start=1):
+        batch = futures[future]
+        try:
+            # Only asking for the result shows a batch that killed every worker that took it.
+            yield batch, future.result()
+        except AftercastError as error:
+            yield batch, type(error)(f"The batch of {batch.name} failed: {error}")
+        except Exception as error:
+            yield batch, ServiceError(f"The batch of {batch.name} {_fate(error)}")
+        update_progress_artifact(bar, 100 * done / len(batches))
+        logger.info(
+            "%s: %d of %d", title, done, len(batches), extra={"progress": done / len(batches)}
+        )
+
+
+def _fate(error: Exception) -> str:
+    match error:
+        case distributed.KilledWorker():
+            return "ended every worker that took it. Check their memory and logs, and run again."
+        case CancelledError():
+            return "was lost with the Dask scheduler. Run again; work done is kept."
+        case _:
+            return f"failed with {type(error).__name__}: {str(error)[:300]}"
+
+
+def _as_finished(futures: list[Any]) -> Iterator[Any]:
+    last_worker_seen = time.monotonic()
+    while futures:
+        time.sleep(0.1)
+        finished = [each for each in futures if each.wrapped_future.done()]
+        yield from finished
+        futures = [each for each in futures if each not in finished]
+        with suppress(OSError):
+            if finished or _client().nthreads():
+                last_worker_seen = time.monotonic()
+        if time.monotonic() - last_worker_seen > PATIENCE_SECONDS:
+            raise _no_worker()
+
+
+def _client() -> distributed.Client:
+    context = FlowRunContext.get()
+    assert context and isinstance(context.task_runner, DaskTaskRunner)
+    client = context.task_runner.client
+    if client.status in ("closing", "closed"):  # It gives up on a scheduler that stays away.
+        raise _no_worker()
+    return client
+
+
+def _no_worker() -> ServiceError:
+    return ServiceError(
+        "The Dask scheduler is gone or has no worker. Start one and run again; work done is kept."
+    )

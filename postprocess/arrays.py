@@ -1,0 +1,157 @@
+"""An archive, checked and laid out as plain arrays for the methods."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from ..domain.arrays import Booleans, Floats, Integers
+from ..domain.errors import InputError
+from ..domain.events import TOLERANCE
+from ..domain.settings.training import Pooling, Training
+from ..domain.times import TIME_TYPE
+from ..domain.units import is_unit
+from ..domain.variables import Variable
+from .archive import CASE, in_natural_order
+from .ensemble import Ensemble
+
+Places = tuple[Integers, Integers, Integers]
+"""The station, run and lead of some cases, as positions in the record."""
+
+NO_POOL = -1
+
+
+@dataclass(frozen=True)
+class ArchiveArrays:
+    """Cases by station, run and lead, in the archive's own order, which need not be sorted.
+
+    `starts` are the runs' start times in seconds, and `labels` the stations' groups for pooling.
+    `columns` puts the members in a fixed order, group by group; `groups` numbers the group of each.
+    """
+
+    variable: Variable
+    training: Training
+    stations: np.ndarray
+    labels: np.ndarray
+    starts: Integers
+    leads: Integers
+    forecast: np.ndarray
+    obs: Floats
+    exists: Booleans
+    columns: Integers
+    groups: Integers
+
+    @classmethod
+    def of(cls, archive: xr.Dataset, variable: Variable, training: Training) -> Self:
+        _check_layout(archive)
+        forecast = archive["forecast"].transpose(*CASE, "member")
+        obs = archive["obs"].transpose(*CASE)
+        highest = _highest(forecast, variable)
+        _highest(obs.expand_dims("member", -1), variable)
+        members = [str(name) for name in archive["member"].to_numpy()]
+        columns, groups = member_groups(members, training.exchangeable)
+        return cls(
+            variable=variable,
+            training=training,
+            stations=archive["station"].to_numpy().astype(str),
+            labels=_labels(archive, training),
+            starts=archive["init_time"].to_numpy().astype(TIME_TYPE).astype(np.int64),
+            leads=archive["lead_hours"].to_numpy().astype(np.int64),
+            forecast=forecast.to_numpy(),
+            obs=np.maximum(obs.to_numpy(), variable.limits[0], dtype=float),
+            exists=~np.isnan(highest),
+            columns=columns,
+            groups=groups,
+        )
+
+    def ensemble(self, places: Places) -> Ensemble:
+        members = self.forecast[places].take(self.columns, axis=1)
+        return Ensemble(np.maximum(members, self.variable.limits[0], dtype=float), self.groups)
+
+    def pools(self, pooling: Pooling) -> Integers:
+        """A number for each station, the same for those that train together."""
+        if pooling == "local":
+            return np.arange(len(self.stations))
+        if pooling == "regional":
+            return np.zeros(len(self.stations), np.int64)
+        return np.where(self.labels == "", NO_POOL, np.unique_inverse(self.labels).inverse_indices)
+
+
+def _check_layout(archive: xr.Dataset) -> None:
+    for name, dims in {"forecast": (*CASE, "member"), "obs": CASE}.items():
+        found = archive.get(name) if isinstance(archive, xr.Dataset) else None
+        if found is None or set(found.dims) != set(dims) or found.dtype.kind not in "fiu":
+            raise InputError(
+                f"The archive must be a Dataset with the numbers `{name}({', '.join(dims)})`. "
+                "Rename or add what differs, or build it with to_archive()."
+            )
+    for name in (*CASE, "member"):
+        index = archive.get_index(name)
+        if index.has_duplicates:
+            raise InputError(
+                f"The archive's {name} has {index[index.duplicated()][0]} twice. Keep one of them."
+            )
+    times, leads = archive["init_time"], archive["lead_hours"].to_numpy()
+    if not isinstance(times.dtype, np.dtypes.DateTime64DType) or times.isnull().any():
+        raise InputError("The archive's init_time must hold datetime64 times in UTC, with no zone.")
+    if leads.dtype.kind not in "fiu" or not ((leads >= 0) & (leads == leads.round())).all():
+        raise InputError("The archive's lead_hours must be whole numbers of hours, 0 or more.")
+
+
+def _highest(values: xr.DataArray, variable: Variable) -> Floats:
+    """The highest member of each case, once all are known to be possible."""
+    low, high = variable.limits
+    array = values.to_numpy().astype(np.result_type(values.dtype, np.float32), copy=False)
+    highest = np.fmax.reduce(array, axis=-1, initial=np.nan)
+    lowest = np.fmin.reduce(array, axis=None, initial=np.nan)
+    if lowest < low - TOLERANCE or (highest > high).any():
+        place = tuple(np.argwhere((array < low - TOLERANCE) | (array > high))[0])
+        station, start, lead = (values.get_index(name)[place[at]] for at, name in enumerate(CASE))
+        in_kelvin = is_unit("K", variable) and array[place] > 150
+        remedy = "If it is in kelvin, subtract 273.15" if in_kelvin else "Convert it or make it NaN"
+        raise InputError(
+            f"The archive's {values.name} at station {station}, run {start}, lead {lead} h is "
+            f"{array[place]:g}, outside the {low:g} to {high:g} {variable.unit} that "
+            f"{variable.name} can take. {remedy}."
+        )
+    return highest
+
+
+def _labels(archive: xr.Dataset, training: Training) -> np.ndarray:
+    label = archive.get(training.group_by)
+    if label is not None and label.dims == ("station",):
+        return np.where(label.isnull(), "", label.to_numpy().astype(str))
+    if training.pooling == "group":
+        raise InputError(
+            f"Pooling by group needs each station's {training.group_by!r}, and there is none. Add "
+            "that column to the station list, name another with group_by, or pool otherwise."
+        )
+    return np.full(archive.sizes["station"], "")
+
+
+def member_groups(members: list[str], patterns: tuple[str, ...]) -> tuple[Integers, Integers]:
+    """Each pattern's members, then every other member as a group of its own."""
+    names = in_natural_order(members)
+    pattern_of: dict[str, str] = {}
+    for pattern in patterns if names else ():
+        matched = [name for name in names if fnmatchcase(name, pattern)]
+        if not matched:
+            listed = ", ".join(names if len(names) <= 8 else [*names[:5], "…", names[-1]])
+            raise InputError(
+                f"The exchangeable pattern {pattern!r} matches no member. The members are "
+                f"{listed}. Write a pattern such as '{names[-1][:1]}*', in quotes."
+            )
+        for name in matched:
+            if name in pattern_of:
+                raise InputError(
+                    f"The exchangeable patterns {pattern_of[name]!r} and {pattern!r} both match "
+                    f"the member {name}. Narrow one, so that each member is in one group."
+                )
+            pattern_of[name] = pattern
+    groups = [[name for name in pattern_of if pattern_of[name] == each] for each in patterns]
+    groups += [[name] for name in names if name not in pattern_of]
+    columns = [members.index(name) for group in groups for name in group]
+    numbers = [number for number, group in enumerate(groups) for _ in group]
+    return np.array(columns, np.int64), np.array(numbers, np.int64)

@@ -1,0 +1,98 @@
+"""Gathers the batches of a calibration into one labelled Dataset."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from ..domain.arrays import Booleans, Floats, Integers
+from ..domain.times import TIME_TYPE
+from .archive import CASE
+from .arrays import ArchiveArrays, Places
+from .distributions import medians
+from .method import Forecasts
+
+BLANKS = {
+    "family": np.array("", object),
+    "median": np.array(np.nan),
+    "status": np.array("", object),
+    "training_start": np.array("NaT", TIME_TYPE),
+    "training_end": np.array("NaT", TIME_TYPE),
+    "training_size": np.array(0, np.int64),
+}
+
+
+@dataclass(frozen=True)
+class ForecastCollector:
+    """The forecasts so far, and the cases that are still `waiting` for one."""
+
+    record: ArchiveArrays
+    waiting: Booleans
+    entries: list[tuple[Places, dict[str, np.ndarray]]] = field(default_factory=list)
+    reasons: dict[str, Booleans] = field(default_factory=dict)
+
+    def note(self, places: Places, reason: str) -> None:
+        """Keeps a word for the status of whichever forecasts these cases come to have."""
+        self.reasons.setdefault(reason, np.zeros_like(self.waiting))[places] = True
+
+    def enter(self, batch: Forecasts, fallback: str = "") -> None:
+        """Takes the forecasts whose median is a possible value; the others go on waiting."""
+        parameters = _packed(batch.parameters)
+        median = medians(batch.family, parameters)
+        low, high = self.record.variable.limits
+        sound = (median >= low) & (median <= high) & ~np.isinf(parameters).any(axis=1)
+        columns = {
+            "family": np.full(len(median), batch.family, object),
+            "parameters": parameters,
+            "coefficients": _packed(batch.coefficients),
+            "median": median,
+            "status": self._status(batch, fallback),
+        }
+        if batch.basis:
+            columns["training_start"] = batch.basis.start.astype(TIME_TYPE)
+            columns["training_end"] = batch.basis.end.astype(TIME_TYPE)
+            columns["training_size"] = batch.basis.size
+        station, run, lead = (axis[sound] for axis in batch.places)
+        kept = {name: values[sound] for name, values in columns.items()}
+        self.entries.append(((station, run, lead), kept))
+        self.waiting[station, run, lead] = False
+
+    def _status(self, batch: Forecasts, fallback: str) -> np.ndarray:
+        words = np.full(len(batch.used), "", object)
+        fewer = batch.used < batch.expected
+        counts = zip(batch.used[fewer].tolist(), batch.expected[fewer].tolist(), strict=True)
+        words[fewer] = [f"+members={used}/{expected}" for used, expected in counts]
+        earlier = {reason: cases[batch.places] for reason, cases in self.reasons.items()}
+        for word, marked in sorted({**earlier, **batch.notes}.items()):
+            words[marked] += f"+{word}"
+        if fallback:
+            words += f"+{fallback}"
+        texts = {joined: joined[1:] or "ok" for joined in set(words)}
+        return np.array([texts[joined] for joined in words], object)
+
+    def to_dataset(self, archive: xr.Dataset, method: str, runs: Integers) -> xr.Dataset:
+        """Lays the forecasts out on the archive's stations and leads, and on those of its runs."""
+        shape = self.waiting[:, runs].shape
+        arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
+            name: (CASE, np.full(shape, blank)) for name, blank in BLANKS.items()
+        }
+        for name, dim in (("parameters", "parameter"), ("coefficients", "coefficient")):
+            width = max((columns[name].shape[1] for _, columns in self.entries), default=0)
+            arrays[name] = ((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))
+        for (station, run, lead), columns in self.entries:
+            places = station, np.searchsorted(runs, run), lead
+            for name, values in columns.items():
+                arrays[name][1][(*places, *map(slice, values.shape[1:]))] = values
+        attrs = {"variable": self.record.variable.name, "method": method}
+        return xr.Dataset(arrays, archive["obs"].isel(init_time=runs).coords, attrs)
+
+
+def _packed(rows: Floats) -> Floats:
+    """Closes the gaps in each row, so that NaN comes only at its end."""
+    filled = ~np.isnan(rows)
+    if filled.all():
+        return rows
+    lengths = filled.sum(axis=1, keepdims=True)
+    packed = np.full((len(rows), lengths.max()), np.nan)
+    packed[np.arange(packed.shape[1]) < lengths] = rows[filled]
+    return packed

@@ -1,0 +1,96 @@
+"""Censored, shifted gamma EMOS for precipitation (Baran and Nemoda 2016).
+
+y = max(G − shift, 0), for a gamma G of mean a + Σ b_g f_g and variance c + d mean(f),
+with no coefficient below 0, by minimum CRPS
+
+Coefficients learnt from drizzle say nothing about a cloudburst. So members count only up to
+`reach`, twice the window's wettest, and what lies beyond is added as it is.
+"""
+
+import math
+
+import numpy as np
+
+from ...domain.arrays import Floats, Integers
+from ...domain.settings.training import Training
+from ..ensemble import Ensemble, mean, total
+from ..fitting.compiler import compiled, kernel
+from ..fitting.emos import crps_loss, filled_groups, fit_coefficients
+from ..fitting.gamma import gamma_cdf, log_gamma
+from ..fitting.optimiser import Coefficient
+from ..fitting.regression import obs_ratio, prior_scale, shared_line, widening
+from ..windowed import Fits, Windowed
+from ..windows import Windows
+
+LEAST_ERROR = 0.5
+
+
+@compiled
+def _crps(
+    obs: float, mean: float, variance: float, shift: float
+) -> tuple[float, float, float, float]:
+    """Scheuerer and Hamill's (2015) closed form, first in units of the scale."""
+    scale = variance / mean
+    shape, at_obs, at_zero = mean / scale, (obs + shift) / scale, shift / scale
+    log_k, psi_k = log_gamma(shape)
+    log_half, psi_half = log_gamma(shape + 0.5)
+    # Legendre's duplication formula gives both for twice the shape.
+    log_twice = log_k + log_half + (2 * shape - 1) * math.log(2) - math.log(math.pi) / 2
+    psi_twice = (psi_k + psi_half) / 2 + math.log(2)
+    dry, dry_by_k, dry_front = gamma_cdf(shape, at_zero, log_k, psi_k)
+    twice, twice_by_k, _ = gamma_cdf(2 * shape, 2 * at_zero, log_twice, psi_twice)
+    below, below_by_k, front = dry, dry_by_k, dry_front
+    if obs > 0:
+        below, below_by_k, front = gamma_cdf(shape, at_obs, log_k, psi_k)
+    gini = math.exp(log_half - log_k) / math.sqrt(math.pi)
+
+    crps = (at_obs - shape) * (2 * below - 1) + 2 * front - gini * (1 - twice)
+    crps -= (at_zero - shape) * dry * dry + 2 * dry * dry_front
+    by_k = 1 - 2 * below + 2 * (at_obs - shape) * below_by_k
+    by_k += 2 * front * (math.log(at_obs) - psi_k)
+    by_k += dry * dry - 2 * dry_by_k * ((at_zero - shape) * dry + dry_front)
+    by_k -= 2 * dry * dry_front * (math.log(at_zero) - psi_k)
+    by_k += gini * (2 * twice_by_k - (psi_half - psi_k) * (1 - twice))
+    by_scale = crps - at_obs * (2 * below - 1) + at_zero * dry * dry
+    by_mean, by_variance = 2 * by_k - by_scale / shape, (by_scale - shape * by_k) / mean
+    return scale * crps, by_mean, by_variance, 2 * below - 1 - dry * dry
+
+
+@kernel
+def loss(x: Floats, cases: Floats, _: Integers, known: Floats, error: float, out: Floats) -> float:
+    return crps_loss(_crps, x, cases, known, error, out)
+
+
+def fit(windows: Windows, training: Training) -> Fits:
+    members, vague = windows.ensemble.members, prior_scale(training)
+    centre = mean(members)
+    ratio = obs_ratio(windows, centre, cushion=0.5)
+    line = shared_line(windows, centre, windows.obs, slope=ratio, slope_sd=0.2 * ratio)
+    error = np.maximum(np.sqrt(line.variance), LEAST_ERROR)
+    common = [
+        Coefficient(0.3, vague * 0.5, lower=0.01),
+        Coefficient(0.3, vague * 1.0, lower=0.01),
+        Coefficient(2.5 * ratio, vague * 1.5 * ratio, lower=0.0),
+        Coefficient(0.5, vague * 0.5, lower=1e-4, upper=50.0),
+    ]
+    slope = Coefficient(ratio, vague * 0.2 * ratio)
+    fits = fit_coefficients(loss, windows, centre, common, slope=slope, error=error, lowest=0.0)
+    a, c, d, shift = fits.common.T
+    wider = widening(windows, training)
+    reach = 2 * windows.highest_member()
+    return Fits(np.column_stack([a, c * wider, d * wider, shift, reach]), fits.by_group)
+
+
+def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:
+    a, c, d, shift, reach = fits.common.T
+    within = Ensemble(np.minimum(ensemble.members, reach[:, None]), ensemble.groups)
+    beyond = ensemble.members - within.members
+    gamma_mean = a + total(fits.by_group[..., 0] * filled_groups(fits, within, lowest=0.0))
+    gamma_mean += mean(beyond)
+    # What lies beyond is doubted by half its size, and by as much as the members disagree on it.
+    doubt = mean(beyond**2) - 0.75 * mean(beyond) ** 2
+    scale = (c + d * mean(within.members) + doubt) / gamma_mean
+    return np.column_stack([gamma_mean / scale, scale, shift])
+
+
+METHOD = Windowed("censored_shifted_gamma", fit, predict)

@@ -1,0 +1,53 @@
+"""Normal EMOS for temperature (Gneiting et al. 2005; Mohammadi and Azadi 2024).
+
+y ~ Normal(a + Σ b_g f_g, c + d S²), with b, c, d ≥ 0, by minimum CRPS
+
+In the study's form, S² is the variance of the perturbed members alone.
+"""
+
+import math
+
+import numpy as np
+
+from ...domain.arrays import Floats, Integers
+from ...domain.settings.training import Training
+from ..ensemble import Ensemble, variance
+from ..fitting.compiler import compiled, kernel
+from ..fitting.emos import crps_loss, fit_to_spread, location_and_scale
+from ..windowed import Fits, Windowed
+from ..windows import Windows
+
+
+@compiled
+def _crps(obs: float, mean: float, variance: float, _: float) -> tuple[float, float, float, float]:
+    sd = math.sqrt(variance)
+    z = (obs - mean) / sd
+    by_z = math.erf(z / math.sqrt(2))
+    by_sd = (math.sqrt(2) * math.exp(-z * z / 2) - 1) / math.sqrt(math.pi)
+    return sd * (z * by_z + by_sd), -by_z, by_sd / (2 * sd), 0.0
+
+
+@kernel
+def loss(x: Floats, cases: Floats, _: Integers, known: Floats, error: float, out: Floats) -> float:
+    return crps_loss(_crps, x, cases, known, error, out)
+
+
+def _spread(ensemble: Ensemble, training: Training) -> Floats:
+    """A member counts as perturbed if its exchangeable group has others."""
+    if training.form == "shared":
+        return variance(ensemble.members)
+    perturbed = ensemble.group_sizes[:, ensemble.groups] > 1
+    counted = perturbed | ~perturbed.any(axis=1, keepdims=True)
+    return variance(np.where(counted, ensemble.members, np.nan))
+
+
+def fit(windows: Windows, training: Training) -> Fits:
+    spread = _spread(windows.ensemble, training)
+    return fit_to_spread(loss, windows, spread, training, slope=0.95, slope_sd=0.15)
+
+
+def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:
+    return location_and_scale(fits, ensemble, _spread(ensemble, training))
+
+
+METHOD = Windowed("normal", fit, predict)

@@ -1,0 +1,73 @@
+"""Truncated normal EMOS for wind speed (Thorarinsdottir and Gneiting 2010).
+
+y ~ Normal(a + Σ b_g f_g, c + d S²) truncated at 0, with b, c, d ≥ 0, by minimum CRPS
+"""
+
+import math
+
+import numpy as np
+
+from ...domain.arrays import Floats, Integers
+from ...domain.settings.training import Training
+from ..ensemble import Ensemble, mean, variance
+from ..fitting.compiler import compiled, kernel
+from ..fitting.emos import crps_loss, fit_to_spread, location_and_scale
+from ..fitting.regression import obs_ratio
+from ..windowed import Fits, Windowed
+from ..windows import Windows
+
+ROOT_TWO, ROOT_PI = math.sqrt(2), math.sqrt(math.pi)
+
+
+@compiled
+def _mills(z: float) -> float:
+    """Φ(−z) / φ(z) for z ≥ 5, by Laplace's continued fraction."""
+    fraction = z
+    for depth in range(20, 0, -1):
+        fraction = z + depth / fraction
+    return 1 / fraction
+
+
+@compiled
+def _crps(
+    obs: float, location: float, variance: float, _: float
+) -> tuple[float, float, float, float]:
+    scale = math.sqrt(variance)
+    bound, z = -location / scale, (obs - location) / scale
+    if bound < 5:
+        kept = math.erfc(bound / ROOT_TWO) / 2
+        above = math.erfc(z / ROOT_TWO) / (2 * kept)
+        density = math.exp(-z * z / 2) / (ROOT_TWO * ROOT_PI * kept)
+        hazard = math.exp(-bound * bound / 2) / (ROOT_TWO * ROOT_PI * kept)
+        overlap = math.erfc(bound) / (2 * ROOT_PI * kept * kept)
+    else:
+        # Far below zero the normal CDF underflows, so work with its ratio to the density.
+        hazard = 1 / _mills(bound)
+        density = hazard * math.exp((bound - z) * (bound + z) / 2)
+        above = density * _mills(z)
+        overlap = ROOT_TWO * _mills(ROOT_TWO * bound) * hazard * hazard
+    by_z = 1 - 2 * above
+    by_bound = 2 * hazard * (density - z * above - overlap + hazard)
+    by_scale = 2 * density - overlap - bound * by_bound
+    return scale * (z * by_z + 2 * density - overlap), -by_z - by_bound, by_scale / (2 * scale), 0.0
+
+
+@kernel
+def loss(x: Floats, cases: Floats, _: Integers, known: Floats, error: float, out: Floats) -> float:
+    return crps_loss(_crps, x, cases, known, error, out)
+
+
+def fit(windows: Windows, training: Training) -> Fits:
+    members = windows.ensemble.members
+    # Shelter and exposure scale the wind, so the slope is expected to follow the mean ratio.
+    ratio = obs_ratio(windows, mean(members), cushion=0.5)
+    prior = {"slope": 0.7 * ratio, "slope_sd": 0.3 * ratio}
+    return fit_to_spread(loss, windows, variance(members), training, **prior, lowest=0.0)
+
+
+def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:
+    normal = location_and_scale(fits, ensemble, variance(ensemble.members), lowest=0.0)
+    return np.column_stack([normal, np.full(len(normal), training.calm)])
+
+
+METHOD = Windowed("truncated_normal", fit, predict)

@@ -1,0 +1,139 @@
+"""Writes a new project, or adds variables to one."""
+
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from jinja2 import Environment, StrictUndefined
+from pydantic import ValidationError
+
+from ..domain.errors import InputError
+from ..domain.settings import Settings, VariableSettings
+from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
+from ..domain.settings.section import complaint
+from ..domain.settings.sources import FolderSource, GefsSource, IemSource, OgimetSource
+from ..domain.text import read_text
+from ..domain.variables import VARIABLES, Variable
+from ..feeds.stations import read_stations
+from ..postprocess.method import check_methods
+from ..reports.files import replacing, write_csv
+
+logger = logging.getLogger(__name__)
+
+TEMPLATE = Path(__file__).parent / "templates" / "aftercast.toml.j2"
+
+
+def write_project(folder: Path, settings: Settings, stations: pd.DataFrame) -> None:
+    """An existing project keeps all that it has, and gains the variables and any new stations."""
+    path, text = folder / SETTINGS_FILE, ""
+    if path.exists():
+        own = read_settings(folder)
+        if shared := [name for name in settings.variables if name in own.variables]:
+            raise InputError(
+                f"{path} has {shared[0]} already. Edit it, load more data with `aftercast import`,"
+                " or choose another folder."
+            )
+        text, station_list = read_text(path), folder / own.stations
+    else:
+        station_list = folder / settings.stations
+    _write_stations(station_list, stations)
+    for variable in settings.variables.values():
+        for source in (*variable.forecasts, *variable.observations):
+            if source.feed == "folder":
+                (folder / source.path).mkdir(parents=True, exist_ok=True)
+    if not (folder / ".gitignore").exists():
+        (folder / ".gitignore").write_text(f"{STATE}/\n")
+    with replacing(path) as scratch:
+        scratch.write_text(text + _rendered(settings, extending=bool(text)), "utf-8")
+
+
+def new_settings(
+    folder: Path,
+    variables: Mapping[Variable, VariableSettings],
+    stations: pd.DataFrame,
+    *,
+    run_hour: int = 12,
+) -> Settings:
+    """Checked settings, in which each feed that is not set is a folder."""
+    for variable, own in variables.items():
+        check_methods(variable, own.methods)
+        if len(stations) and own.pooling == "group" and own.group_by not in stations:
+            raise InputError(
+                f"Group pooling needs a column {own.group_by!r} in the station list. Add it, or"
+                " name another with --group-by."
+            )
+    tables = {each.name: _with_inbox(own, each) for each, own in variables.items()}
+    try:
+        return Settings(
+            name=folder.resolve().name or "Aftercast", run_hour=run_hour, variables=tables
+        )
+    except ValidationError as error:
+        raise InputError(complaint(error.errors()[0], "")) from None
+
+
+def _with_inbox(own: VariableSettings, variable: Variable) -> VariableSettings:
+    """Gives each feed that is not set a folder of its own."""
+    inboxes = {
+        kind: (FolderSource(path=f"inbox/{variable.name}/{kind}"),)
+        for kind in ("forecasts", "observations")
+        if not getattr(own, kind)
+    }
+    return own.model_copy(update=inboxes)
+
+
+def with_free_feeds(
+    own: VariableSettings, variable: Variable, stations: pd.DataFrame
+) -> VariableSettings:
+    """GEFS where stations have coordinates, and reports by their WMO number or ICAO code."""
+    feeds = {}
+    if not stations.dropna(subset=["lat", "lon"]).empty:
+        feeds = {"forecasts": (GefsSource(),), "exchangeable": own.exchangeable or ("p*",)}
+    else:
+        logger.warning("No station has lat and lon, so %s runs must be dropped in.", variable.name)
+    numbered = stations.index.str.fullmatch(r"\d{5}").sum() if variable.names.synop else 0
+    airports = sum(map(bool, stations["icao"])) if variable.names.metar else 0
+    if numbered or airports:
+        feeds["observations"] = (OgimetSource() if numbered >= airports else IemSource(),)
+    else:
+        logger.warning(
+            "No free feed reports %s at these stations, so its observations must be dropped in."
+            " Ogimet needs WMO numbers as ids; IEM needs an icao column, and has no rain.",
+            variable.name,
+        )
+    return own.model_copy(update=feeds)
+
+
+def fitted_to(
+    own: VariableSettings, variable: Variable, archive: xr.Dataset
+) -> tuple[VariableSettings, int]:
+    """The settings with the archive's own gauge day, and its usual hour of starting."""
+    starts = archive["init_time"].dt.hour.to_series()
+    run_hour = int(starts.mode().iloc[0])
+    if not variable.hours:
+        return own, run_hour
+    leads = archive["lead_hours"].to_numpy()
+    ends = (run_hour + leads) % 24
+    update: dict[str, object] = {"gauge_hour": int(ends[0])}
+    if len(set(ends)) > 1 or starts.nunique() > 1 or leads.min() < 24:
+        update["leads"] = tuple(leads.tolist())
+    return own.model_copy(update=update), run_hour
+
+
+def _write_stations(path: Path, stations: pd.DataFrame) -> None:
+    if path.exists():
+        listed = read_stations(path)
+        if stations.index.isin(listed.index).all():
+            return
+        stations = pd.concat([listed, stations.loc[~stations.index.isin(listed.index)]])
+    write_csv(stations.reset_index(), path)
+
+
+def _rendered(settings: Settings, *, extending: bool) -> str:
+    environment = Environment(undefined=StrictUndefined, keep_trailing_newline=True)
+    # For text, numbers and lists of them, JSON is also TOML.
+    environment.filters["toml"] = lambda value: json.dumps(value, ensure_ascii=False)
+    template = environment.from_string(TEMPLATE.read_text("utf-8"))
+    return template.render(settings=settings, variables=VARIABLES, extending=extending)

@@ -1,0 +1,54 @@
+"""The demo's project: the wind study's shape, on simulated data."""
+
+from datetime import date
+from pathlib import Path
+
+from ..domain.errors import InputError
+from ..domain.settings import VariableSettings
+from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
+from ..domain.times import Days
+from ..domain.variables import VARIABLES
+from ..feeds.simulation import demo_stations, simulate
+from ..reports.files import write_csv
+from ..store.inventory import span
+from ..store.schema import prepare
+from .create import new_settings, write_project
+from .opening import database_of
+
+DEMO_DAYS = Days(date(2023, 12, 1), date(2024, 3, 31))
+
+
+def write_demo(folder: Path) -> None:
+    """Writes the project and drops its files in, unless they are there from an earlier demo."""
+    if (folder / SETTINGS_FILE).exists() and read_settings(folder).simulated:
+        return
+    _check_unused(folder)
+    stations = demo_stations()
+    variables = dict.fromkeys(VARIABLES.values(), VariableSettings())
+    for variable in variables:
+        readings = simulate(variable, stations, DEMO_DAYS)
+        tables = {
+            "forecasts": readings.forecasts.reset_index(),
+            "observations": readings.observations,
+        }
+        for kind, table in tables.items():
+            columns = table if variable.hours else table.drop(columns="hours")
+            write_csv(columns, folder / "inbox" / variable.name / kind / "simulated.csv")
+    settings = new_settings(folder, variables, stations)
+    demo = settings.model_copy(update={"name": "Aftercast demo", "simulated": True})
+    write_project(folder, demo, stations)
+
+
+def _check_unused(folder: Path) -> None:
+    """Simulated values must never mix with real ones."""
+    own = {STATE, "inbox"}  # What a demo that was cut short may have left.
+    if folder.is_file() or {path.name for path in folder.glob("*")} - own:
+        raise InputError(f"{folder} is in use. Name a new or empty folder for the demo.")
+    with database_of(folder.resolve()) as database:
+        prepare(database)
+        holdings = ("ensembles", "observations")
+        if any(span(database, kind, each) for kind in holdings for each in VARIABLES.values()):
+            raise InputError(
+                f"The database at {database} holds data, which the demo's must not join."
+                " Unset AFTERCAST_DATABASE_URL, or name another folder."
+            )

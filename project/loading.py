@@ -1,0 +1,126 @@
+"""Reads archives and issued forecasts back from the store."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Literal
+
+import pandas as pd
+import xarray as xr
+from sqlalchemy import Connection
+
+from ..domain.errors import InputError
+from ..domain.readings import Readings
+from ..domain.times import DAY, Days, check_order
+from ..domain.variables import Variable
+from ..postprocess.archive import to_archive
+from ..postprocess.issued import Issued
+from ..store.ensembles import load_ensembles
+from ..store.forecasts import load_forecasts
+from ..store.inventory import span
+from ..store.observations import load_observations
+from .opening import Project
+
+
+def load_archive(
+    connection: Connection,
+    variable: Variable,
+    stations: pd.DataFrame,
+    days: Days,
+    *,
+    leads: Sequence[int] | None,
+    match_minutes: int,
+) -> xr.Dataset:
+    """The runs of those days, with every good observation that verifies one."""
+    ids = list(stations.index)
+    forecasts = load_ensembles(connection, variable, ids, days, leads=leads)
+    longest = timedelta(hours=int(max(forecasts.index.unique("lead_hours"), default=0)))
+    runs, lead_hours = (forecasts.index.unique(name) for name in ("init_time", "lead_hours"))
+    minutes = _verifying_minutes(runs, lead_hours, match_minutes)
+    since, until = days.start - DAY, days.end + longest
+    reports = load_observations(connection, variable, ids, since, until, minutes=minutes)
+    readings = Readings(variable, forecasts, reports)
+    return to_archive(readings, stations=stations, match_minutes=match_minutes)
+
+
+def load_issued(project: Project, days: Days, stations: pd.DataFrame | None = None) -> list[Issued]:
+    """What was issued for those days' runs, for each variable that has any."""
+    stations = project.stations if stations is None else stations
+    settings, issued = project.settings, []
+    with project.database.transaction() as connection:
+        for variable in settings.daily_variables:
+            archive = load_archive(
+                connection,
+                variable,
+                stations,
+                days,
+                leads=None,
+                match_minutes=settings.match_minutes,
+            )
+            if stored := load_forecasts(connection, variable, archive, days):
+                issued.append(_trimmed(project, variable, archive, stored))
+    return issued
+
+
+def stored_days(
+    project: Project,
+    holding: Literal["ensembles", "forecasts"],
+    first: date | None,
+    last: date | None,
+) -> Days:
+    """The part of a range, whose ends may be open, that lies among the stored runs."""
+    check_order(first, last)
+    spans = [span(project.database, holding, each) for each in project.settings.daily_variables]
+    stored = sorted(run.date() for ends in spans if ends for run in ends)
+    if not stored:
+        remedy = (
+            "Load some with `aftercast import`, or pass --from to ask the network feeds."
+            if holding == "ensembles"
+            else "Make some with `aftercast backfill` or `aftercast run`."
+        )
+        raise InputError(f"{project.folder} holds no {holding} yet. {remedy}")
+    days = Days(max(first or date.min, stored[0]), min(last or date.max, stored[-1]))
+    if days.first > days.last:
+        held = Days(stored[0], stored[-1])
+        raise InputError(f"No {holding} lie in that range. Choose days within {held}.")
+    return days
+
+
+def recent_observations(project: Project, days: Days) -> dict[str, pd.DataFrame]:
+    ids = list(project.stations.index)
+    with project.database.transaction() as connection:
+        return {
+            variable.name: load_observations(connection, variable, ids, days.start, days.end)
+            for variable in project.settings.daily_variables
+        }
+
+
+def past_observations(project: Project, issued: Issued, days: Days) -> pd.DataFrame:
+    """The reports of those days that were made at the hours for which the forecasts are valid."""
+    runs, leads = (issued.archive.indexes[name] for name in ("init_time", "lead_hours"))
+    minutes = _verifying_minutes(runs, leads, project.settings.match_minutes)
+    ids = list(project.stations.index)
+    with project.database.transaction() as connection:
+        return load_observations(
+            connection, issued.variable, ids, days.start, days.end, minutes=minutes
+        )
+
+
+def _verifying_minutes(runs: pd.Index, leads: pd.Index, match_minutes: int) -> list[int]:
+    """The minutes of the day in which a report can verify a case; most hourly reports cannot."""
+    starts = {60 * run.hour + run.minute for run in runs}
+    valid = {start + 60 * lead for start in starts for lead in leads}
+    return sorted({(time - early) % 1440 for time in valid for early in range(match_minutes + 1)})
+
+
+def _trimmed(
+    project: Project, variable: Variable, archive: xr.Dataset, stored: dict[str, xr.Dataset]
+) -> Issued:
+    """Drops the leads and runs that were never calibrated; puts today's methods first."""
+    made = xr.concat([each["family"] != "" for each in stored.values()], "method")
+    kept = {
+        "lead_hours": made.any(["method", "station", "init_time"]).to_numpy(),
+        "init_time": made.any(["method", "station", "lead_hours"]).to_numpy(),
+    }
+    methods = dict.fromkeys([*project.settings.of(variable).methods, *stored])
+    forecasts = {method: stored[method].isel(kept) for method in methods if method in stored}
+    return Issued(variable, archive.isel(kept), forecasts, project.settings.events(variable))

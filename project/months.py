@@ -1,0 +1,36 @@
+"""Which months are ready to be verified."""
+
+from datetime import date
+from pathlib import Path
+
+from ..domain.times import DAY, Days, month_before
+from ..store import inventory
+from ..store.scores import is_verified
+from .opening import Project
+
+MONTHS_TO_HEAL = 3
+
+
+def report_page(project: Project, month: Days) -> Path:
+    return project.pages / f"report-{month.first:%Y-%m}.html"
+
+
+def count_forecasts(project: Project, days: Days) -> int:
+    variables = project.settings.daily_variables
+    return sum(inventory.statuses(project.database, each, days).total() for each in variables)
+
+
+def months_due(project: Project, day: date) -> list[Days]:
+    """Recent months, oldest first, whose report is missing, premature or lacks some forecasts."""
+    months = [month_before(day)]
+    while len(months) < MONTHS_TO_HEAL:
+        months.insert(0, month_before(months[0].first))
+    return [month for month in months if _is_due(project, month, day)]
+
+
+def _is_due(project: Project, month: Days, day: date) -> bool:
+    ripe = month.last + project.settings.schedule.monthly_day * DAY
+    if day < ripe or not (forecasts := count_forecasts(project, month)):
+        return False
+    current = is_verified(project.database, month.first, forecasts, Days(ripe, ripe).start)
+    return not (current and report_page(project, month).exists())

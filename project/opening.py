@@ -1,0 +1,84 @@
+"""A project, opened: its settings, its stations and its store."""
+
+import os
+from collections.abc import Generator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from ..domain.errors import InputError
+from ..domain.settings import Settings
+from ..domain.settings.file import STATE, place_of, read_settings
+from ..domain.variables import Variable, as_variable
+from ..embedded.postgres import local_postgres, url_of
+from ..feeds.stations import read_stations
+from ..postprocess.method import check_methods
+from ..store.database import Database
+from ..store.schema import prepare
+from ..store.stations import save_stations
+
+DATABASE_URL = "AFTERCAST_DATABASE_URL"
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    folder: Path
+    settings: Settings = field(repr=False)
+    stations: pd.DataFrame = field(repr=False)
+    database: Database
+
+    @property
+    def pages(self) -> Path:
+        return self.folder / "reports"
+
+    @property
+    def downloads(self) -> Path:
+        return self.folder / STATE / "downloads"
+
+    def variable(self, name: str) -> Variable:
+        variable = as_variable(name)
+        if variable.name not in self.settings.variables:
+            raise InputError(
+                f"{place_of(self.folder)} has no [variables.{name}] table. Add one, or choose from"
+                f" {', '.join(self.settings.variables) or 'none'}."
+            )
+        return variable
+
+
+@contextmanager
+def open_project(folder: Path) -> Generator[Project]:
+    folder = folder.resolve()
+    settings = read_settings(folder)
+    stations = read_stations(folder / settings.stations)
+    check_choices(folder, settings, stations)
+    with database_of(folder) as database:
+        prepare(database)
+        save_stations(database, stations)
+        yield Project(folder, settings, stations, database)
+
+
+@contextmanager
+def database_of(folder: Path) -> Generator[Database]:
+    """The external database if there is one, and otherwise the project's own."""
+    if url := os.environ.get(DATABASE_URL):
+        yield Database(url)
+        return
+    with local_postgres(folder / STATE / "database") as lease:
+        yield Database(url_of(lease))
+
+
+def check_choices(folder: Path, settings: Settings, stations: pd.DataFrame) -> None:
+    """Checks the settings that name a method or a column of the station list."""
+    labels = stations.select_dtypes(exclude="number").columns
+    for name, own in settings.variables.items():
+        try:
+            check_methods(name, own.methods)
+        except InputError as error:
+            raise InputError(f"{place_of(folder, 'variables', name, 'methods')}: {error}") from None
+        if own.pooling == "group" and own.group_by not in labels:
+            raise InputError(
+                f"{place_of(folder, 'variables', name, 'pooling')}: group pooling needs a column"
+                f" {own.group_by!r} in {settings.stations}. Add it, or name another in group_by."
+            )

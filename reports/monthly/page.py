@@ -1,0 +1,118 @@
+"""The verification report, for a month or for a whole archive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ...postprocess.issued import Issued
+from ...verification.climatology import FEWEST_OTHERS
+from ...verification.comparison import compare
+from ...verification.monthly import Verified
+from ..figures import FONT_SIZE, png
+from ..page import Page, Section, write_page
+from ..summary import PageSummary, summary_of
+from ..wording import counted
+from . import dependence, diagrams, record, skill
+from .scores import VariableScores
+from .verdict import nothing_to_verify, verdict
+
+DEFINITIONS = Section(
+    "How the scores are defined",
+    [
+        "A case is one station, run and lead. Forecasts are verified as they were issued, on the"
+        " observed cases that all methods have. The verdict names the method with the lowest CRPS.",
+        "The CRPS, or continuous ranked probability score, is the error of a whole forecast"
+        " distribution, in the variable's unit. For a single value it is the absolute error.",
+        "A gain is the per cent by which a score is below the raw ensemble's; for MAE and RMSE,"
+        " below the raw mean's. Its 95 % interval comes from drawing blocks of days again and"
+        " again, all stations together. A gain is beyond chance if the interval excludes zero.",
+        "The table that “aftercast evaluate” prints has the raw median in place of the raw mean, so"
+        " its raw errors and RMSE gain differ a little. The raw median is listed with the members.",
+        "Skill against climatology is 1 for a perfect forecast and 0 for one no better than"
+        " climatology. Here that is the other observations at the same station, time of day and"
+        " calendar month within this report's period. Nobody knew those in advance, so it is a hard"
+        f" reference. Cases with fewer than {FEWEST_OTHERS} of them are left out of this score.",
+        "A score is undefined when its formula would divide by zero, as when an event never came.",
+        "EMOS (ensemble model output statistics) and BMA (Bayesian model averaging) learn from a"
+        " window of recent runs. Adaptive needs no window: it learns from a longer record, and most"
+        " from the latest days.",
+        "ECC: ensemble copula coupling. MAE and RMSE: mean absolute and root mean squared error."
+        " PIT: the forecast's chance of a value below the observed one. ROC: relative operating"
+        " characteristic. POD and POFD: probability of detection and of false detection. FAR and"
+        " SR: false alarm and success ratio. PC: proportion correct. TS: threat score. GSS, HSS,"
+        " PSS and CSS: the skill scores of Gilbert, Heidke, Peirce and Clayton.",
+    ],
+    folded=True,
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    """The page in brief, and the scores behind it for each variable that had a case."""
+
+    digest: PageSummary
+    verified: Sequence[Verified]
+
+
+def write_report(
+    path: Path,
+    issued: Sequence[Issued],
+    stations: pd.DataFrame,
+    *,
+    title: str,
+    history: pd.DataFrame | None = None,
+    group_by: str = "zone",
+    simulated: bool = False,
+) -> Report:
+    """Writes the page. `history` holds the `score_rows` of past months, with a `month` column."""
+    findings, sections, subjects = [], [], []
+    for each in issued:
+        cases = compare(each)
+        if cases is None:
+            findings.append(nothing_to_verify(each))
+            if each.archive["forecast"].count():
+                sections.append(
+                    Section(each.variable.label, [record.completeness(each, stations, None)])
+                )
+            continue
+        subject = VariableScores(each, cases, stations, group_by)
+        findings.append(verdict(subject))
+        sections.append(_section(subject, history))
+        subjects.append(subject)
+    page = Page(title, _period(issued), findings, [*sections, DEFINITIONS], simulated)
+    write_page(path, page)
+    return Report(summary_of(page, _key_figure(subjects[0]) if subjects else None), subjects)
+
+
+def _section(subject: VariableScores, history: pd.DataFrame | None) -> Section:
+    blocks = [
+        *skill.overview(subject),
+        skill.by_lead_and_zone(subject),
+        skill.by_station(subject),
+        diagrams.spread(subject),
+        diagrams.thresholds(subject),
+        skill.point_forecasts(subject),
+        dependence.scenarios(subject),
+        record.completeness(subject.issued, subject.stations, subject.cases),
+        record.trend(subject, history),
+    ]
+    return Section(subject.issued.variable.label, blocks)
+
+
+def _key_figure(subject: VariableScores) -> bytes:
+    axes = skill.by_lead(subject, "crps")
+    axes.set_ylabel(subject.issued.variable.label)
+    axes.legend(frameon=False, fontsize=FONT_SIZE, loc="lower right")
+    return png(axes)
+
+
+def _period(issued: Sequence[Issued]) -> str:
+    runs = [run for each in issued for run in each.archive.indexes["init_time"]]
+    if not runs:
+        return "There is no forecast in this period."
+    stations = {station for each in issued for station in each.archive.indexes["station"]}
+    first, last = (f"{run.day} {run:%B %Y}" for run in (min(runs), max(runs)))
+    days = f"of {first}" if first == last else f"from {first} to {last}"
+    return f"Runs {days}, at {counted(len(stations), 'station')}"

@@ -1,1 +1,0 @@
-"""Local servers that start with their first user and stop with their last."""

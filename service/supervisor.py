@@ -1,0 +1,104 @@
+"""Keeps every part of the service running."""
+
+import fcntl
+import logging
+import os
+import shutil
+import time
+from collections.abc import Generator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ..domain.errors import AftercastError, InputError, ServiceError
+from ..domain.settings.file import STATE, place_of, read_settings
+from ..embedded.address import Address, is_loopback
+from ..embedded.lease import Launch, Lease, python_module
+from ..embedded.postgres import local_postgres
+from ..embedded.prefect_server import USER
+from ..project.opening import DATABASE_URL, open_project
+from .connection import Running, services
+from .pages import page_server
+
+logger = logging.getLogger(__name__)
+
+HOST = "AFTERCAST_HOST"
+PASSWORD = "AFTERCAST_PASSWORD"
+WATCH_SECONDS = 2
+
+
+def serve_project(folder: Path) -> None:
+    """Returns on Ctrl-C or SIGTERM, when all that it started has stopped."""
+    folder = folder.resolve()
+    settings = read_settings(folder)
+    own, password = settings.services, os.environ.get(PASSWORD) or None
+    host = os.environ.get(HOST) or own.host
+    if not password and not is_loopback(host):
+        place = place_of(folder, "services", "host") if host == own.host else HOST
+        raise InputError(
+            f"{place}: others could reach {host}, so a password is needed. Set {PASSWORD}, or"
+            " remove the host."
+        )
+    with suppress(KeyboardInterrupt), _alone(folder), ExitStack() as stack:
+        project = stack.enter_context(open_project(folder))
+        pages = Address(host, own.pages_port, password, offered=True)
+        ui = Address(host, own.ui_port, password, offered=True)
+        stack.enter_context(page_server(project.pages, pages, title=settings.name))
+        running = stack.enter_context(services(folder, ui=ui))
+        parts = [running.prefect, running.cluster, stack.enter_context(_runner(folder, running))]
+        if not os.environ.get(DATABASE_URL):
+            parts.insert(0, stack.enter_context(local_postgres(folder / STATE / "database")))
+        logger.info("Prefect UI  %s", running.api.rstrip("/").removesuffix("/api"))
+        logger.info("Pages       http://%s", pages)
+        logger.info("Dask        %s", running.scheduler)
+        logger.info("PostgreSQL  %s", project.database)
+        if password and running.prefect:
+            logger.info("The UI's login is `%s:` followed by the password.", USER)
+        if settings.variables:
+            logger.info("The daily run starts at %s UTC.", f"{settings.schedule.daily:%H:%M}")
+        logger.info("Serving %s. Stop with Ctrl-C.", folder)
+        _watch([part for part in parts if part])
+    logger.info("Stopped.")
+
+
+def _watch(parts: list[Lease]) -> None:
+    """A keeper restarts its server. This restarts a keeper that was killed, or that gave up."""
+    starts = {part: part.started for part in parts}
+    while True:
+        time.sleep(WATCH_SECONDS)
+        for part in parts:
+            try:
+                part.revive()
+            except (AftercastError, OSError) as error:
+                logger.warning("The %s part cannot start. %s", part.folder.name, error)
+            if part.started != starts[part]:
+                starts[part] = part.started
+                logger.warning("The %s part was started again. See %s", part.folder.name, part.log)
+
+
+@contextmanager
+def _runner(project: Path, running: Running) -> Generator[Lease]:
+    folder = project / STATE / "runner"
+    command = [*python_module(f"{__package__}.deployments"), str(project)]
+    command += [str(running.prefect.opened)] if running.prefect else []
+
+    def launch(_: Address) -> Launch:
+        (folder / "ready").unlink(missing_ok=True)
+        # In /tmp, Prefect makes a folder that shuts out other accounts, and killed runs litter.
+        shutil.rmtree(folder / "scratch", ignore_errors=True)
+        (folder / "scratch").mkdir(exist_ok=True)
+        return Launch(command, environment={"TMPDIR": str(folder / "scratch")})
+
+    with Lease(folder, launch) as lease:
+        lease.wait_until((folder / "ready").exists)
+        yield lease
+
+
+@contextmanager
+def _alone(folder: Path) -> Generator[None]:
+    (folder / STATE).mkdir(exist_ok=True)
+    with (folder / STATE / "serve.lock").open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ServiceError(f"{folder} is being served already. Stop that first.") from None
+        yield

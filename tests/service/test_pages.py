@@ -1,0 +1,71 @@
+from contextlib import closing
+from http.client import HTTPConnection
+
+import httpx
+import pytest
+
+from aftercast.domain import ServiceError
+from aftercast.embedded.address import Address, is_loopback, vacant
+from aftercast.service.pages import page_server
+
+
+@pytest.fixture
+def folder(tmp_path):
+    pages = tmp_path / "reports"
+    pages.mkdir()
+    for name in ("bulletin-2024-01-02.html", "bulletin-2024-01-03.html", "report-2024-01.html"):
+        (pages / name).write_text(f"<p>{name}</p>")
+    for private in (tmp_path / "own.html", pages / "notes.txt", pages / ".7.report-2024-02.html"):
+        private.write_text("private")
+    (pages / "link.html").symlink_to(tmp_path / "own.html")
+    return pages
+
+
+def get(address, path="/", **options):
+    return httpx.get(f"http://{address}{path}", verify=False, trust_env=False, **options)
+
+
+def test_the_index_lists_the_newest_page_first_and_keeps_the_title_as_text(folder):
+    address = vacant(Address())
+    with page_server(folder, address, title="<b>ایران</b>"):
+        index = get(address).text
+        assert get(address, "/report-2024-01.html").text == "<p>report-2024-01.html</p>"
+    assert index.index("2024-01-03") < index.index("2024-01-02")
+    assert "&lt;b&gt;ایران" in index
+    assert index.count("<a ") == 3
+
+
+def test_nothing_but_the_pages_is_given_out(folder):
+    address = vacant(Address())
+    others = ["../own.html", "%2e%2e/own.html", "link.html", "notes.txt", ".7.report-2024-02.html"]
+    with page_server(folder, address, title=""):
+        for path in [*others, str(folder.parent / "own.html")]:
+            with closing(HTTPConnection(str(address))) as call:
+                call.request("GET", f"/{path}")
+                assert call.getresponse().status == 404
+
+
+def test_a_password_is_asked_for_with_any_name(folder):
+    address = vacant(Address(password="رمز:1"))
+    with page_server(folder, address, title=""):
+        assert get(address, auth=("anyone", "رمز:1")).status_code == 200
+        assert get(address, auth=("anyone", "wrong")).status_code == 401
+        assert get(address, headers={"Authorization": "Basic ?"}).status_code == 401
+        assert "Basic" in get(address, "/report-2024-01.html").headers["WWW-Authenticate"]
+
+
+def test_a_port_in_use_names_its_setting(folder):
+    address = vacant(Address())
+    with (
+        page_server(folder, address, title=""),
+        pytest.raises(ServiceError, match=rf"{address.port}.*in use.*services\.pages_port"),
+        page_server(folder, address, title=""),
+    ):
+        pass
+
+
+def test_addresses_are_written_as_this_machine_reaches_them():
+    assert str(Address("0.0.0.0", 80)) == "127.0.0.1:80"
+    assert str(Address("::", 80)) == "[::1]:80"
+    assert all(map(is_loopback, ["localhost", "127.0.0.2", "::1"]))
+    assert not any(map(is_loopback, ["0.0.0.0", "::", "", "localhost.example"]))
