@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..domain.settings.correction import ClimateOptions
-    from ..feeds.climate.reading import ClimateReader
+    from ..feeds.series import ClimateReader
 
 logger = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class ClimateFlags(TableFlags):
 
     def reader(self, variable: str, stations: Path | None) -> "ClimateReader":
         from ..domain.variables import as_variable
-        from ..feeds.climate.reading import ClimateReader
+        from ..feeds.series import ClimateReader
 
         places = self.station_list(stations) if stations else None
         return ClimateReader(as_variable(variable), places, self.options)

@@ -40,8 +40,8 @@ def read(
     from ..domain.settings.correction import ClimateOptions
     from ..domain.variables import as_variable
     from ..feeds import read_files, with_gauge_days
-    from ..feeds.climate.kinds import climate_kind
-    from ..feeds.climate.reading import ClimateReader
+    from ..feeds.files import product_among
+    from ..feeds.series import ClimateReader
     from ..reports.correction.rows import member_rows
     from ..reports.files import write_csv
 
@@ -49,7 +49,7 @@ def read(
     with working("Reading"):
         places = file.station_list(stations) if stations else None
         climate = ClimateReader(as_variable(variable), places, ClimateOptions(**dict(file.options)))
-        if (kind := climate_kind(files)) == "seasonal":
+        if (kind := product_among(files)) == "seasonal":
             rows = member_rows(climate.cases(files))
         else:
             if kind == "reanalysis":

@@ -5,19 +5,46 @@ from difflib import get_close_matches
 
 
 class AftercastError(Exception):
-    """Printed as one message with no traceback; the command exits with `exit_status`."""
+    """The base of Aftercast's errors. A command prints it with no traceback.
+
+    Examples:
+        >>> from aftercast.domain import AftercastError
+        >>> from aftercast.feeds import read_stations
+        >>> try:
+        ...     read_stations("nowhere.csv")
+        ... except AftercastError as error:
+        ...     print(error)
+        nowhere.csv: No such file or directory. Check the path and the disk.
+    """
 
     exit_status = 1
 
 
 class InputError(AftercastError):
-    """A file, setting or argument is wrong, so trying again cannot help."""
+    """A file, setting or argument is wrong, so trying again cannot help. A command exits with 2.
+
+    Examples:
+        >>> from aftercast.domain import InputError
+        >>> from aftercast.feeds import read_files
+        >>> try:
+        ...     read_files("obs.csv", "temperatur")
+        ... except InputError as error:
+        ...     print(error.exit_status, error)
+        2 There is no variable 'temperatur'. Did you mean temperature?
+    """
 
     exit_status = 2
 
 
 class ServiceError(AftercastError):
-    """A database, scheduler or feed failed; trying again later may work."""
+    """A database, scheduler or feed failed; trying again later may work. A command exits with 1.
+
+    Examples:
+        >>> from aftercast.domain import AftercastError, ServiceError
+        >>> error = ServiceError("The feed did not answer. Try later.")
+        >>> isinstance(error, AftercastError), error.exit_status
+        (True, 1)
+    """
 
 
 def choice_from(choices: Iterable[str], given: str, *, cutoff: float = 0.6) -> str:

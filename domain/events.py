@@ -10,14 +10,32 @@ TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Event:
-    """A value at or above a threshold, or at or below it."""
+    """A value at or above a threshold, or at or below it.
+
+    Attributes:
+        threshold: In the variable's unit.
+        above: True for at or above it, False for at or below it.
+
+    Examples:
+        >>> from aftercast.domain import Event
+        >>> frost = Event.parse("<=0")
+        >>> frost, frost.occurs(-1.5), frost.occurs(0.1)
+        (Event(threshold=0.0, above=False), True, False)
+    """
 
     threshold: float
     above: bool = True
 
     @classmethod
     def parse(cls, text: str | float) -> Self:
-        """Reads `">=5"`, `"<=3"`, or a bare number, which means at or above."""
+        """Reads an event as the settings write it.
+
+        Args:
+            text: Such as `">=5"` or `"<=3"`, or a bare number, which means at or above.
+
+        Returns:
+            The event. Other text raises a `ValueError`.
+        """
         compact = str(text).replace(" ", "").replace("≥", ">=").replace("≤", "<=")
         above = not compact.startswith("<=")
         try:
@@ -29,7 +47,14 @@ class Event:
         return cls(threshold, above)
 
     def occurs(self, values: Any) -> Any:
-        """Tests a number or any array. A missing value gives False, so mask those first."""
+        """Tests whether the event occurs.
+
+        Args:
+            values: A number or any array, in the threshold's unit.
+
+        Returns:
+            Booleans of the same shape. A missing value gives False, so mask those first.
+        """
         if self.above:
             return values >= self.threshold - TOLERANCE
         return values <= self.threshold + TOLERANCE

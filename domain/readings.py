@@ -34,11 +34,26 @@ def _empty(columns: list[str]) -> pd.DataFrame:
 class Readings:
     """One variable at stations, in its own unit.
 
-    `forecasts` is indexed by FORECAST_KEY and has a column for each member; NaN is missing.
-    `observations` has the columns of OBSERVATION_KEY and `value`, which is never NaN.
-    Keys are unique. `hours` is the period of a total, which ends at the valid time, or 0.
+    In both tables, keys are unique, times are UTC, and `hours` is the period of a value, which
+    ends at its valid time; it is 0 for an instant.
+
+    Attributes:
+        variable: The variable's entry.
+        forecasts: Indexed by `station`, `init_time`, `lead_hours` and `hours`, with a column for
+            each member. NaN is missing.
+        observations: The columns `station`, `time`, `hours` and `value`, which is never NaN.
+        whole: False if a feed has more to come, so that it will be asked again.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from aftercast.feeds import read_files
+        >>> _ = Path("obs.csv").write_text("station,time,value\\nRasht,2024-03-01T12:00Z,7.5\\n")
+        >>> readings = read_files("obs.csv", "temperature")
+        >>> readings.variable.unit, len(readings.forecasts), readings.observations["value"].item()
+        ('°C', 0, 7.5)
     """
 
     variable: Variable
     forecasts: pd.DataFrame = field(default_factory=no_forecasts)
     observations: pd.DataFrame = field(default_factory=no_observations)
+    whole: bool = True

@@ -25,6 +25,12 @@ def is_unit(unit: str, variable: Variable) -> bool:
     return _find(unit, variable) is not None
 
 
+def amount_of(rate: str) -> str | None:
+    """The unit of what a rate gives in a second, as `m` for `m s-1`; None for any other unit."""
+    amount, is_rate = re.subn(r"\s*(/\s*s|s\W*-1)\s*$", "", rate)
+    return amount if is_rate else None
+
+
 def units_of(variable: Variable) -> list[str]:
     """The usual spelling of each unit, the variable's own first."""
     return [unit.spellings.split()[0] for unit in variable.units] or [variable.unit]

@@ -26,7 +26,34 @@ def read_archive(
     leads: Sequence[int] | None = None,
     options: ReadOptions | None = None,
 ) -> xr.Dataset:
-    """The `forecast` and `obs` that `calibrate` takes, without observations that fail a check."""
+    """Reads a table of past forecasts and their observations as the archive that `calibrate` takes.
+
+    Observations that fail quality control are left out, with a warning.
+
+    Args:
+        path: A table with `station`, `init_time`, `lead_hours`, `obs` and a column for each member.
+        variable: Its name, such as `temperature`.
+        stations: A list from `read_stations`. Its labels become coordinates, for pooling by group.
+        leads: The hours ahead to keep; by default all.
+        options: What the table leaves unsaid, such as its unit.
+
+    Returns:
+        `forecast` by `station`, `init_time`, `lead_hours` and `member`, and `obs` by the first
+        three, in the variable's unit, with NaN for what is missing.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from aftercast.feeds import read_archive
+        >>> _ = Path("pairs.csv").write_text(
+        ...     "station,init_time,lead_hours,obs,m1,m2\\n"
+        ...     "Rasht,2024-03-01T12:00Z,24,7.5,6.0,6.4\\n"
+        ... )
+        >>> archive = read_archive("pairs.csv", "temperature")
+        >>> dict(archive.sizes)
+        {'station': 1, 'init_time': 1, 'lead_hours': 1, 'member': 2}
+        >>> archive["obs"].item()
+        7.5
+    """
     readings = read_files(path, variable, stations=stations, options=options)
     return checked_archive(readings, str(path), stations=stations, leads=leads)
 

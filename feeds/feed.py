@@ -1,10 +1,9 @@
 """What the flows ask of a feed, and what they get back."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Protocol
 
 import pandas as pd
 
@@ -33,22 +32,8 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """What a delivery held. One that is not `whole` is stored, but asked for again next time."""
-
-    readings: Readings
-    whole: bool = True
-
-
-@dataclass(frozen=True)
 class Delivery:
     """A file or a run on offer. The store remembers `key`, so that nothing is read twice."""
 
     key: str
-    read: Callable[[], Parcel]
-
-
-class Feed(Protocol):
-    def __call__(self, request: Request, /) -> Iterator[Delivery]:
-        """Lists what is on offer, cheaply: the work is in each delivery's `read`."""
-        ...
+    read: Callable[[], Readings]

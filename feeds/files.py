@@ -9,14 +9,15 @@ from ..domain.errors import InputError
 from ..domain.readings import Readings
 from ..domain.settings.reading import ReadOptions
 from ..domain.variables import VARIABLES, Variable, as_variable
+from ..domain.variables.entry import Quantity
 from .content import Kind, files_among, kind_of
 from .merging import Rows, merge, rows_of
 from .naming import named
 from .stations import stations_of, table_of_stations
 from .tables import read_table
 from .tables.readings import rows_in, variables_of
-from .wmo import BULLETINS, read_bulletin
-from .wmo.reports import readings_of, warn_of_turning_month
+from .wmo import WMO_KINDS, read_reports
+from .wmo.report import readings_of, warn_of_turning_month
 
 
 def read_files(
@@ -26,10 +27,33 @@ def read_files(
     stations: pd.DataFrame | None = None,
     options: ReadOptions | None = None,
 ) -> Readings:
-    """All that the files, or the files in folders, hold of one variable.
+    """Reads all that some files hold of one variable: tables, model output and station reports.
 
-    Grids are brought to `stations` and reports are narrowed to them, whereas a table may name no
-    others. Files may repeat a value but not contradict it. If they hold none, that is an error.
+    Files may repeat a value but not contradict it. If they hold none, that is an `InputError`.
+
+    Args:
+        paths: Files, or folders of them. Each file's kind is found from its content.
+        variable: Its name, such as `temperature`.
+        stations: A list from `read_stations`. Grids are brought to these stations, and reports are
+            narrowed to them. A table may name no others.
+        options: What the files leave unsaid, such as their unit.
+
+    Returns:
+        The forecasts and the observations, in the variable's unit and in UTC.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from aftercast.feeds import read_files
+        >>> _ = Path("pairs.csv").write_text(
+        ...     "station,init_time,lead_hours,obs,m1,m2\\n"
+        ...     "Rasht,2024-03-01T12:00Z,24,7.5,6.0,6.4\\n"
+        ... )
+        >>> readings = read_files("pairs.csv", "temperature")
+        >>> readings.forecasts.to_dict("list")
+        {'m1': [6.0], 'm2': [6.4]}
+        >>> readings.observations
+          station                time  hours  value
+        0   Rasht 2024-03-02 12:00:00      0    7.5
     """
     variable = as_variable(variable)
     options = options or ReadOptions()
@@ -91,17 +115,24 @@ def supported_kind(path: Path) -> Kind:
     return kind
 
 
-def quantities_in(path: Path, variable: Variable) -> set[str]:
-    """Which of the variable's fields a model file has: itself, or the wind's `u` and `v`."""
-    from .grids.field import QUANTITIES, Contents
+def product_among(paths: Iterable[Path]) -> str:
+    """Whether the first file holds a `seasonal` run, a `reanalysis`, or else a `forecast`."""
+    from .grids.climate import product_of
+
+    first = files_among(paths)[0]
+    return product_of(first) if kind_of(first) is Kind.GRID else "forecast"
+
+
+def quantities_in(path: Path, variable: Variable) -> set[Quantity]:
+    """Which of the variable's fields a model file has: its own, or its components."""
+    from .grids.field import Contents
     from .grids.reading import fields_in
 
-    held: set[str] = set()
-    wanted = set(QUANTITIES[variable.name]).difference(["orography"])
-    with fields_in(path, wanted, Contents()) as fields:
+    held: set[Quantity] = set()
+    with fields_in(path, variable.quantities, Contents()) as fields:
         for field in fields:
             held.add(field.quantity)
-            if variable.name in held or held == {"u", "v"}:
+            if variable.names.model in held or len(held) > 1:
                 break
     return held
 
@@ -109,15 +140,15 @@ def quantities_in(path: Path, variable: Variable) -> set[str]:
 def _reported(
     kinds: dict[Path, Kind], variable: Variable, stations: pd.DataFrame | None, options: ReadOptions
 ) -> list[Rows]:
-    """All bulletins are taken together, since one may correct another."""
-    paths = [path for path, kind in kinds.items() if kind in BULLETINS]
+    """All files of reports are taken together, since one may correct another."""
+    paths = [path for path, kind in kinds.items() if kind in WMO_KINDS]
     if not paths:
         return []
     reports = []
     for path in paths:
-        bulletin = read_bulletin(path, kinds[path], options)
-        bulletin.warn()
-        reports += bulletin.reports
+        decoded = read_reports(path, kinds[path], options)
+        decoded.warn()
+        reports += decoded.reports
     if options.month:
         warn_of_turning_month(reports, options.month, named(paths))
     return rows_of(readings_of(reports, variable, stations), named(paths))
@@ -131,7 +162,7 @@ def _variables_in(
         return variables_of(read_table(path, options))
     if kind is Kind.GRID:
         return [variable for variable in VARIABLES.values() if quantities_in(path, variable)]
-    reports = read_bulletin(path, kind, options).reports
+    reports = read_reports(path, kind, options).reports
     return [
         variable
         for variable in VARIABLES.values()
@@ -146,7 +177,7 @@ def _nothing_in(paths: list[Path], variable: Variable, options: ReadOptions) -> 
     elif held and variable not in held:
         others = " and ".join(other.name for other in held)
         cause = f", only {others}. Choose another --variable."
-    elif held and kind_of(paths[0]) in BULLETINS:
+    elif held and kind_of(paths[0]) in WMO_KINDS:
         cause = " at the listed stations. Give each its WMO number as id, or its icao code."
     else:
         cause = ": there are no rows of it, or every value is missing. Check the file."

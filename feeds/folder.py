@@ -13,14 +13,14 @@ from ..domain.errors import InputError
 from ..domain.readings import Readings
 from ..domain.settings.sources import FolderSource
 from .content import Kind, files_in, kind_of
-from .feed import Delivery, Feed, Parcel, Request
+from .feed import Delivery, Request
 from .files import quantities_in
 from .merging import merge
 from .naming import digest
 from .tables import read_table
 from .tables.readings import rows_in
-from .wmo import BULLETINS, may_hold_corrections, read_bulletin
-from .wmo.reports import Report, readings_of
+from .wmo import WMO_KINDS, may_hold_corrections, read_reports
+from .wmo.report import Report, readings_of
 
 # A report is checked against the corrections that arrived up to this long before it.
 _CORRECTIONS_SECONDS = 3 * 86400
@@ -28,16 +28,12 @@ _COMPONENT = re.compile(r"(?i)eastward|northward|[uv]")
 _NEST = re.compile(r"(?<![a-z])d\d\d(?!\d)")
 
 
-def folder_feed(source: FolderSource) -> Feed:
+def deliveries(source: FolderSource, request: Request) -> Iterator[Delivery]:
     """Offers the files oldest first, so that a later one has the last word.
 
-    Variables may share a folder: a file that holds nothing for this one is an empty parcel.
+    Variables may share a folder: a file that holds nothing for this one gives empty readings.
     """
-
-    def feed(request: Request, /) -> Iterator[Delivery]:
-        return _Folder(request.project / Path(source.path).expanduser(), source, request).offer()
-
-    return feed
+    return _Folder(request.project / Path(source.path).expanduser(), source, request).offer()
 
 
 @dataclass
@@ -57,7 +53,7 @@ class _Folder:
                 self.files[path] = path.stat()
         options = self.source.model_dump_json(exclude={"feed", "path"}, exclude_defaults=True)
         places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
-        # A new station is worth reading grids and bulletins again for. A table cannot have had it.
+        # A new station is worth reading grids and reports again for. A table cannot have had it.
         for_tables, for_others = digest(options), digest(options + places.sort_index().to_csv())
         for path, stat in sorted(self.files.items(), key=lambda file: file[1].st_mtime_ns):
             name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
@@ -65,34 +61,34 @@ class _Folder:
             key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{state}"
             yield Delivery(key, partial(self._read, path))
 
-    def _read(self, path: Path) -> Parcel:
+    def _read(self, path: Path) -> Readings:
         kind, variable = kind_of(path), self.request.variable
         if kind is Kind.GRID:
             return self._read_grid(path)
-        if kind in BULLETINS:
-            return Parcel(self._read_bulletin(path, kind))
+        if kind in WMO_KINDS:
+            return self._read_reports(path, kind)
         if kind is Kind.TABLE:
             table = read_table(path, self.source)
-            return Parcel(merge(rows_in(table, variable, self.request.stations), variable))
-        return Parcel(Readings(variable))
+            return merge(rows_in(table, variable, self.request.stations), variable)
+        return Readings(variable)
 
-    def _read_grid(self, path: Path) -> Parcel:
+    def _read_grid(self, path: Path) -> Readings:
         from .grids import read_grids
 
         variable, stations = self.request.variable, self.request.stations
         held = quantities_in(path, variable)
         if not held:
-            return Parcel(Readings(variable))
+            return Readings(variable)
         # Nests are read together, so that the finest counts whichever came last.
         paths = self._alike(path, _NEST)
-        if held in ({"u"}, {"v"}):
+        if len(held) == 1 and variable.names.model not in held:
             paths = [other for nest in paths for other in self._alike(nest, _COMPONENT)]
             if self._alike(path, _COMPONENT) == [path]:
                 message = "holds one wind component. Drop the other beside it, with u for v"
                 raise InputError(f"{path} {message} in its name, or join the two files.")
-        if self.source.lapse_rate and variable.name == "temperature":
+        if self.source.lapse_rate and variable.lapses:
             paths += [other for other in self.files if "orog" in other.name and other not in paths]
-        return Parcel(read_grids(paths, variable, stations, self.source, beside=self.files))
+        return read_grids(paths, variable, stations, self.source, beside=self.files)
 
     def _alike(self, path: Path, part: re.Pattern[str]) -> list[Path]:
         """The files whose paths differ from this one's at most in `part`."""
@@ -102,10 +98,10 @@ class _Folder:
                 self.shapes[part][part.sub("*", str(other))].append(other)
         return list(self.shapes[part][part.sub("*", str(path))])
 
-    def _read_bulletin(self, path: Path, kind: Kind) -> Readings:
-        bulletin = read_bulletin(path, kind, self.source, dropped=True)
-        bulletin.warn()
-        own = {report.subject for report in bulletin.reports}
+    def _read_reports(self, path: Path, kind: Kind) -> Readings:
+        decoded = read_reports(path, kind, self.source, dropped=True)
+        decoded.warn()
+        own = {report.subject for report in decoded.reports}
         since = self.files[path].st_mtime - _CORRECTIONS_SECONDS
         corrections = [
             report
@@ -114,15 +110,15 @@ class _Folder:
             for report in self._corrections_in(other)
             if report.subject in own
         ]
-        reports = [*corrections, *bulletin.reports]
+        reports = [*corrections, *decoded.reports]
         return readings_of(reports, self.request.variable, self.request.stations)
 
     def _corrections_in(self, path: Path) -> list[Report]:
         if path not in self.corrections:
             self.corrections[path] = []
             with suppress(InputError):  # The file's own delivery reports that.
-                if (kind := kind_of(path)) in BULLETINS and may_hold_corrections(path):
-                    reports = read_bulletin(path, kind, self.source, dropped=True).reports
+                if (kind := kind_of(path)) in WMO_KINDS and may_hold_corrections(path):
+                    reports = read_reports(path, kind, self.source, dropped=True).reports
                     self.corrections[path] = [report for report in reports if report.correction]
         return self.corrections[path]
 

@@ -19,7 +19,7 @@ _TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Rows:
-    """Values from one source: `keys` of forecasts with members, or of observations with `value`."""
+    """Values from one source, with the `keys` of their cases and a column for each member."""
 
     source: str
     keys: pd.DataFrame
@@ -45,17 +45,19 @@ def merge(parts: Sequence[Rows], variable: Variable) -> Readings:
     observations = [part for part in filled if "time" in part.keys]
     tables = {}
     if forecasts:
-        tables["forecasts"] = _joined(forecasts, FORECAST_KEY)
+        table = joined(forecasts, FORECAST_KEY)
+        tables["forecasts"] = table.dropna(how="all").dropna(how="all", axis=1)
     if observations:
-        tables["observations"] = _joined(observations, OBSERVATION_KEY).reset_index()
+        tables["observations"] = joined(observations, OBSERVATION_KEY).dropna().reset_index()
     return Readings(variable, **tables)
 
 
-def _joined(parts: list[Rows], key: list[str]) -> pd.DataFrame:
+def joined(parts: Sequence[Rows], key: list[str]) -> pd.DataFrame:
+    """The values of all parts, indexed by `key`. They may repeat but not contradict."""
     keys = pd.concat([part.keys[key] for part in parts], ignore_index=True)
-    keys = keys.astype({name: KEY_TYPES[name] for name in key})
+    keys = keys.astype({name: KEY_TYPES[name] for name in key if name in KEY_TYPES})
     numbers = keys.groupby(key).ngroup().to_numpy()
-    examples = np.empty(numbers.max() + 1, np.int64)
+    examples = np.empty(numbers.max(initial=-1) + 1, np.int64)
     examples[numbers] = np.arange(len(numbers))
     places = np.split(numbers, np.cumsum([len(part.keys) for part in parts[:-1]], dtype=int))
     givers: dict[str, list[tuple[Rows, Integers]]] = {}
@@ -68,8 +70,8 @@ def _joined(parts: list[Rows], key: list[str]) -> pd.DataFrame:
             f"limit of {MAX_VALUES:,} values. Check the member column, or read fewer files at once."
         )
     givers = dict(sorted(givers.items()))
-    joined = np.full((len(givers), len(examples)), np.nan)
-    for values, (column, sources) in zip(joined, givers.items(), strict=True):
+    table = np.full((len(givers), len(examples)), np.nan)
+    for values, (column, sources) in zip(table, givers.items(), strict=True):
         given = np.concatenate([part.values[column].to_numpy(float) for part, _ in sources])
         rows = np.concatenate([rows for _, rows in sources])
         known = ~np.isnan(given)
@@ -78,8 +80,7 @@ def _joined(parts: list[Rows], key: list[str]) -> pd.DataFrame:
         if clashes.any():
             raise _conflict(sources, column, rows[clashes.argmax()])
     index = pd.MultiIndex.from_frame(keys.iloc[examples])
-    table = pd.DataFrame(joined.T, index, list(givers), copy=False)
-    return table.dropna(how="all").dropna(how="all", axis=1)
+    return pd.DataFrame(table.T, index, list(givers), copy=False)
 
 
 def _conflict(sources: list[tuple[Rows, Integers]], column: str, number: int) -> InputError:
@@ -94,9 +95,12 @@ def _conflict(sources: list[tuple[Rows, Integers]], column: str, number: int) ->
     key = part.keys.iloc[row]
     if "time" in key:
         what = f"the observation at station {key['station']} for {key['time']:{TIME_FORMAT}}"
-    else:
+    elif "init_time" in key:
         run = f"the run of {key['init_time']:{TIME_FORMAT}}, lead {key['lead_hours']} h,"
         what = f"member {column} at station {key['station']} in {run}"
+    else:
+        labels = part.keys.iloc[[row]].astype(str).iloc[0].items()
+        what = f"{column} for {', '.join(f'{name} {label}' for name, label in labels if label)}"
     return InputError(
         f"{part.place(row)}: {what} is {value:.10g}, but a duplicate in {first.place(first_row)} "
         f"says {first_value:.10g}. Remove or correct one of the conflicting values."

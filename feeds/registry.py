@@ -1,21 +1,17 @@
 """The feed behind each section of the settings."""
 
+from collections.abc import Iterator
 from importlib import import_module
 
 from ..domain.settings.sources import ForecastSource, ObservationSource
-from .feed import Feed
-
-# Each module has a function `<name>_feed(source)`, and is imported only by a project that uses it.
-MODULES = {
-    "folder": ".folder",
-    "ecmwf": ".network.ecmwf",
-    "gefs": ".network.gefs",
-    "tigge": ".network.tigge",
-    "ogimet": ".network.ogimet",
-    "iem": ".network.iem",
-}
+from .feed import Delivery, Request
 
 
-def feed_for(source: ForecastSource | ObservationSource) -> Feed:
-    module = import_module(MODULES[source.feed], __package__)
-    return getattr(module, f"{source.feed}_feed")(source)
+def deliveries(source: ForecastSource | ObservationSource, request: Request) -> Iterator[Delivery]:
+    """Lists what a feed has on offer, cheaply: the work is in each delivery's `read`.
+
+    A network feed is the function `deliveries` in the module of its name. That is imported only by
+    a project that uses it.
+    """
+    module = ".folder" if source.feed == "folder" else f".network.{source.feed}"
+    return import_module(module, __package__).deliveries(source, request)

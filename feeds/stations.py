@@ -30,7 +30,23 @@ _DEGREES = re.compile(
 
 
 def read_stations(path: Path | str, *, options: ReadOptions | None = None) -> pd.DataFrame:
-    """The list, indexed by id: name, lat, lon, elevation, icao, then any labels such as zone."""
+    """Reads a station list.
+
+    Args:
+        path: A table with a column `station`, and any others that describe it.
+        options: What the table leaves unsaid, such as its encoding.
+
+    Returns:
+        A row for each id: `name`, `lat` and `lon` in degrees north and east, `elevation` in metres,
+        `icao`, and then any labels such as `zone`. An unknown number is NaN.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from aftercast.feeds import read_stations
+        >>> _ = Path("stations.csv").write_text("station,lat,lon\\n40719,37:12 N,49.6\\n")
+        >>> read_stations("stations.csv")[["lat", "lon"]].to_dict("index")
+        {'40719': {'lat': 37.2, 'lon': 49.6}}
+    """
     table = read_table(path, options)
     key = next((name for name in ("station", "icao") if name in table), "station")
     table.require(key)

@@ -1,8 +1,8 @@
-"""Builds the 24 h totals of a gauge day from totals over other periods.
+"""Builds the value of a variable's own period, such as a gauge day, from those of other periods.
 
-A period is a step from one hour to another. A day's total is the sum along any path of such steps
-from its start to its end. For a model the path may also run backwards, which subtracts: that one
-rule serves running totals, buckets, buckets that restart, and any mixture of them.
+A period is a step from one hour to another. The value is the sum, or the extreme, along any path
+of such steps from its start to its end. For a model's totals the path may also run backwards,
+which subtracts: that one rule serves running totals, buckets that restart, and any mixture.
 """
 
 import logging
@@ -15,46 +15,77 @@ import pandas as pd
 from ..domain.arrays import Floats, Integers, Times
 from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.times import TIME_TYPE
+from ..domain.variables import Variable
 
 log = logging.getLogger(__name__)
 
-DAY_HOURS = 24
 # Running totals are packed step by step, so a dry day's difference can be this far below 0 mm.
 PACKING_NOISE = 0.2
+# The same for one hour of a reanalysis, which is packed more finely and is tested for restarts.
+HOURLY_PACKING_NOISE = 0.02
 # A report stamped up to this many seconds before an hour is that hour's.
 EARLY_SECONDS = 15 * 60
+
+# How two periods combine, and the value of none.
+COMBINED = {"sum": (np.add, 0.0), "maximum": (np.maximum, -np.inf), "minimum": (np.minimum, np.inf)}
 
 Periods = dict[tuple[int, int], Floats]
 
 
 def with_gauge_days(readings: Readings, gauge_hour: int) -> Readings:
-    """Adds each total that ends at `gauge_hour` UTC and can be derived. Given ones are kept."""
+    """Adds the totals of the variable's own period that can be derived from other periods.
+
+    Args:
+        readings: Totals over any periods, in the variable's unit. Those that are given are kept.
+        gauge_hour: The hour, in UTC, at which a period ends.
+
+    Returns:
+        The readings with the derived totals. Those of an instant come back as they are.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from aftercast.feeds import read_files, with_gauge_days
+        >>> _ = Path("rain.csv").write_text(
+        ...     "station,time,hours,value\\n"
+        ...     "Rasht,2024-03-01T18:00Z,12,1.5\\n"
+        ...     "Rasht,2024-03-02T06:00Z,12,2.0\\n"
+        ... )
+        >>> with_gauge_days(read_files("rain.csv", "precipitation"), 6).observations
+          station                time  hours  value
+        0   Rasht 2024-03-01 18:00:00     12    1.5
+        1   Rasht 2024-03-02 06:00:00     12    2.0
+        2   Rasht 2024-03-02 06:00:00     24    3.5
+    """
     if not readings.variable.hours:
         return readings
     return replace(
         readings,
-        forecasts=_with_forecast_days(readings.forecasts, gauge_hour),
-        observations=_with_observed_days(readings.observations, gauge_hour),
+        forecasts=_with_forecast_days(readings.forecasts, readings.variable, gauge_hour),
+        observations=_with_observed_days(readings.observations, readings.variable, gauge_hour),
     )
 
 
-def _with_forecast_days(forecasts: pd.DataFrame, gauge_hour: int) -> pd.DataFrame:
+def _with_forecast_days(
+    forecasts: pd.DataFrame, variable: Variable, gauge_hour: int
+) -> pd.DataFrame:
     keys = forecasts.index.to_frame(index=False)
-    if np.all(keys["hours"] == DAY_HOURS):
+    if np.all(keys["hours"] == variable.hours):
         return forecasts
-    # Hours are counted from the gauge reading before the start, so days end at multiples of 24.
+    # Hours are counted from the gauge reading before the start, so periods end at their multiples.
     shifts, off_the_hour = np.divmod(
-        _seconds_after(keys["init_time"].to_numpy(), gauge_hour) % 86400, 3600
+        _seconds_after(keys["init_time"].to_numpy(), gauge_hour) % (3600 * variable.hours), 3600
     )
     days = [
         day
         for shift in np.unique(shifts[off_the_hour == 0])
-        for day in _forecast_days(forecasts.loc[(shifts == shift) & (off_the_hour == 0)], shift)
+        for day in _forecast_days(
+            forecasts.loc[(shifts == shift) & (off_the_hour == 0)], variable, shift
+        )
     ]
     if not days:
         return forecasts
     derived = pd.concat(days)
-    falling = derived < -PACKING_NOISE
+    falling = (derived < -PACKING_NOISE) & variable.is_total
     if count := int(falling.to_numpy().sum()):
         station, start, lead, _ = derived.index[falling.any(axis=1)][0]
         log.warning(
@@ -62,43 +93,73 @@ def _with_forecast_days(forecasts: pd.DataFrame, gauge_hour: int) -> pd.DataFram
             "The first is at station %s, in the run of %s, at %d h.",
             *(count, station, start, lead),
         )
-    derived = derived.mask(falling).clip(lower=0).round(9).dropna(how="all")
+    derived = derived.mask(falling).clip(lower=variable.limits[0]).round(9).dropna(how="all")
     index = forecasts.index.union(derived.index)
     return forecasts.reindex(index).fillna(derived.reindex(index)) if len(derived) else forecasts
 
 
-def _forecast_days(forecasts: pd.DataFrame, shift: int) -> list[pd.DataFrame]:
+def _forecast_days(forecasts: pd.DataFrame, variable: Variable, shift: int) -> list[pd.DataFrame]:
     """The days of runs that start `shift` hours after a gauge reading."""
     keys = forecasts.index.to_frame(index=False)
     series, runs = _numbered(keys.loc[:, ["station", "init_time"]])
     ends = keys["lead_hours"].to_numpy() + shift
     periods = _periods(series, ends - keys["hours"].to_numpy(), ends, forecasts.to_numpy(float))
     days = []
-    for end in np.unique(ends[(ends % DAY_HOURS == 0) & (ends - DAY_HOURS >= shift)]):
-        totals = _total(periods, end - DAY_HOURS, end, backwards=True)
-        key = runs.assign(lead_hours=end - shift, hours=DAY_HOURS)
+    for end in np.unique(ends[(ends % variable.hours == 0) & (ends - variable.hours >= shift)]):
+        totals = _total(periods, variable, end, backwards=variable.is_total)
+        key = runs.assign(lead_hours=end - shift, hours=variable.hours)
         days.append(pd.DataFrame(totals, pd.MultiIndex.from_frame(key), forecasts.columns))
     return days
 
 
-def _with_observed_days(observations: pd.DataFrame, gauge_hour: int) -> pd.DataFrame:
+def _with_observed_days(
+    observations: pd.DataFrame, variable: Variable, gauge_hour: int
+) -> pd.DataFrame:
     reports = observations.sort_values("time")  # Of two reports for one hour, the later counts.
-    seconds = _seconds_after(reports["time"].to_numpy(), gauge_hour)
-    hours = -(-seconds // 3600)
-    days, ends = np.divmod(hours - 1, DAY_HOURS)
-    starts = ends + 1 - reports["hours"].to_numpy()
-    usable = (hours * 3600 - seconds <= EARLY_SECONDS) & (starts >= 0) & (reports["hours"] > 0)
-    if not usable.any():
+    days, totals = chained(reports, reports[["value"]].to_numpy(float), variable, gauge_hour)
+    if days.empty:
         return observations
-    readings = ((days + 1) * DAY_HOURS + gauge_hour) * 3600
-    keys = pd.DataFrame({"station": reports["station"], "time": readings.astype(TIME_TYPE)})
-    series, gauge_days = _numbered(keys.loc[usable])
-    values = reports[["value"]].to_numpy(float)
-    periods = _periods(series, starts[usable], ends[usable] + 1, values[usable])
-    totals = _total(periods, 0, DAY_HOURS, backwards=False)[:, 0]
-    derived = gauge_days.assign(hours=DAY_HOURS, value=totals.round(9)).dropna()
+    derived = days.assign(hours=variable.hours, value=totals[:, 0]).dropna()
     both = pd.concat([observations, derived]).drop_duplicates(OBSERVATION_KEY)
     return both.sort_values(OBSERVATION_KEY, ignore_index=True)
+
+
+def chained(
+    reports: pd.DataFrame, values: Floats, variable: Variable, gauge_hour: int
+) -> tuple[pd.DataFrame, Floats]:
+    """The `station` and `time` of each period that the reports touch, and its values.
+
+    `reports` has a `station`, `time` and `hours` for each row of `values`. A period that is not
+    covered by a chain without gaps or overlaps is NaN.
+    """
+    seconds = _seconds_after(reports["time"].to_numpy(), gauge_hour)
+    hours = -(-seconds // 3600)
+    days, ends = np.divmod(hours - 1, variable.hours)
+    starts = ends + 1 - reports["hours"].to_numpy()
+    usable = (hours * 3600 - seconds <= EARLY_SECONDS) & (starts >= 0) & (reports["hours"] > 0)
+    readings = ((days + 1) * variable.hours + gauge_hour) * 3600
+    keys = pd.DataFrame({"station": reports["station"], "time": readings.astype(TIME_TYPE)})
+    series, gauge_days = _numbered(keys.loc[usable])
+    if gauge_days.empty:
+        return gauge_days, values[:0]
+    periods = _periods(series, starts[usable], ends[usable] + 1, values[usable])
+    return gauge_days, _total(periods, variable, variable.hours, backwards=False).round(9)
+
+
+def hourly_amounts(totals: pd.DataFrame) -> pd.DataFrame:
+    """The amount of each hour, from a reanalysis's totals by time and station.
+
+    ERA5-Land's totals run from 00 UTC, under the same name and attributes as ERA5's hourly ones.
+    They are known by falling at 01 UTC, and at no other hour.
+    """
+    rise = totals - totals.shift(freq="h").reindex(totals.index)
+    falls = (rise < -HOURLY_PACKING_NOISE).any(axis=1).to_numpy()
+    restarts = np.asarray(pd.DatetimeIndex(totals.index).hour == 1)
+    if not falls[restarts].any() or falls[~restarts].any():
+        return totals
+    log.warning("The hourly totals run from 00 UTC, as in ERA5-Land, so differences were taken.")
+    rise.loc[restarts] = totals.loc[restarts]
+    return rise.clip(lower=0)
 
 
 def _seconds_after(times: Times, gauge_hour: int) -> Integers:
@@ -123,8 +184,9 @@ def _periods(series: Integers, starts: Integers, ends: Integers, values: Floats)
     return periods
 
 
-def _total(periods: Periods, start: int, end: int, *, backwards: bool) -> Floats:
-    """Walks outwards from `start`, for all series and members at once, until each reaches `end`."""
+def _total(periods: Periods, variable: Variable, end: int, *, backwards: bool) -> Floats:
+    """Walks outwards from the start of the period that ends at `end`, for all series at once."""
+    start, (combine, neutral) = end - variable.hours, COMBINED[variable.statistic]
     steps = defaultdict(list)
     for (first, last), totals in sorted(periods.items(), reverse=True):
         if last <= end:
@@ -132,14 +194,14 @@ def _total(periods: Periods, start: int, end: int, *, backwards: bool) -> Floats
             if backwards:
                 steps[last].append((first, -1, totals))
     nothing = np.full_like(next(iter(periods.values())), np.nan)
-    reached = {start: np.zeros_like(nothing)}
+    reached = {start: np.full_like(nothing, neutral)}
     # Each entry holds only the sums that are new, so that a series' path owes nothing to others.
     waiting = deque(reached.items())
     while waiting and np.isnan(reached.get(end, nothing)).any():
         hour, sums = waiting.popleft()
         for target, sign, totals in steps[hour]:
             known = reached.get(target, nothing)
-            new = np.where(np.isnan(known), sums + sign * totals, np.nan)
+            new = np.where(np.isnan(known), combine(sums, sign * totals), np.nan)
             if not np.isnan(new).all():
                 reached[target] = np.where(np.isnan(known), new, known)
                 waiting.append((target, new))

@@ -6,8 +6,8 @@ from ..domain.errors import AftercastError
 from ..domain.settings.sources import ForecastSource, ObservationSource
 from ..domain.times import DAY, Days, now
 from ..domain.variables import Variable
+from ..feeds import registry
 from ..feeds.feed import Delivery, Request
-from ..feeds.registry import feed_for
 from ..project.ingest import Intake, ingest
 from ..project.opening import Project
 from ..store.deliveries import unreceived
@@ -31,7 +31,7 @@ def fetch(
     Feeds try again by themselves. A service that keeps failing is left until the next run, but
     every file in a folder gets its turn.
     """
-    offered = feed_for(source)(_request(project, variable, days))
+    offered = registry.deliveries(source, _request(project, variable, days))
     deliveries = {_key(project, variable, delivery): delivery for delivery in offered}
     new = unreceived(project.database, variable, list(deliveries))
     keys = [key for key in deliveries if key in new]
@@ -40,7 +40,7 @@ def fetch(
     taken, faults, in_a_row = Intake(), [], 0
     for key in keys:
         try:
-            parcel = deliveries[key].read()
+            readings = deliveries[key].read()
         except AftercastError as error:
             faults.append(error)
             in_a_row += 1
@@ -48,7 +48,7 @@ def fetch(
                 break
             continue
         in_a_row = 0
-        [intake] = ingest(project, [parcel.readings], key=key if parcel.whole else None)
+        [intake] = ingest(project, [readings], key=key if readings.whole else None)
         taken += intake
     if taken != Intake():
         logger.info("%s: took %s from the %s feed.", variable.label, taken, source.feed)

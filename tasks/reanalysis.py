@@ -6,8 +6,8 @@ from pathlib import Path
 from ..domain.settings.correction import ReanalysisSettings
 from ..domain.times import now
 from ..domain.variables import Variable
-from ..feeds.climate.orders import fetch_era5
-from ..feeds.climate.reading import ClimateReader
+from ..feeds.network.copernicus import fetch_era5
+from ..feeds.series import ClimateReader
 from ..postprocess.correction.daily import DailyCorrection, check_training, with_results
 from ..project.correction_batches import StationBatch
 from ..project.opening import Project

@@ -10,9 +10,8 @@ import xarray as xr
 from ..domain.errors import InputError
 from ..domain.settings.correction import SeasonalSettings
 from ..domain.variables import Variable
-from ..feeds.climate.frames import as_hindcasts
-from ..feeds.climate.orders import fetch_seasonal
-from ..feeds.climate.reading import ClimateReader
+from ..feeds.network.copernicus import fetch_seasonal
+from ..feeds.series import ClimateReader, as_hindcasts
 from ..postprocess.correction import SeasonalCorrection, correct_hindcasts, tercile_probabilities
 from ..postprocess.correction.hindcasts import applied, check_training, known_before
 from ..project.correction_batches import StationBatch

@@ -7,7 +7,6 @@ import re
 
 import pytest
 from pydantic import BaseModel
-
 from test_public_surface import PACKAGES
 
 

@@ -14,7 +14,16 @@ from .section import Section
 
 
 class ReadOptions(Section):
-    """Settles what cannot be told from a file. What a file does say always wins."""
+    """Settles what cannot be told from a file. What a file does say always wins.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from aftercast.feeds import ReadOptions, read_files
+        >>> _ = Path("obs.csv").write_text("station,time,value\\nRasht,2024-03-01T12:00Z,50\\n")
+        >>> readings = read_files("obs.csv", "temperature", options=ReadOptions(units="F"))
+        >>> readings.observations["value"].item()
+        10.0
+    """
 
     units: str | None = None
     """The unit of values that state none, such as knots, km/h, K, F or inches."""

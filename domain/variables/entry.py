@@ -23,20 +23,24 @@ class Quantity:
     Attributes:
         name: How messages name it.
         height: Its usual height above the ground, in metres; None for the surface itself.
-        grib: Short names. One such as `u@10` counts only at that height above the ground.
+        accumulated: Whether a value is the total of a period.
+        grib: Short names. One such as `u@10` or `z@surface` counts only at that level.
         grib_sums: GRIB 2 codes (discipline, category, number) that mean it when accumulated.
         netcdf: The usual names of NetCDF variables, the best first.
         standard: CF standard names.
+        monthly: Its name as a month's mean rate, in GRIB and NetCDF.
         wrf: The variable in WRF's output, and its unit.
         services: Its name at each network service that has it.
     """
 
     name: str
     height: int | None = None
+    accumulated: bool = False
     grib: str = ""
     grib_sums: tuple[tuple[int, int, int], ...] = ()
     netcdf: str = ""
     standard: str = ""
+    monthly: str = ""
     wrf: tuple[str, str] | None = None
     services: Mapping[str, str] = field(default_factory=dict)
 
@@ -155,6 +159,11 @@ class Variable:
 
     def __repr__(self) -> str:
         return f"Variable({self.name!r})"
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """The fields of model output from which it can be had."""
+        return (*self.names.components, *filter(None, [self.names.model]))
 
     @property
     def is_total(self) -> bool:

@@ -22,11 +22,13 @@ PRECIPITATION = Variable(
         words={"t": 0, "tr": 0, "trace": 0, "ناچیز": 0},
         model=Quantity(
             "total precipitation",
-            grib="tp tprate",
+            accumulated=True,
+            grib="tp",
             grib_sums=((0, 1, 8), (0, 1, 52)),
-            netcdf="tp tot_prec apcp precipitation_amount_acc precipitation tprate",
+            netcdf="tp tot_prec apcp precipitation_amount_acc precipitation",
             standard="precipitation_amount lwe_thickness_of_precipitation_amount"
             " thickness_of_rainfall_amount precipitation_flux lwe_precipitation_rate",
+            monthly="tprate",
             wrf=("RAINNC", "mm"),
             services={
                 "ecmwf": "tp",

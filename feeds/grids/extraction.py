@@ -13,10 +13,10 @@ import pandas as pd
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
 from ...domain.readings import FORECAST_KEY, KEY_TYPES, Readings
-from ...domain.units import convert, is_unit
 from ...domain.variables import Variable
+from ...domain.variables.entry import Quantity
 from ..naming import some
-from .field import QUANTITIES, Field, Quantity
+from .field import OROGRAPHY, Field
 from .sampling import Sampler
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class Extraction:
         self._stations = stations
         self._elevations = stations["elevation"].to_numpy(float)
         self._sampler = Sampler(stations, interpolation)
-        self._lapse_rate = lapse_rate if variable.name == "temperature" else None
+        self._lapse_rate = lapse_rate if variable.lapses else None
         self._samples: dict[tuple[int, Slot], dict[Quantity, _Sample]] = defaultdict(dict)
         self._heights: dict[Hashable, Floats] = {}
         self._contradicted: list[str] = []
@@ -61,17 +61,14 @@ class Extraction:
     @property
     def quantities(self) -> tuple[Quantity, ...]:
         """Those worth decoding."""
-        own = QUANTITIES[self._variable.name]
-        return (*own, "orography") if self._lapse_rate else own
+        own = self._variable.quantities
+        return (*own, OROGRAPHY) if self._lapse_rate else own
 
     def add(self, field: Field) -> None:
-        if field.quantity == "orography":
+        if field.quantity is OROGRAPHY:
             self._heights[field.grid.key] = self._sampler.sample(field.grid, field.values)
             return
-        if not is_unit(field.unit, self._variable):
-            hint = "" if field.unit else " (--units serves a field that states none)"
-            raise ValueError(f"{field.unit!r} is not a known unit of {self._variable.name}{hint}")
-        values = convert(self._sampler.sample(field.grid, field.values), field.unit, self._variable)
+        values = self._sampler.values_of(field, self._variable)
         slot = Slot(field.init_time, field.lead_hours, field.hours, field.member)
         samples = self._samples[field.nest, slot]
         if earlier := samples.get(field.quantity):
@@ -82,14 +79,14 @@ class Extraction:
 
     def slots(self) -> set[Slot]:
         """Those for which every needed field has come."""
-        return {slot for (_, slot), samples in self._samples.items() if _is_complete(samples)}
+        return {slot for (_, slot), samples in self._samples.items() if self._is_complete(samples)}
 
     def readings(self, source: str) -> Readings:
         """The forecasts so far. Messages name `source`."""
         self._check_components(source)
         series: dict[Slot, Floats] = {}
         for nest, slot in sorted(self._samples):
-            if _is_complete(samples := self._samples[nest, slot]):
+            if self._is_complete(samples := self._samples[nest, slot]):
                 values = self._combined(samples, source)
                 series[slot] = np.where(np.isnan(values), series.get(slot, np.nan), values)
         if not series:
@@ -98,9 +95,12 @@ class Extraction:
         return Readings(self._variable, self._table(series, source))
 
     def _combined(self, samples: dict[Quantity, _Sample], source: str) -> Floats:
-        if "u" in samples and "v" in samples:
-            return np.hypot(samples["u"].values, samples["v"].values)
-        sample = samples[self._variable.name]
+        parts = [
+            samples[each].values for each in self._variable.names.components if each in samples
+        ]
+        if len(parts) == 2:
+            return np.hypot(*parts)
+        sample = samples[self._variable.quantities[-1]]
         if not self._lapse_rate:
             return sample.values
         if sample.grid not in self._heights:
@@ -140,10 +140,10 @@ class Extraction:
         return np.where(impossible, np.nan, np.maximum(values, low))
 
     def _check_components(self, source: str) -> None:
-        lone = [next(iter(held)) for held in self._samples.values() if not _is_complete(held)]
+        lone = [next(iter(held)) for held in self._samples.values() if not self._is_complete(held)]
         if lone and len(lone) == len(self._samples):
             raise InputError(
-                f"{source} holds the wind's {lone[0]} component without the other. "
+                f"{source} holds the wind's {lone[0].name} component without the other. "
                 "Read the files of u and v together, or join them into one."
             )
         if lone:
@@ -163,6 +163,5 @@ class Extraction:
         if self._lapse_rate and unknown:
             log.warning("%s: no lapse rate for want of an elevation at %s.", source, some(unknown))
 
-
-def _is_complete(samples: dict[Quantity, _Sample]) -> bool:
-    return samples.keys() not in ({"u"}, {"v"})
+    def _is_complete(self, samples: dict[Quantity, _Sample]) -> bool:
+        return len(samples) > 1 or self._variable.names.model in samples

@@ -10,22 +10,21 @@ from typing import Literal
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
 from ...domain.variables import Variable
+from ...domain.variables.entry import Quantity
 from ..naming import some
 from .geometry import Grid
 
 log = logging.getLogger(__name__)
 
-Quantity = Literal["u", "v", "wind_speed", "precipitation", "temperature", "orography"]
-QUANTITIES: dict[str, tuple[Quantity, ...]] = {
-    "wind_speed": ("u", "v", "wind_speed"),
-    "precipitation": ("precipitation",),
-    "temperature": ("temperature",),
-}
-DESCRIPTIONS = {
-    "wind_speed": "10 m wind",
-    "precipitation": "total precipitation",
-    "temperature": "2 m temperature",
-}
+Product = Literal["forecast", "seasonal", "reanalysis"]
+OROGRAPHY = Quantity(
+    "orography",
+    grib="orog z@surface gh@surface",
+    netcdf="orog hsurf surface_geopotential",
+    standard="surface_altitude surface_geopotential",
+    wrf=("HGT", "m"),
+    services={"ecmwf": "z", "gefs": "HGT:surface", "tigge": "orography"},
+)
 GRAVITY = 9.80665
 SEASONAL = "seasonal monthly means, which `aftercast seasonal` reads"
 OFF_THE_HOUR = "steps that are not a whole number of hours after the start"
@@ -36,6 +35,8 @@ class Field:
     """`values` is flat, with NaN in gaps. A total covers the `hours` that end at the lead.
 
     Orography is in metres. Where grids overlap, the field of the higher `nest` counts.
+    A reanalysis has its valid time as `init_time`. A seasonal mean covers a month, and names its
+    `system`.
     """
 
     quantity: Quantity
@@ -47,6 +48,7 @@ class Field:
     grid: Grid
     values: Floats
     nest: int = 0
+    system: str = ""
 
 
 @dataclass
@@ -60,7 +62,7 @@ class Contents:
         self.others.update(dict.fromkeys(names))
 
     def refusal(self, source: str, variable: Variable) -> InputError:
-        wanted = DESCRIPTIONS[variable.name]
+        wanted = variable.names.model.name if variable.names.model else variable.name
         if self.unusable:
             return InputError(
                 f"{source} holds {wanted} only as {'; '.join(self.unusable)}. "

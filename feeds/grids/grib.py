@@ -1,33 +1,19 @@
-"""Finds the forecasts in GRIB 1 and 2: which quantity, member and period each message holds."""
+"""Finds the fields in GRIB 1 and 2: which quantity, member and period each message holds."""
 
 from collections.abc import Collection, Iterator
 from datetime import datetime
-from typing import IO
+from typing import IO, Any
 
-from .field import GRAVITY, OFF_THE_HOUR, SEASONAL, Contents, Field, Quantity
+from ...domain.variables.entry import Quantity
+from .field import GRAVITY, OFF_THE_HOUR, OROGRAPHY, SEASONAL, Contents, Field, Product
 from .grib_grids import grid_of
 from .members import numbered, of_centre
 from .message import Message, messages
+from .seasonal import monthly_field, start_month, system_name
 
 # From this run on, ECMWF's deterministic forecast is the control of its ensemble.
 CYCLE_50R1 = datetime(2026, 5, 12, 6)
 
-_BY_NAME: dict[str, Quantity] = {
-    "10u": "u",
-    "10v": "v",
-    "10si": "wind_speed",
-    "2t": "temperature",
-    "tp": "precipitation",
-    "orog": "orography",
-}
-_BY_HEIGHT: dict[tuple[str, int], Quantity] = {
-    ("u", 10): "u",
-    ("v", 10): "v",
-    ("ws", 10): "wind_speed",
-    ("t", 2): "temperature",
-    ("t", 1): "temperature",  # The Met Office's 1.5 m, cut to a whole number.
-}
-_TOTAL_PRECIPITATION = {(0, 1, 8), (0, 1, 52)}
 _SUMMARY_TEMPLATES = {2, 3, 4, 5, 6, 9, 10, 12, 13, 14}
 _SUMMARY_TYPES = {"em", "es", "ep", "cm", "cs", "efi", "sot", "pb", "taem", "taes"}
 _MINUTES = {"s": 1 / 60, "m": 1, "15m": 15, "30m": 30, "h": 60, "3h": 180, "6h": 360}
@@ -46,7 +32,12 @@ _Parameter = tuple[str, Quantity | None, str]
 
 
 def grib_fields(
-    stream: IO[bytes], wanted: Collection[Quantity], contents: Contents, *, unnumbered: str = ""
+    stream: IO[bytes],
+    wanted: Collection[Quantity],
+    contents: Contents,
+    *,
+    unnumbered: str = "",
+    product: Product = "forecast",
 ) -> Iterator[Field]:
     """Decodes only the wanted messages. Each field must be used before the next is taken.
 
@@ -56,38 +47,59 @@ def grib_fields(
     known: dict[tuple[int, ...], _Parameter] = {}
     for message in messages(stream):
         codes = tuple(message.get(key, -1) for key in _CODES[message.get("edition", 0)].split())
-        name, quantity, unit = known.get(codes) or known.setdefault(codes, _parameter(message))
-        if quantity is None or quantity not in wanted:
+        if codes not in known:
+            known[codes] = _parameter(message, wanted, product)
+        name, quantity, unit = known[codes]
+        if quantity is None:
             contents.note([name])
-        elif quantity == "orography":
+        elif quantity is OROGRAPHY:
             contents.note([name])
             metres = message.values() / (GRAVITY if name == "z" else 1)
-            yield Field(quantity, "", message.start(), 0, 0, "m", grid_of(message), metres)
+            yield Field(quantity, "", message.time(), 0, 0, "m", grid_of(message), metres)
+        elif product == "reanalysis":
+            valid = message.time("validity")
+            yield Field(quantity, "", valid, 0, 0, unit, grid_of(message), message.values())
+        elif product == "seasonal":
+            if case := _seasonal_case(message):
+                yield monthly_field(quantity, case, unit, grid_of(message), message.values())
         elif reason := _unusable(message, quantity):
             contents.unusable[reason] += 1
         elif (period := _period(message, quantity)) is None:
             contents.unusable[OFF_THE_HOUR] += 1
-        elif quantity == "precipitation" and not period[1]:
+        elif quantity.accumulated and not period[1]:
             contents.note(["its empty total at step 0"])
         else:
             grid, values = grid_of(message), message.values()
             member = _member(message, unnumbered)
-            yield Field(quantity, member, message.start(), *period, unit, grid, values)
+            yield Field(quantity, member, message.time(), *period, unit, grid, values)
 
 
-def _parameter(message: Message) -> _Parameter:
+def _parameter(message: Message, wanted: Collection[Quantity], product: Product) -> _Parameter:
     """The unit is the message's own, since `tp` names both metres and millimetres."""
     name, unit = message.get("shortName", "unknown"), message.get("units", "")
-    level = message.get("typeOfLevel", "")
-    if name in _BY_NAME:
-        return name, _BY_NAME[name], unit
-    if level == "heightAboveGround":
-        return name, _BY_HEIGHT.get((name, message.get("level", 0))), unit
-    if level == "surface" and name in ("z", "gh"):
-        return name, "orography", unit
-    if level == "surface" and _is_coded_as_total(message):
-        return name, "precipitation", "mm"
+    surface = message.get("typeOfLevel", "")
+    level = message.get("level", 0) if surface == "heightAboveGround" else surface
+    # ecCodes names an accumulated rate `tprate`, or nothing, for centres that it does not know.
+    keys = "discipline", "parameterCategory", "parameterNumber"
+    is_sum = (surface, message.get("stepType", "")) == ("surface", "accum")
+    for quantity in wanted:
+        names = [*quantity.grib.split(), quantity.monthly if product == "seasonal" else None]
+        if name in names or f"{name}@{level}" in names:
+            return name, quantity, unit
+        if is_sum and tuple(message.get(key, -1) for key in keys) in quantity.grib_sums:
+            return name, quantity, "mm"
     return name, None, unit
+
+
+def _seasonal_case(message: Message) -> tuple[str, Any, Any, int] | None:
+    """None for extremes, ensemble means and climate means. Anomalies have other names."""
+    if not message.has("verifyingMonth") or message.get("marsType", "fcmean") != "fcmean":
+        return None
+    system = system_name(message.get("centre", ""), message.get("systemNumber", ""))
+    # A lagged member ran some days before the start that it counts for.
+    indexed, month = str(message.get("indexingDate", 0)), message.get("verifyingMonth", "")
+    start = f"{indexed[:4]}-{indexed[4:6]}" if len(indexed) == 8 else start_month(message.time())
+    return system, start, f"{month[:4]}-{month[4:6]}", message.get("number", 0)
 
 
 def _member(message: Message, unnumbered: str) -> str:
@@ -101,7 +113,7 @@ def _member(message: Message, unnumbered: str) -> str:
     in_ensemble = message.has("typeOfEnsembleForecast") or kind == "pf"
     if number > 0 or (number == 0 and in_ensemble):
         return numbered(number, centre)
-    is_control = centre == "ecmf" and kind == "fc" and message.start() >= CYCLE_50R1
+    is_control = centre == "ecmf" and kind == "fc" and message.time() >= CYCLE_50R1
     return unnumbered or ("ctrl" if is_control else of_centre("det", centre))
 
 
@@ -118,7 +130,7 @@ def _unusable(message: Message, quantity: Quantity) -> str | None:
     if kind in _SUMMARY_TYPES or template in _SUMMARY_TEMPLATES:
         return "the ensemble's mean, spread or probabilities, not its members"
     step_type = message.get("stepType", "")
-    if step_type != "instant" and (step_type, quantity) != ("accum", "precipitation"):
+    if step_type != "instant" and not (step_type == "accum" and quantity.accumulated):
         return f"means or extremes over a period ({step_type}), not values at a time"
     return None
 
@@ -126,17 +138,10 @@ def _unusable(message: Message, quantity: Quantity) -> str | None:
 def _period(message: Message, quantity: Quantity) -> tuple[int, int] | None:
     """The lead and the length of the period that ends at it, if both are whole hours."""
     start, end = message.get("startStep", 0), message.get("endStep", 0)
-    if quantity == "precipitation" and message.get("stepType", "") == "instant":
+    if quantity.accumulated and message.get("stepType", "") == "instant":
         start = 0  # ECMWF's edition 1 gives a running total only its end.
     unit = message.get("stepUnits", "h")
     if unit not in _MINUTES:
         raise ValueError(f"its steps are counted in {unit!r}, not in minutes, hours or days")
     start, end = (round(step * _MINUTES[unit] / 60, 6) for step in (start, end))
     return None if start % 1 or end % 1 or not 0 <= start <= end else (int(end), int(end - start))
-
-
-def _is_coded_as_total(message: Message) -> bool:
-    """ecCodes names an accumulated rate `tprate`, or nothing, for centres that it does not know."""
-    keys = "discipline", "parameterCategory", "parameterNumber"
-    code = tuple(message.get(key, -1) for key in keys)
-    return code in _TOTAL_PRECIPITATION and message.get("stepType", "") == "accum"

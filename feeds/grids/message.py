@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import IO, Any, TypeVar
+from typing import IO, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -58,8 +58,9 @@ class Message:
         start = self.get(f"offsetSection{number}", 0)
         return self._frame[start : start + self.get(f"section{number}Length", 0)]
 
-    def start(self) -> datetime:
-        stamp = f"{self.get('dataDate', 0):08d}{self.get('dataTime', 0):04d}"
+    def time(self, kind: Literal["data", "validity"] = "data") -> datetime:
+        """The start of the run, or the valid time."""
+        stamp = f"{self.get(f'{kind}Date', 0):08d}{self.get(f'{kind}Time', 0):04d}"
         return datetime.strptime(stamp, "%Y%m%d%H%M")
 
     def _check_gaussian_rows(self) -> None:

@@ -1,8 +1,11 @@
 """Opens NetCDF files, and refuses one that is cut short."""
 
+import math
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
+from operator import add
 from pathlib import Path
 from threading import RLock
 from typing import Any
@@ -15,6 +18,8 @@ from .geometry import POINT_LIMIT
 
 # The NetCDF library is not safe in threads, and a flow reads its variables side by side.
 _LIBRARY = RLock()
+# Many planes are read in one call, because compressed files are stored in blocks of many times.
+POINTS_AT_ONCE = 10_000_000
 
 
 @contextmanager
@@ -37,12 +42,34 @@ def attribute(holder: Any, name: str, default: Any = "") -> Any:
 
 def numbers(variable: Any, where: Any = ...) -> Floats:
     """Part of a variable, unpacked, with NaN for missing values."""
-    indices = [slice(None)] * variable.ndim if where is ... else np.index_exp[where]
-    whole = [size for n, size in enumerate(variable.shape) if not _is_picked(indices, n)]
-    if np.prod(whole, dtype=float) > POINT_LIMIT:
+    if np.broadcast_to(False, variable.shape)[where].size > POINT_LIMIT:
         raise ValueError(f"{variable.name} has more than the limit of {POINT_LIMIT:,} points")
     with warnings.catch_warnings(action="ignore"):
         return np.ma.filled(np.ma.asarray(variable[where], float), np.nan)
+
+
+def planes(
+    variable: Any, space: tuple[str, ...], fixed: Mapping[str, int]
+) -> Iterator[tuple[tuple[int, ...], Floats]]:
+    """Each flat plane over `space`, with its index along the variable's other dimensions.
+
+    Of a dimension in `fixed`, only that place is read, and its index is 0.
+    """
+    sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+    others = [name for name in sizes if name not in space]
+    shape = [1 if name in fixed else sizes[name] for name in others]
+    points = math.prod(sizes[name] for name in space)
+    order = [variable.dimensions.index(name) for name in (*others, *space)]
+    # The longest axis is cut into blocks, and the others are taken one at a time.
+    steps = np.ones(len(shape), int)
+    steps[np.argsort(shape)[-1:]] = max(POINTS_AT_ONCE // max(points, 1), 1)
+    for first in product(*map(range, [0] * len(shape), shape, steps)):
+        at = {name: slice(n, n + step) for name, n, step in zip(others, first, steps, strict=True)}
+        at |= {name: slice(n, n + 1) for name, n in fixed.items()}
+        block = numbers(variable, tuple(at.get(name, slice(None)) for name in sizes))
+        block = block.transpose(order)
+        for index in np.ndindex(block.shape[: len(others)]):
+            yield tuple(map(add, first, index)), block[index].ravel()
 
 
 def texts(variable: Any) -> list[str]:
@@ -53,10 +80,6 @@ def texts(variable: Any) -> list[str]:
     if values.dtype.kind == "f" and not np.mod(values, 1).any():
         values = values.astype(int)
     return [str(value).strip() for value in values.ravel()]
-
-
-def _is_picked(indices: Any, axis: int) -> bool:
-    return axis < len(indices) and not isinstance(indices[axis], slice)
 
 
 def _least_size(file: netCDF4.Dataset) -> int:

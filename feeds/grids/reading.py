@@ -13,10 +13,11 @@ from ...domain.errors import InputError
 from ...domain.readings import Readings
 from ...domain.settings.reading import ReadOptions
 from ...domain.variables import Variable, as_variable
+from ...domain.variables.entry import Quantity
 from ..content import files_among
 from ..naming import named
 from .extraction import Extraction
-from .field import QUANTITIES, Contents, Field, Quantity
+from .field import OROGRAPHY, Contents, Field, Product
 from .geometry import placed
 from .members import from_path, marked_in, without_control
 from .opening import model_file
@@ -51,9 +52,9 @@ def read_grids(
         with fields_in(path, extraction.quantities, contents, beside or files) as fields:
             for field in fields:
                 if not (has_places or field.grid.sites):
-                    raise _unplaced(path)
+                    raise unplaced(path)
                 extraction.add(replace(field, unit=field.unit or options.units or ""))
-                found |= field.quantity != "orography"
+                found |= field.quantity is not OROGRAPHY
     if not found:
         raise contents.refusal(source, variable)
     contents.warn(source)
@@ -65,37 +66,46 @@ def read_grids(
 
 @contextmanager
 def fields_in(
-    path: Path, wanted: Collection[Quantity], contents: Contents, beside: Collection[Path] = ()
+    path: Path,
+    wanted: Collection[Quantity],
+    contents: Contents,
+    beside: Collection[Path] = (),
+    product: Product = "forecast",
 ) -> Generator[Iterable[Field]]:
     with model_file(path) as content:
         if not isinstance(content, Path):
             from .grib import grib_fields
 
-            yield grib_fields(content, wanted, contents, unnumbered=marked_in(path))
+            yield grib_fields(
+                content, wanted, contents, unnumbered=marked_in(path), product=product
+            )
             return
         from .cf import cf_fields
         from .netcdf import opened
         from .wrf import is_wrf, wrf_fields
 
         with opened(content) as file:
-            read = wrf_fields if is_wrf(file) else cf_fields
-            yield read(file, from_path(path, beside), wanted, contents)
+            member = from_path(path, beside)
+            if is_wrf(file) and product == "forecast":
+                yield wrf_fields(file, member, wanted, contents)
+            else:
+                yield cf_fields(file, member, wanted, contents, product)
 
 
 def _stations_in(files: list[Path], variable: Variable) -> pd.DataFrame:
     """The stations that the files name, for want of a list."""
     ids: dict[str, None] = {}
     for path in files:
-        with fields_in(path, QUANTITIES[variable.name], Contents()) as fields:
+        with fields_in(path, variable.quantities, Contents()) as fields:
             first = next(iter(fields), None)
         if first and not first.grid.sites:
-            raise _unplaced(path)
+            raise unplaced(path)
         ids.update(dict.fromkeys(first.grid.sites if first else ()))
     index = pd.Index(list(ids), dtype="str", name="station")
     return pd.DataFrame(np.nan, index, ["lat", "lon", "elevation"])
 
 
-def _unplaced(path: Path) -> InputError:
+def unplaced(path: Path) -> InputError:
     return InputError(
         f"{path} is on a grid, so it needs the stations' places. "
         "Give a station list with lat and lon (--stations)."

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Booleans, Floats
+from ...domain.units import convert, is_unit
+from ...domain.variables import Variable
 from ..naming import some
+from .field import Field
 from .geometry import Grid, Stencil, placed
 
 log = logging.getLogger(__name__)
@@ -37,6 +40,13 @@ class Sampler:
         weight = (stencil.weights * known).sum(axis=1)
         total = (stencil.weights * np.where(known, corners, 0)).sum(axis=1)
         return total / np.where(weight >= 0.5, weight, np.nan)
+
+    def values_of(self, field: Field, variable: Variable) -> Floats:
+        """The field at the stations, in the variable's unit."""
+        if not is_unit(field.unit, variable):
+            hint = "" if field.unit else " (--units serves a field that states none)"
+            raise ValueError(f"{field.unit!r} is not a known unit of {variable.name}{hint}")
+        return convert(self.sample(field.grid, field.values), field.unit, variable)
 
     def warn_of_stations_outside(self, source: str) -> None:
         """Names those that no grid held, and those that a moving grid held only for a time."""

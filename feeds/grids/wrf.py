@@ -5,17 +5,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ...domain.arrays import Floats
-from .field import OFF_THE_HOUR, Contents, Field, Quantity
+from ...domain.variables.entry import Quantity
+from .field import OFF_THE_HOUR, Contents, Field
 from .geometry import mesh_grid
 from .netcdf import attribute, numbers, texts
 
-_NAMES: dict[Quantity, tuple[str, str]] = {
-    "u": ("U10", "m/s"),
-    "v": ("V10", "m/s"),
-    "temperature": ("T2", "K"),
-    "precipitation": ("RAINNC", "mm"),
-    "orography": ("HGT", "m"),
-}
 # With an adaptive time step, output comes at the first step after the hour.
 _LATENESS = timedelta(minutes=3)
 _HOUR = timedelta(hours=1)
@@ -30,11 +24,7 @@ def wrf_fields(
     file: Any, member: str, wanted: Collection[Quantity], contents: Contents
 ) -> Iterator[Field]:
     contents.note(name for name, variable in file.variables.items() if variable.ndim > 2)
-    present: list[Quantity] = [
-        quantity
-        for quantity, (name, _) in _NAMES.items()
-        if quantity in wanted and name in file.variables
-    ]
+    present = {each: each.wrf for each in wanted if each.wrf and each.wrf[0] in file.variables}
     if not present:
         return
     _require(file, "XLAT", "XLONG")
@@ -47,15 +37,13 @@ def wrf_fields(
             contents.unusable[OFF_THE_HOUR] += 1
             continue
         grid = mesh_grid(_plane(file, "XLAT", step), _plane(file, "XLONG", step))
-        for quantity in present:
-            name, unit = _NAMES[quantity]
-            is_total = quantity == "precipitation"
-            if is_total and lead == 0:
+        for quantity, (name, unit) in present.items():
+            if quantity.accumulated and lead == 0:
                 contents.note(["its empty total at step 0"])
                 continue
-            values = _rain(file, step) if is_total else _plane(file, name, step)
+            values = _rain(file, step) if name == "RAINNC" else _plane(file, name, step)
             unit = attribute(file[name], "units") or unit
-            hours = lead if is_total else 0
+            hours = lead if quantity.accumulated else 0
             yield Field(quantity, member, start, lead, hours, unit, grid, values.ravel(), nest)
 
 

@@ -1,1 +1,1 @@
-"""Feeds that download: ECMWF open data, GEFS, TIGGE, Ogimet and IEM."""
+"""Feeds that download: ECMWF open data, GEFS, TIGGE, C3S, ERA5, Ogimet and IEM."""

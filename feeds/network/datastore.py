@@ -5,8 +5,8 @@ import logging
 import math
 import time
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Generator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +29,23 @@ MARGIN_DEGREES = 3
 logging.getLogger("multiurl").setLevel(logging.CRITICAL)
 
 
-def retrieve(store: DataStore, dataset: str, request: Mapping[str, Any], cache: Path) -> Path:
-    """The file that answers a request, kept in `cache`. Delete it if it proves unsound."""
+@contextmanager
+def retrieved(
+    store: DataStore, dataset: str, request: Mapping[str, Any], cache: Path
+) -> Generator[Path]:
+    """The file that answers a request. A ValueError in the block means that it is not whole.
+
+    Such a file is not kept in `cache`, so that the next try asks again.
+    """
+    path = _retrieve(store, dataset, request, cache)
+    try:
+        yield path
+    except (ValueError, OSError) as fault:
+        path.unlink(missing_ok=True)
+        raise ServiceError(f"The answer of {dataset} is not whole: {fault}. Try later.") from None
+
+
+def _retrieve(store: DataStore, dataset: str, request: Mapping[str, Any], cache: Path) -> Path:
     downloads = Cache(cache, store.cache_gb)
     name = f"{public_address(store.url)} {dataset} {json.dumps(request, sort_keys=True)}"
     if found := downloads.find(name):

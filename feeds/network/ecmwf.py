@@ -5,33 +5,25 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 
+from ...domain.readings import Readings
 from ...domain.settings.sources import EcmwfSource
-from ..feed import Delivery, Feed, Parcel, Request
-from ..grids.field import Quantity
+from ...domain.variables.entry import Quantity
+from ..feed import Delivery, Request
+from ..grids.field import OROGRAPHY
 from ..grids.grib import CYCLE_50R1
 from ..grids.members import numbered
 from .connection import Span
 from .indexed import Index, IndexedRun, Wanted
 from .runs import run_deliveries, steps_for
 
-PARAMETERS: dict[Quantity, str] = {
-    "u": "10u",
-    "v": "10v",
-    "temperature": "2t",
-    "precipitation": "tp",
-    "orography": "z",
-}
 FINE_GRID_SINCE = datetime(2024, 2, 1)
 MODEL_FOLDER_SINCE = datetime(2024, 2, 29)
 
 
-def ecmwf_feed(source: EcmwfSource) -> Feed:
-    def deliveries(request: Request) -> Iterator[Delivery]:
-        rule = "ECMWF gives every third hour to 144, then every sixth to 360"
-        steps = steps_for(request, _is_published, rule)
-        return run_deliveries(source.feed, source, request, partial(_read, source, request, steps))
-
-    return deliveries
+def deliveries(source: EcmwfSource, request: Request) -> Iterator[Delivery]:
+    rule = "ECMWF gives every third hour to 144, then every sixth to 360"
+    steps = steps_for(request, _is_published, rule)
+    return run_deliveries(source, request, partial(_read, source, request, steps))
 
 
 def read_index(content: bytes) -> Index:
@@ -49,11 +41,11 @@ def read_index(content: bytes) -> Index:
         raise ValueError("the index is cut short or damaged") from None
 
 
-def _read(source: EcmwfSource, request: Request, steps: list[int], run: datetime) -> Parcel:
+def _read(source: EcmwfSource, request: Request, steps: list[int], run: datetime) -> Readings:
     def field(step: int, number: int, quantity: Quantity) -> Wanted:
-        deterministic = quantity == "orography" or (number == 0 and run >= CYCLE_50R1)
+        deterministic = quantity is OROGRAPHY or (number == 0 and run >= CYCLE_50R1)
         stem = _stem(source, run, step, deterministic)
-        entry = PARAMETERS[quantity], number
+        entry = quantity.services["ecmwf"], number
         return Wanted(numbered(number), step, quantity, f"{stem}.grib2", f"{stem}.index", entry)
 
     return IndexedRun("ECMWF open data", source, request, run, read_index).fetch(steps, field)

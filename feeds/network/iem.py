@@ -8,7 +8,7 @@ from functools import partial
 from ...domain.errors import InputError
 from ...domain.settings.sources import IemSource
 from ...domain.times import TIME_FORMAT
-from ..feed import Delivery, Feed, Request
+from ..feed import Delivery, Request
 from ..wmo.iem import read_iem
 from .connection import Connection
 from .periods import check_served, period_deliveries
@@ -19,22 +19,19 @@ STATIONS_IN_A_REQUEST = 200
 _CODE = re.compile("[A-Z][A-Z0-9]{2,3}")
 
 
-def iem_feed(source: IemSource) -> Feed:
-    def deliveries(request: Request) -> Iterator[Delivery]:
-        if request.variable.name == "precipitation":
-            raise InputError(
-                "METAR reports give no precipitation. Use the ogimet feed or a folder."
-            )
-        named = {str(name): str(icao or name) for name, icao in request.stations["icao"].items()}
-        served = [name for name, code in named.items() if _CODE.fullmatch(code)]
-        check_served(source.feed, request, served, "an ICAO code in the column icao")
-        codes = sorted({named[name] for name in served})
-        decode = partial(read_iem, variable=request.variable, stations=request.stations)
-        for start in range(0, len(codes), STATIONS_IN_A_REQUEST):
-            batch = ",".join(codes[start : start + STATIONS_IN_A_REQUEST])
-            yield from period_deliveries(source, request, batch, partial(_download, batch), decode)
-
-    return deliveries
+def deliveries(source: IemSource, request: Request) -> Iterator[Delivery]:
+    if not request.variable.names.metar:
+        raise InputError(
+            f"METAR reports give no {request.variable.name}. Use the ogimet feed or a folder."
+        )
+    named = {str(name): str(icao or name) for name, icao in request.stations["icao"].items()}
+    served = [name for name, code in named.items() if _CODE.fullmatch(code)]
+    check_served(source.feed, request, served, "an ICAO code in the column icao")
+    codes = sorted({named[name] for name in served})
+    decode = partial(read_iem, variable=request.variable, stations=request.stations)
+    for start in range(0, len(codes), STATIONS_IN_A_REQUEST):
+        batch = ",".join(codes[start : start + STATIONS_IN_A_REQUEST])
+        yield from period_deliveries(source, request, batch, partial(_download, batch), decode)
 
 
 def _download(codes: str, connection: Connection, first: datetime, end: datetime) -> bytes:

@@ -12,14 +12,16 @@ from threading import Lock
 from typing import TypeVar
 
 from ...domain.errors import ServiceError
+from ...domain.readings import Readings
 from ...domain.settings.sources import EcmwfSource, GefsSource
-from ..feed import Parcel, Request
-from ..grids.field import Contents, Quantity
+from ...domain.variables.entry import Quantity
+from ..feed import Request
+from ..grids.field import OROGRAPHY, Contents
 from ..grids.grib import grib_fields
 from ..naming import some
 from .cache import Cache
 from .connection import Connection, NotPublishedError, Span
-from .runs import PUBLISHED, extraction_for, looks
+from .runs import extraction_for, looks, published
 
 log = logging.getLogger(__name__)
 
@@ -63,13 +65,13 @@ class IndexedRun:
         self._failures = 0
         self._fault = "The index does not list them."
 
-    def fetch(self, steps: Sequence[int], find: Callable[[int, int, Quantity], Wanted]) -> Parcel:
+    def fetch(self, steps: Sequence[int], find: Callable[[int, int, Quantity], Wanted]) -> Readings:
         """`find` says where a field is, given its step, its member's number and its quantity."""
         numbers = range(self._source.members + 1)
-        quantities = PUBLISHED[self._request.variable.name]
+        quantities = published(self._request.variable, self._source.feed)
         wanted = list(starmap(find, product(steps, numbers, quantities)))
-        if "orography" in self._extraction.quantities:
-            wanted.append(find(0, 0, "orography"))
+        if OROGRAPHY in self._extraction.quantities:
+            wanted.append(find(0, 0, OROGRAPHY))
         missing = [field for field in wanted if not self._take_from_cache(field)]
         pool = ThreadPoolExecutor(self._source.connections)
         try:
@@ -82,14 +84,14 @@ class IndexedRun:
             self._cache.trim()
         if not self._extraction.slots():
             raise ServiceError(f"{self._title}: no fields have arrived. {self._fault}")
-        if any(field.quantity == "orography" for field in missing):
+        if any(field.quantity is OROGRAPHY for field in missing):
             raise ServiceError(f"{self._title} lacks the lapse rate's orography. {self._fault}")
         if missing:
             members = some(sorted({field.member for field in missing}))
             log.warning(
                 "%s lacks %d fields, of %s. %s", self._title, len(missing), members, self._fault
             )
-        return Parcel(self._extraction.readings(self._title), whole=not missing)
+        return replace(self._extraction.readings(self._title), whole=not missing)
 
     def _look(self, wanted: list[Wanted], pool: ThreadPoolExecutor) -> list[Wanted]:
         """Takes what is there now, and gives back the rest."""

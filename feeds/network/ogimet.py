@@ -10,7 +10,7 @@ from os.path import commonprefix
 from ...domain.errors import ServiceError
 from ...domain.readings import Readings
 from ...domain.settings.sources import OgimetSource
-from ..feed import Delivery, Feed, Request
+from ..feed import Delivery, Request
 from ..wmo.ogimet import read_ogimet
 from .connection import Connection
 from .periods import check_served, period_deliveries
@@ -22,19 +22,16 @@ _HEADER = re.compile(rb"^(WMO_?IN?D|ESTACION),", re.MULTILINE)
 _MINUTE = timedelta(minutes=1)
 
 
-def ogimet_feed(source: OgimetSource) -> Feed:
-    def deliveries(request: Request) -> Iterator[Delivery]:
-        # A spreadsheet turns 01001 into 1001.
-        served = [name for name in request.stations.index if re.fullmatch("[0-9]{4,5}", name)]
-        check_served(source.feed, request, served, "a WMO number as the station's id")
-        numbers = sorted(name.zfill(5) for name in served)
-        decode = partial(_decode, request, set(numbers))
-        for _, block in groupby(numbers, key=lambda number: number[:2]):
-            prefix = commonprefix(list(block))  # noqa: RUF071
-            download = partial(_download, prefix)
-            yield from period_deliveries(source, request, prefix, download, decode)
-
-    return deliveries
+def deliveries(source: OgimetSource, request: Request) -> Iterator[Delivery]:
+    # A spreadsheet turns 01001 into 1001.
+    served = [name for name in request.stations.index if re.fullmatch("[0-9]{4,5}", name)]
+    check_served(source.feed, request, served, "a WMO number as the station's id")
+    numbers = sorted(name.zfill(5) for name in served)
+    decode = partial(_decode, request, set(numbers))
+    for _, block in groupby(numbers, key=lambda number: number[:2]):
+        prefix = commonprefix(list(block))  # noqa: RUF071
+        download = partial(_download, prefix)
+        yield from period_deliveries(source, request, prefix, download, decode)
 
 
 def _download(prefix: str, connection: Connection, first: datetime, end: datetime) -> bytes:

@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from threading import Lock
@@ -12,7 +13,7 @@ from ...domain.errors import InputError
 from ...domain.readings import Readings
 from ...domain.settings.sources import IemSource, OgimetSource
 from ...domain.times import DAY, now
-from ..feed import Delivery, Parcel, Request
+from ..feed import Delivery, Request
 from ..naming import digest, some
 from .cache import Cache
 from .connection import Connection
@@ -41,7 +42,7 @@ def period_deliveries(
     present, length = min(request.until, now()), source.days * DAY
     listed = digest(f"{subject} {request.stations['icao'].sort_index().to_csv()}")
 
-    def read(start: datetime) -> Parcel:
+    def read(start: datetime) -> Readings:
         whole = start + length + source.late_hours * _HOUR <= present
         first = start - DAY
         end = min(start + length, present.replace(minute=0, second=0, microsecond=0) + _HOUR)
@@ -54,7 +55,7 @@ def period_deliveries(
                 content = download(connection, first, end)
                 cache.put(name, content)
                 cache.trim()
-        return Parcel(decode(content.decode("ascii", "replace")), whole)
+        return replace(decode(content.decode("ascii", "replace")), whole=whole)
 
     for number in range((request.since - _EPOCH) // length, (present - _EPOCH) // length + 1):
         start = _EPOCH + number * length

@@ -6,30 +6,40 @@ from datetime import datetime
 from functools import partial
 
 from ...domain.errors import InputError
-from ...domain.settings.sources import ModelService, Service
+from ...domain.readings import Readings
+from ...domain.settings.sources import EcmwfSource, GefsSource, ModelService, Service, TiggeSource
 from ...domain.times import TIME_FORMAT, now
-from ..feed import Delivery, Parcel, Request
+from ...domain.variables import Variable
+from ...domain.variables.entry import Quantity
+from ..feed import Delivery, Request
 from ..grids.extraction import Extraction
-from ..grids.field import QUANTITIES, Quantity
 from ..grids.geometry import placed
 from ..naming import digest
 
-PUBLISHED: dict[str, tuple[Quantity, ...]] = {**QUANTITIES, "wind_speed": ("u", "v")}
 _PATIENCE = {*Service.model_fields, "poll_seconds", "connections", "queue_minutes"}
 
 
 def run_deliveries(
-    feed: str, source: ModelService, request: Request, read: Callable[[datetime], Parcel]
+    source: EcmwfSource | GefsSource | TiggeSource,
+    request: Request,
+    read: Callable[[datetime], Readings],
 ) -> Iterator[Delivery]:
     """A run is read again if anything that its values depend on has changed."""
     places = request.stations[["lat", "lon", "elevation"]].sort_index()
     if not placed(request.stations).any():
-        raise InputError(f"The {feed} feed needs lat and lon. Add them to the station list.")
+        raise InputError(f"The {source.feed} feed needs lat and lon. Add them to the station list.")
     choices = f"{source.model_dump_json(exclude=_PATIENCE)} {places.to_csv()}"
     choices = digest(f"{choices} {sorted(request.leads)}")
     for run in request.runs:
-        key = f"{feed} {request.variable.name} {run:{TIME_FORMAT}} {choices}"
+        key = f"{source.feed} {request.variable.name} {run:{TIME_FORMAT}} {choices}"
         yield Delivery(key, partial(read, run))
+
+
+def published(variable: Variable, service: str) -> list[Quantity]:
+    """The fields of the variable that a service has a name for."""
+    if found := [each for each in variable.quantities if service in each.services]:
+        return found
+    raise InputError(f"The {service} feed does not give {variable.name}. Choose another feed.")
 
 
 def looks(run: datetime, source: ModelService, request: Request) -> Iterator[None]:
@@ -53,13 +63,13 @@ def extraction_for(source: ModelService, request: Request) -> Extraction:
 
 
 def steps_for(
-    request: Request, published: Callable[[int], bool], rule: str, *, bucket: int | None = None
+    request: Request, is_published: Callable[[int], bool], rule: str, *, bucket: int | None = None
 ) -> list[int]:
     """The steps that give the leads. A total needs both its ends, and each `bucket` between."""
     steps = set()
     for lead in request.leads:
         start = lead - request.variable.hours
-        if not (start >= 0 and published(start) and published(lead)):
+        if not (start >= 0 and is_published(start) and is_published(lead)):
             raise InputError(
                 f"{request.variable.name} cannot be had at a lead of {lead} h: {rule}. "
                 "Choose other leads, or another hour for the run or the gauge."

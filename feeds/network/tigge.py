@@ -2,40 +2,33 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
 
 from ...domain.errors import InputError, ServiceError
+from ...domain.readings import Readings
 from ...domain.settings.sources import TiggeSource
-from ..feed import Delivery, Feed, Parcel, Request
+from ...domain.variables.entry import Quantity
+from ..feed import Delivery, Request
 from ..grids.extraction import Extraction
-from ..grids.field import Contents, Quantity
+from ..grids.field import OROGRAPHY, Contents
 from ..grids.grib import grib_fields
-from .datastore import area_around, retrieve
-from .runs import PUBLISHED, extraction_for, looks, run_deliveries, steps_for
+from .datastore import area_around, retrieved
+from .runs import extraction_for, looks, published, run_deliveries, steps_for
 
 log = logging.getLogger(__name__)
 
 DATASET = "tigge-forecasts"
-NAMES: dict[Quantity, str] = {
-    "u": "10_m_u_component_of_wind",
-    "v": "10_m_v_component_of_wind",
-    "temperature": "2_m_temperature",
-    "precipitation": "total_precipitation",
-    "orography": "orography",
-}
 
 
-def tigge_feed(source: TiggeSource) -> Feed:
-    def deliveries(request: Request) -> Iterator[Delivery]:
-        steps = steps_for(request, lambda step: not step % 6, "TIGGE gives every sixth hour")
-        return run_deliveries(source.feed, source, request, partial(_read, source, request, steps))
-
-    return deliveries
+def deliveries(source: TiggeSource, request: Request) -> Iterator[Delivery]:
+    steps = steps_for(request, lambda step: not step % 6, "TIGGE gives every sixth hour")
+    return run_deliveries(source, request, partial(_read, source, request, steps))
 
 
-def _read(source: TiggeSource, request: Request, steps: list[int], run: datetime) -> Parcel:
+def _read(source: TiggeSource, request: Request, steps: list[int], run: datetime) -> Readings:
     title = f"TIGGE, run of {run:%Y-%m-%d %H} UTC"
     extraction = extraction_for(source, request)
     missing = list(_orders(source, request, steps, run, extraction))
@@ -61,13 +54,13 @@ def _read(source: TiggeSource, request: Request, steps: list[int], run: datetime
         raise ServiceError(f"{title} lacks {faults[0]}") from None
     for fault in faults:
         log.warning("%s lacks %s", title, fault)
-    return Parcel(readings, whole=not missing)
+    return replace(readings, whole=not missing)
 
 
 def _orders(
     source: TiggeSource, request: Request, steps: list[int], run: datetime, extraction: Extraction
 ) -> Iterator[dict[str, Any]]:
-    def order(origin: str, kind: str, quantities: tuple[Quantity, ...], at: list[int]) -> dict:
+    def order(origin: str, kind: str, quantities: list[Quantity], at: list[int]) -> dict:
         return {
             "origin": origin,
             "year": f"{run:%Y}",
@@ -75,7 +68,7 @@ def _orders(
             "day": f"{run:%d}",
             "time": f"{run:%H}:00",
             "level_type": "single_level",
-            "variable": [NAMES[quantity] for quantity in quantities],
+            "variable": [quantity.services["tigge"] for quantity in quantities],
             "forecast_type": f"{kind}_forecast",
             "leadtime_hour": [str(step) for step in at],
             "area": area_around(request.stations),
@@ -84,26 +77,21 @@ def _orders(
 
     for origin in source.origins:
         for kind in ("control", "perturbed") if source.perturbed else ("control",):
-            yield order(origin, kind, PUBLISHED[request.variable.name], steps)
-        if "orography" in extraction.quantities:
-            yield order(origin, "control", ("orography",), [0])
+            yield order(origin, kind, published(request.variable, source.feed), steps)
+        if OROGRAPHY in extraction.quantities:
+            yield order(origin, "control", [OROGRAPHY], [0])
 
 
 def _take(
     source: TiggeSource, request: Request, order: dict[str, Any], extraction: Extraction
 ) -> None:
     """Raises ServiceError unless every member in the answer has every field."""
-    path = retrieve(source, DATASET, order, request.cache)
     held = set()
-    try:
-        with path.open("rb") as stream:
-            for field in grib_fields(stream, extraction.quantities, Contents()):
-                extraction.add(field)
-                held.add((field.member, field.quantity, field.lead_hours))
+    with retrieved(source, DATASET, order, request.cache) as path, path.open("rb") as stream:
+        for field in grib_fields(stream, extraction.quantities, Contents()):
+            extraction.add(field)
+            held.add((field.member, field.quantity, field.lead_hours))
         members = {member for member, _, _ in held}
         fields_of_a_member = len(order["variable"]) * len(order["leadtime_hour"])
         if not held or len(held) < len(members) * fields_of_a_member:
             raise ValueError("some fields are not in it")
-    except (ValueError, OSError) as fault:
-        path.unlink(missing_ok=True)
-        raise ServiceError(f"The answer is not whole: {fault}. Try later.") from None

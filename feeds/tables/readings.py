@@ -33,19 +33,21 @@ def variables_of(table: Table) -> list[Variable] | None:
 def rows_in(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
     """The table's values of one variable; none if it says that it holds only others."""
     table.require("station")
-    named = variables_of(table)
-    if named is not None and variable not in named:
+    if (own := of_variable(table, variable)) is None:
         return []
-    if "variable" in table:
-        table = of_variable(table, variable)
+    table = own
     ids = known_ids(table, stations)
     if "init_time" in table or "lead_hours" in table:
         return _pairs(table, variable, ids)
     return [_observations(table, variable, ids)]
 
 
-def of_variable(table: Table, variable: Variable) -> Table:
-    """The rows whose column `variable` names this one."""
+def of_variable(table: Table, variable: Variable) -> Table | None:
+    """The rows that may hold the variable; None if the table says that it holds only others."""
+    if (named := variables_of(table)) is not None and variable not in named:
+        return None
+    if "variable" not in table:
+        return table
     codes, cells = table.distinct("variable")
     table.ids("variable")  # Refuses an empty cell.
     return table.where(np.array([meaning_of(cell) == variable.name for cell in cells], bool)[codes])
@@ -94,7 +96,7 @@ def _pairs(table: Table, variable: Variable, ids: Texts) -> list[Rows]:
     if variable.hours and "hours" not in table:
         _warn_if_not_daily(table, lead)
     keys = pd.DataFrame({"station": ids, "init_time": init, "lead_hours": lead, "hours": hours})
-    parts = _long(table, variable, keys) if "member" in table else [_wide(table, variable, keys)]
+    parts = member_rows(table, variable, keys, {} if "member" in table else _wide(table, variable))
     if "obs" in table:
         valid = pd.DataFrame({"station": ids, "time": init + lead * HOUR, "hours": hours})
         observed = pd.DataFrame({"value": table.values("obs", variable)})
@@ -102,7 +104,8 @@ def _pairs(table: Table, variable: Variable, ids: Texts) -> list[Rows]:
     return parts
 
 
-def _wide(table: Table, variable: Variable, keys: pd.DataFrame) -> Rows:
+def _wide(table: Table, variable: Variable) -> dict[str, str]:
+    """The member of each column, in a table of pairs. A lone forecast may have a standard name."""
     members = member_columns(table)
     lone = [name for name in ("value", variable.name, "model") if name in table]
     if members and "obs" not in table and lone and lone[0] != "model":
@@ -117,18 +120,21 @@ def _wide(table: Table, variable: Variable, keys: pd.DataFrame) -> Rows:
             f"{table.name}: no column holds a member's forecasts. Add a column for each member, "
             "or the two columns member and value."
         )
-    values = {
-        member: table.values(column, variable, modelled=True) for column, member in members.items()
-    }
-    return Rows(table.name, keys, pd.DataFrame(values, keys.index), table.lines)
+    return members
 
 
-def _long(table: Table, variable: Variable, keys: pd.DataFrame) -> list[Rows]:
+def member_rows(
+    table: Table, variable: Variable, keys: pd.DataFrame, columns: dict[str, str]
+) -> list[Rows]:
+    """The forecasts of a long table, or of a wide one whose `columns` hold those members."""
+    if "member" not in table:
+        wide = {name: table.values(at, variable, modelled=True) for at, name in columns.items()}
+        return [Rows(table.name, keys, pd.DataFrame(wide, keys.index), table.lines)]
     values = table.values(
         table.first_of("value", variable.name, "forecast"), variable, modelled=True
     )
     members = table.ids("member")
-    if "model" in table and len(table.distinct("model")[1]) > 1:
+    if "model" in table and "system" not in keys and len(table.distinct("model")[1]) > 1:
         members = table.ids("model") + "_" + members  # Each model numbers its members from 1.
     places = pd.Series(members).groupby(members, sort=False).indices
     if len(places) > MAX_COLUMNS:

@@ -10,7 +10,7 @@ from ...domain.arrays import Integers, Times
 from ...domain.errors import InputError
 from .clock import possible_orders
 from .spelling import as_ascii
-from .table import Table
+from .table import Table, Texts
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def time_of_reports(table: Table) -> Times:
         days = table.text("date")
     elif all(name in table for name in ("year", "month", "day")):
         source = "year"
-        days = table.ids("year") + "-" + table.ids("month") + "-" + table.ids("day")
+        days = written_days(table)
     else:
         return table.times("time")
     if clock:
@@ -94,6 +94,10 @@ def time_of_reports(table: Table) -> Times:
     elif not any(":" in day for day in set(days)):
         log.warning("%s gives dates but no times of day, so 00:00 is taken.", table.name)
     return table.with_column(source, days.astype(object)).times(source)
+
+
+def written_days(table: Table) -> Texts:
+    return table.ids("year") + "-" + table.ids("month") + "-" + table.ids("day")
 
 
 def _is_time_of_day(table: Table, column: str) -> bool:

@@ -7,9 +7,9 @@ from typing import Any
 
 from ...domain.errors import InputError
 from ...domain.units import convert
-from ...domain.variables import TEMPERATURE
+from ...domain.variables import VARIABLES
 from ..codes import eccodes
-from .reports import Bulletin, Report, Values
+from .report import Report, ReportFile, Values
 
 Element = tuple[str, Any]
 """A name and its value, None if that is missing. A period is in hours."""
@@ -24,31 +24,27 @@ _WIGOS = (
     "wigosLocalIdentifierCharacter",
 )
 _OTHER_IDS = (_WIGOS[-1], "icaoLocationIndicator", "shortStationName", "nationalStationNumber")
-_RAIN = "totalPrecipitationOrTotalWaterEquivalent"
-_FIXED_RAIN = {f"totalPrecipitationPast{hours}Hours": hours for hours in (3, 6, 12, 24)}
-_FIXED_RAIN["totalPrecipitationPast1Hour"] = 1
-_WINDS = ("windSpeed", "windSpeedAt10M")
-_TEMPERATURES = ("airTemperature", "airTemperatureAt2M")
-_WANTED = {"blockNumber", "stationNumber", "timePeriod", "timeIncrement", _HEIGHT, _RAIN}.union(
-    _TIME, _WIGOS, _OTHER_IDS, _FIXED_RAIN, _WINDS, _TEMPERATURES
+_CONTEXT = {"blockNumber", "stationNumber", "timePeriod", "timeIncrement", _HEIGHT}.union(
+    _TIME, _WIGOS, _OTHER_IDS
 )
+_ELEMENTS = {name: each for each in VARIABLES.values() for name in each.names.bufr[0].split()}
 _HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
 
 
-def decode_bufr(data: bytes, source: str) -> Bulletin:
-    bulletin = Bulletin(source)
+def decode_bufr(data: bytes, source: str) -> ReportFile:
+    decoded = ReportFile(source)
     for number, message in enumerate(_messages(data, source), start=1):
         try:
             correction, subsets = _unpacked(message)
         except (eccodes.CodesInternalError, ValueError) as fault:
-            bulletin.faults.append(f"message {number} cannot be used: {fault}")
+            decoded.faults.append(f"message {number} cannot be used: {fault}")
             continue
         for elements in subsets:
             try:
-                bulletin.reports.append(_report(elements, correction))
+                decoded.reports.append(_report(elements, correction))
             except (ValueError, OverflowError) as fault:
-                bulletin.faults.append(f"in message {number}, {fault}")
-    return bulletin
+                decoded.faults.append(f"in message {number}, {fault}")
+    return decoded
 
 
 def _messages(data: bytes, source: str) -> Iterator[bytes]:
@@ -87,7 +83,7 @@ def _subsets(handle: Any, abreast: int) -> list[list[Element]]:
         before, name = name, key.rpartition("#")[2]
         if key == "subsetNumber" and abreast == 1:
             subsets.append([])
-        elif name in _WANTED and key != name:
+        elif (name in _CONTEXT or name in _ELEMENTS) and key != name:
             values = _values_under(handle, key)
             label = "periodEnd" if name == before == "timePeriod" else name
             for place, elements in enumerate(subsets[-abreast:]):
@@ -140,7 +136,7 @@ def _names(first: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _values(elements: list[Element]) -> Values:
-    """Heights and periods hold until they are given again. The first wind and temperature count."""
+    """Heights and periods hold until they are given again. Of each variable, the first counts."""
     found: dict[Any, Any] = {}
     height = period = None
     for name, value in elements:
@@ -150,13 +146,19 @@ def _values(elements: list[Element]) -> Values:
             period = value
         elif name == "timeIncrement" or (name == "periodEnd" and value != 0):
             period = None  # What follows ends before the report's time.
-        elif name in _WINDS:
-            found.setdefault(("wind_speed", 0), value)
-        elif name in _TEMPERATURES and (height is None or height >= 1):  # Not on the grass.
-            celsius = None if value is None else convert(value, "K", TEMPERATURE)
-            found.setdefault(("temperature", 0), celsius)
-        elif value is not None and (name == _RAIN or name in _FIXED_RAIN):
-            hours = _FIXED_RAIN.get(name) or -(period or 0)
+        elif (variable := _ELEMENTS.get(name)) is None:
+            continue
+        elif not variable.hours:
+            if not (variable.lapses and height is not None and height < 1):  # Not on the grass.
+                found.setdefault((variable, 0), value)
+        elif value is not None:
+            fixed = re.search(r"Past(\d+)Hour", name)
+            hours = int(fixed[1]) if fixed else -(period or 0)
             if hours >= 1 and hours % 1 == 0:
-                found.setdefault(("precipitation", int(hours)), max(value, 0))  # A trace is -0.1.
-    return {key: round(float(value), 6) for key, value in found.items() if value is not None}
+                trace = variable.is_total and value < 0  # It is coded as -0.1.
+                found.setdefault((variable, int(hours)), 0 if trace else value)
+    return {
+        (variable.name, hours): round(convert(float(value), variable.names.bufr[1], variable), 6)
+        for (variable, hours), value in found.items()
+        if value is not None
+    }

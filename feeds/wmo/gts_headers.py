@@ -1,4 +1,4 @@
-"""The lines that SYNOP and METAR bulletins carry round their reports."""
+"""The headings and envelopes that the GTS puts round SYNOP and METAR reports."""
 
 import re
 from collections.abc import Iterator

@@ -12,18 +12,11 @@ from ...domain.errors import InputError
 from ...domain.readings import Readings
 from ...domain.settings.reading import zone_named
 from ...domain.units import convert
-from ...domain.variables import TEMPERATURE, WIND_SPEED, Variable
+from ...domain.variables import VARIABLES, Variable
 from .dating import Dating
 from .metar import decode_metar
-from .reports import Bulletin, Report, Values
+from .report import Report, ReportFile, Values
 
-# Of two columns for one variable, the later counts.
-_COLUMNS = {
-    "tmpf": (TEMPERATURE, "F"),
-    "tmpc": (TEMPERATURE, "C"),
-    "sped": (WIND_SPEED, "mph"),
-    "sknt": (WIND_SPEED, "knots"),
-}
 _MISSING = ("", "M", "null")
 
 
@@ -33,7 +26,7 @@ def read_iem(
     return decode_iem(text, source).readings(variable, stations)
 
 
-def decode_iem(text: str, source: str, time_zone: str | None = None) -> Bulletin:
+def decode_iem(text: str, source: str, time_zone: str | None = None) -> ReportFile:
     """`time_zone` serves if the table does not state the zone that it was asked for in."""
     stated = re.search(r"(?m)^#DEBUG: Time Zone +-> (\S+)", text)
     try:
@@ -42,9 +35,9 @@ def decode_iem(text: str, source: str, time_zone: str | None = None) -> Bulletin
         raise InputError(f"{source}: {fault}.") from None
     numbered = enumerate(text.split("\n"), start=1)
     lines = [(number, line.strip("\r")) for number, line in numbered if line.strip()[:1] not in "#"]
-    bulletin = Bulletin(source)
+    decoded = ReportFile(source)
     if not lines:
-        return bulletin
+        return decoded
     separator = "\t" if "\t" in lines[0][1] else ","
     header = lines[0][1].split(separator)
     if header[:2] != ["station", "valid"]:
@@ -59,10 +52,10 @@ def decode_iem(text: str, source: str, time_zone: str | None = None) -> Bulletin
                 raise ValueError(f"the row has {len(cells)} cells, not {len(header)}")
             if cells != header:
                 row = dict(zip(header, cells, strict=True))
-                bulletin.reports.append(_report(row, zone, source))
+                decoded.reports.append(_report(row, zone, source))
         except ValueError as fault:
-            bulletin.faults.append(f"on line {number}, {fault}")
-    return bulletin
+            decoded.faults.append(f"on line {number}, {fault}")
+    return decoded
 
 
 def _report(row: dict[str, str], zone: tzinfo, source: str) -> Report:
@@ -71,7 +64,8 @@ def _report(row: dict[str, str], zone: tzinfo, source: str) -> Report:
     local = datetime.fromisoformat(row["valid"]).replace(tzinfo=zone)
     time = local.astimezone(UTC).replace(tzinfo=None)
     values: Values = {}
-    for column, (variable, unit) in _COLUMNS.items():
+    named = ((each, *column) for each in VARIABLES.values() for column in each.names.iem.items())
+    for variable, column, unit in named:
         if (cell := row.get(column, "")) not in _MISSING:
             if not re.fullmatch(r"-?\d{1,4}(\.\d+)?", cell):
                 raise ValueError(f"{column} is {cell[:12]!r}")

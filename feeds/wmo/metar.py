@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
-from ...domain.units import convert
-from ...domain.variables import WIND_SPEED
 from .dating import Dating
 from .gts_headers import Line, correction_number, lines_of
-from .reports import Bulletin, Report, Values
+from .report import Report, ReportFile, Values, group_values
 
 _START = re.compile(
     r"(?<!\S)(?:(?P<kind>METAR|SPECI|TAF) )?(?:(?P<mark>COR|AMD) )?"
@@ -20,15 +18,15 @@ _TEMPERATURE = re.compile(r"(M|-)?(\d\d)/(?:[M-]?\d\d|//|XX|MM?)?")
 _END = re.compile(r"TEMPO|BECMG|NOSIG|INTER|RMKS?|PROB\d\d|FM\d{4,6}")
 
 
-def decode_metar(text: str, source: str, dating: Dating) -> Bulletin:
-    bulletin = Bulletin(source)
+def decode_metar(text: str, source: str, dating: Dating) -> ReportFile:
+    decoded = ReportFile(source)
     for line, words in _split(text, dating):
         try:
             if report := _report(words, line, source):
-                bulletin.reports.append(report)
+                decoded.reports.append(report)
         except ValueError as fault:
-            bulletin.faults.append(f"on line {line.number}, {fault}")
-    return bulletin
+            decoded.faults.append(f"on line {line.number}, {fault}")
+    return decoded
 
 
 def _split(text: str, dating: Dating) -> Iterator[tuple[Line, str]]:
@@ -70,11 +68,11 @@ def _values(groups: list[str]) -> Values:
         if not (found := _WIND.fullmatch(wind)):
             raise ValueError(f"{wind[:16]!r} is not a wind")
         if found[1]:
-            values["wind_speed", 0] = convert(float(found[1]), found[2], WIND_SPEED)
+            values |= group_values("METAR", "ff", int(found[1]), found[2])
     elif "00000" in groups[:2]:
-        values["wind_speed", 0] = 0.0
+        values |= group_values("METAR", "ff", 0, "m/s")
     if found := next(filter(None, map(_TEMPERATURE.fullmatch, groups)), None):
-        values["temperature", 0] = float(-int(found[2]) if found[1] else int(found[2]))
+        values |= group_values("METAR", "TT", -int(found[2]) if found[1] else int(found[2]), "C")
     if not values and not any("/" in group for group in groups):
         raise ValueError("the report has neither a wind nor a temperature")
     return values

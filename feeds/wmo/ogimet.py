@@ -10,7 +10,7 @@ from ...domain.readings import Readings
 from ...domain.variables import Variable
 from .dating import Dating
 from .metar import decode_metar
-from .reports import Bulletin
+from .report import ReportFile
 from .synop import decode_synop
 
 _ROW = re.compile(r"\w+,([12]\d{3}),(\d\d?),(\d\d?),(\d\d?),(\d\d?),(.*)")
@@ -22,8 +22,8 @@ def read_ogimet(
     return decode_ogimet(text, source).readings(variable, stations)
 
 
-def decode_ogimet(text: str, source: str) -> Bulletin:
-    bulletin = Bulletin(source)
+def decode_ogimet(text: str, source: str) -> ReportFile:
+    decoded = ReportFile(source)
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if not line or line.startswith(("#", "WMO", "ESTACION")):
             continue
@@ -33,11 +33,11 @@ def decode_ogimet(text: str, source: str) -> Bulletin:
                 raise ValueError("the row is cut short, or is not a report")
             time = datetime(int(row[1]), int(row[2]), int(row[3]), int(row[4]), int(row[5]))
         except ValueError as fault:
-            bulletin.faults.append(f"on line {number}, {fault}")
+            decoded.faults.append(f"on line {number}, {fault}")
             continue
         decode = decode_synop if line[0].isdigit() else decode_metar
         one = decode(row[6], source, Dating(near=time))
         # SYNOP gives only the hour, but some stations report every ten minutes.
-        bulletin.reports += [replace(report, time=time) for report in one.reports]
-        bulletin.faults += [fault.replace("line 1,", f"line {number},") for fault in one.faults]
-    return bulletin
+        decoded.reports += [replace(report, time=time) for report in one.reports]
+        decoded.faults += [fault.replace("line 1,", f"line {number},") for fault in one.faults]
+    return decoded

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
-from ...domain.units import convert
-from ...domain.variables import WIND_SPEED
 from .dating import Dating
 from .gts_headers import Line, lines_of
-from .reports import Bulletin, Report, Values
+from .report import Report, ReportFile, Values, group_values
 
 _WIND_UNITS = {"0": "m/s", "1": "m/s", "3": "knots", "4": "knots"}
 _RAIN_HOURS = dict(zip("123456789", (6, 12, 18, 24, 1, 2, 3, 9, 15), strict=True))
@@ -17,18 +15,18 @@ _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|
 _WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
 
 
-def decode_synop(text: str, source: str, dating: Dating) -> Bulletin:
-    bulletin = Bulletin(source)
+def decode_synop(text: str, source: str, dating: Dating) -> ReportFile:
+    decoded = ReportFile(source)
     for line, groups, whole in _split(_with_end_signs(text), dating):
         if "NIL" in groups:
             continue
         try:
             if not whole:
                 raise ValueError("the report is cut short")
-            bulletin.reports.append(_report(groups, line, source))
+            decoded.reports.append(_report(groups, line, source))
         except ValueError as fault:
-            bulletin.faults.append(f"on line {line.number}, {fault}")
-    return bulletin
+            decoded.faults.append(f"on line {line.number}, {fault}")
+    return decoded
 
 
 def _with_end_signs(text: str) -> str:
@@ -85,17 +83,18 @@ def _report(groups: list[str], line: Line, source: str) -> Report:
     first, third = _section_1(rest), _section_3(rest)
     values: Values = {}
     if speed.isdigit() and stamp[4] in _WIND_UNITS:
-        values["wind_speed", 0] = convert(float(speed), _WIND_UNITS[stamp[4]], WIND_SPEED)
+        values |= group_values("SYNOP", "ff", int(speed), _WIND_UNITS[stamp[4]])
     if found := re.fullmatch(r"1([01])(\d{3})", first.get("1", "")):
-        values["temperature", 0] = (-1 if found[1] == "1" else 1) * int(found[2]) / 10
+        sign = -1 if found[1] == "1" else 1
+        values |= group_values("SYNOP", "TTT", sign * int(found[2]) / 10, "C")
     if rain_indicator == "3":
-        values["precipitation", _hours_since_last_report(time.hour)] = 0.0
+        values |= _amount(0, _hours_since_last_report(time.hour))
     values |= _rain(first.get("6", ""))
     # Radiation groups may start with 6 too. If iR promises rain here, it is the last such group.
     if rain_indicator in "02":
         values |= _rain(third.get("6", ""))
     if (tenths := third.get("7", "")[1:]).isdigit():
-        values["precipitation", 24] = 0.0 if tenths == "9999" else int(tenths) / 10
+        values |= _amount(0 if tenths == "9999" else int(tenths) / 10, 24)
     return Report("SYNOP", (station,), time, values, line.correction)
 
 
@@ -136,7 +135,11 @@ def _rain(group: str) -> Values:
     if not group.isdigit() or group[4] not in _RAIN_HOURS:
         return {}
     amount = int(group[1:4])
-    return {("precipitation", _RAIN_HOURS[group[4]]): amount if amount < 990 else amount % 10 / 10}
+    return _amount(amount if amount < 990 else amount % 10 / 10, _RAIN_HOURS[group[4]])
+
+
+def _amount(millimetres: float, hours: int) -> Values:
+    return group_values("SYNOP", "RRR", millimetres, "mm", hours)
 
 
 def _hours_since_last_report(hour: int) -> int:

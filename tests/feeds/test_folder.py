@@ -9,9 +9,9 @@ import pytest
 from aftercast.domain import InputError
 from aftercast.domain.settings.sources import FolderSource
 from aftercast.domain.variables import as_variable
+from aftercast.feeds import registry
 from aftercast.feeds.feed import Request
 from aftercast.feeds.files import read_files, variables_in
-from aftercast.feeds.folder import folder_feed
 from support.grib import message, stations_at, write_wrf
 from support.tables import PAIRS, observed, saved, values
 
@@ -22,11 +22,11 @@ SYNOP = "SMIR01 OIII 311800 {}\nAAXX 31181\n40754 42565 5270{}=\n"
 def offered(project, variable="wind_speed", stations=STATIONS, **options):
     day = datetime(2020, 1, 1)
     request = Request(as_variable(variable), stations, (), (), day, day, day, project, project)
-    return list(folder_feed(FolderSource(path="in", **options))(request))
+    return list(registry.deliveries(FolderSource(path="in", **options), request))
 
 
 def contents(project, variable="wind_speed", **options):
-    return [delivery.read().readings for delivery in offered(project, variable, **options)]
+    return [delivery.read() for delivery in offered(project, variable, **options)]
 
 
 def dropped(project, name, content, minute=0):
@@ -60,7 +60,7 @@ def test_a_key_changes_with_just_what_the_result_depends_on(tmp_path):
     assert changed() == [True, False]
 
 
-def test_files_of_other_variables_and_stations_are_empty_parcels(tmp_path):
+def test_files_of_other_variables_and_stations_are_empty_readings(tmp_path):
     dropped(tmp_path, "a.csv", "station,time,temperature\n40754,2020-01-01T00:00Z,3")
     dropped(tmp_path, "b.grib", message("2t", 280))
     dropped(tmp_path, "c.txt", SYNOP.format("", 5).replace("40754", "15108"))
@@ -78,7 +78,7 @@ def test_a_file_that_is_cut_short_fails_alone(tmp_path, cut):
     first, second = offered(tmp_path)
     with pytest.raises(InputError, match="cut short"):
         first.read()
-    assert values(second.read().readings) == [3.5, 0]
+    assert values(second.read()) == [3.5, 0]
 
 
 def test_reports_are_dated_by_their_files_name_or_arrival(tmp_path):
@@ -144,8 +144,8 @@ def test_a_lone_model_is_not_named_after_the_project_or_the_variable(tmp_path):
     write_wrf(tmp_path / "inbox/wind_speed/forecasts/wrfout_d01", {"U10": 3, "V10": 4})
     day = datetime(2020, 1, 1)
     request = Request(as_variable("wind_speed"), STATIONS, (), (), day, day, day, *[tmp_path] * 2)
-    [delivery] = folder_feed(FolderSource(path="inbox/wind_speed/forecasts"))(request)
-    assert list(delivery.read().readings.forecasts) == ["det"]
+    [delivery] = registry.deliveries(FolderSource(path="inbox/wind_speed/forecasts"), request)
+    assert list(delivery.read().forecasts) == ["det"]
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):

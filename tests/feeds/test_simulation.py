@@ -7,12 +7,16 @@ import pytest
 
 from aftercast.domain.times import Days
 from aftercast.domain.variables import VARIABLES
+from aftercast.feeds import read_archive
 from aftercast.feeds.simulation import demo_stations, simulate, simulated_stations
 from aftercast.postprocess.archive import to_archive
+from aftercast.reports.files import write_csv
+from support.shared import shared_file
 
 YEAR = Days(date(2023, 1, 1), date(2023, 12, 31))
 WEEK = Days(date(2023, 3, 1), date(2023, 3, 7))
 TEHRAN, KARAJ, ZAHEDAN = "40754", "40752", "40856"
+BANDAR_ABBAS, TABRIZ = "40875", "40706"
 
 
 @cache
@@ -24,21 +28,34 @@ def correlation(first, second):
     return pd.Series(np.ravel(first)).corr(pd.Series(np.ravel(second)))
 
 
-def test_the_demo_has_the_wind_studys_stations_and_zones():
-    stations = demo_stations()
-    assert stations.index.nunique() == 31
-    assert set(stations["zone"]) == {"cold", "semi-arid", "hot-dry", "hot-humid", "moderate-rainy"}
-    assert stations.loc[TEHRAN, ["name", "name_fa"]].tolist() == ["Tehran", "تهران"]
-    assert stations["lat"].between(25, 40).all() and stations["lon"].between(44, 64).all()
+def test_the_simulated_climate_follows_irans_own_reports():
+    path = shared_file("data/observations_iran_2017.csv.gz")
+    real = pd.read_csv(path, dtype={"station": str}, parse_dates=["time"]).query(
+        "time.dt.hour == 12"
+    )
+    real = real.groupby(["station", real["time"].dt.month.rename("month")])["temperature"].mean()
+    noon = year_of("temperature")["obs"].sel(lead_hours=24).groupby("init_time.month").mean()
+    errors = (noon.to_series() - real).dropna()
+    assert len(errors) > 100
+    assert errors.abs().mean() < 0.6 * (real - real.mean()).abs().mean()
+
+
+def test_summer_is_hot_and_the_gulf_is_warmer_than_the_north_west():
+    noon = year_of("temperature")["obs"].sel(lead_hours=24).groupby("init_time.month").mean()
+    assert (noon.idxmax("month").isin([6, 7, 8]) & noon.idxmin("month").isin([12, 1, 2])).all()
+    assert 0 < noon.loc[TEHRAN].sel(month=1) < 14 and 28 < noon.loc[TEHRAN].sel(month=7) < 42
+    assert (noon.loc[BANDAR_ABBAS] > noon.loc[TABRIZ] + 5).all()
 
 
 @pytest.mark.parametrize("variable", VARIABLES)
-def test_values_are_possible_and_a_few_are_missing(variable):
-    archive = year_of(variable)
-    low, high = VARIABLES[variable].limits
-    for values in (archive["obs"], archive["forecast"]):
-        assert low <= values.min() and values.max() <= high
-        assert 0 < values.isnull().mean() < 0.04
+def test_simulated_files_pass_the_reader_and_quality_control_with_a_few_gaps(variable, tmp_path):
+    readings = simulate(variable, demo_stations().iloc[::4], YEAR)
+    write_csv(readings.observations, tmp_path / "reports.csv")
+    write_csv(readings.forecasts.reset_index(), tmp_path / "runs.csv")
+    read, made = read_archive(tmp_path, variable), to_archive(readings)
+    for name in ("obs", "forecast"):
+        np.testing.assert_array_equal(read[name], made[name])
+        assert 0 < read[name].isnull().mean() < 0.04
 
 
 @pytest.mark.parametrize("variable", VARIABLES)

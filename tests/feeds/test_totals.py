@@ -1,10 +1,13 @@
 """Gauge days from running totals, buckets and chains of reports."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.linalg import matrix_rank
 
 from aftercast.domain.readings import FORECAST_KEY, KEY_TYPES, OBSERVATION_KEY
 from aftercast.domain.variables import PRECIPITATION, WIND_SPEED
@@ -69,12 +72,19 @@ def test_a_given_daily_total_is_kept():
     spans=st.sets(st.tuples(st.integers(0, 12), st.integers(1, 12)), min_size=1, max_size=25),
     start_hour=st.sampled_from([0, 6, 12, 18]),
 )
-def test_whatever_is_derived_is_the_true_total_and_is_derived_once(hourly, spans, start_hour):
+def test_every_day_that_the_periods_settle_is_derived_truly_and_once(hourly, spans, start_hour):
     periods = {(6 * min(span), 6 * max(span)) for span in spans if span[0] != span[1]} | {(0, 6)}
     given = run({(a, b): sum(hourly[a:b]) for a, b in periods}, START.replace(hour=start_hour))
-    for lead, total in days(given).items():
-        assert total == [sum(hourly[lead - 24 : lead])]
-        assert (lead - 24, lead) in periods or (start_hour + lead) % 24 == 6
+
+    def is_settled(lead):
+        """By linear algebra: the day's hours are a combination of the periods that end by then."""
+        known = [[a <= hour < b for hour in range(72)] for a, b in periods if b <= lead]
+        day = [lead - 24 <= hour < lead for hour in range(72)]
+        return bool(known) and matrix_rank([*known, day]) == matrix_rank(known)
+
+    leads = {lead for lead in range(24, 73) if (start_hour + lead) % 24 == 6 and is_settled(lead)}
+    leads |= {b for a, b in periods if b - a == 24}
+    assert days(given) == {lead: [sum(hourly[lead - 24 : lead])] for lead in leads}
     once = with_gauge_days(given, 6)
     pd.testing.assert_frame_equal(with_gauge_days(once, 6).forecasts, once.forecasts)
 
@@ -96,6 +106,18 @@ def test_whatever_is_derived_is_the_true_total_and_is_derived_once(hourly, spans
 def test_reports_make_a_day_only_as_a_gapless_chain(rows, expected):
     assert observed_days(reports(*rows)) == expected
     assert observed_days(with_gauge_days(reports(*rows), 6)) == expected
+
+
+@pytest.mark.parametrize(("statistic", "expected"), [("sum", 9), ("maximum", 5), ("minimum", 4)])
+def test_periods_are_combined_by_the_variables_statistic_over_its_own_period(statistic, expected):
+    half_day = replace(PRECIPITATION, statistic=statistic, hours=12)
+    observed = reports(("01 12:00", 6, 4), ("01 18:00", 6, 5), ("02 00:00", 6, 7)).observations
+    modelled = run({(0, 6): 1, (6, 12): 4, (12, 18): 5}).forecasts
+    derived = with_gauge_days(Readings(half_day, modelled, observed), 6)
+    assert derived.observations.query("hours == 12")["value"].tolist() == [expected]
+    assert derived.forecasts.query("hours == 12")["m0"].droplevel([0, 1, 3]).to_dict() == {
+        18: expected
+    }
 
 
 def test_instants_and_empty_readings_pass_unchanged():

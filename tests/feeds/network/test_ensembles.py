@@ -12,8 +12,8 @@ from pydantic import TypeAdapter
 
 from aftercast.domain import InputError, ServiceError
 from aftercast.domain.settings.sources import ForecastSource
+from aftercast.feeds import registry
 from aftercast.feeds.network import ecmwf, gefs
-from aftercast.feeds.registry import feed_for
 from aftercast.feeds.totals import with_gauge_days
 from support.grib import RUN
 from support.services import OROGRAPHY, STATIONS, Ecmwf, Gefs, Tigge, field, forecast, request
@@ -37,7 +37,7 @@ def service(request, monkeypatch, tmp_path):
 def offer(service, tmp_path):
     def offer(variable="temperature", settings=None, **asked):
         source = TypeAdapter(ForecastSource).validate_python(service.settings | (settings or {}))
-        return list(feed_for(source)(request(tmp_path, variable, **asked)))
+        return list(registry.deliveries(source, request(tmp_path, variable, **asked)))
 
     return offer
 
@@ -57,11 +57,11 @@ def assert_holds(readings, numbers=(0, 1, 2), *, run=RUN, lead=24):
 @EVERY
 @pytest.mark.parametrize("variable", ["wind_speed", "temperature"])
 def test_a_run_arrives_at_the_stations(service, fetch, variable):
-    parcel = fetch(variable)
-    assert parcel.whole
-    assert_holds(parcel.readings)
+    taken = fetch(variable)
+    assert taken.whole
+    assert_holds(taken)
     suffix = "_kwbc" if service.feed == "gefs" else ""
-    assert list(parcel.readings.forecasts) == [name + suffix for name in ("ctrl", "p01", "p02")]
+    assert list(taken.forecasts) == [name + suffix for name in ("ctrl", "p01", "p02")]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_a_run_arrives_at_the_stations(service, fetch, variable):
     indirect=["service"],
 )
 def test_a_gauge_day_takes_just_the_steps_that_it_needs(service, fetch, lead, steps):
-    readings = fetch("precipitation", leads=(lead,)).readings
+    readings = fetch("precipitation", leads=(lead,))
     assert readings.forecasts.index.unique("lead_hours").tolist() == steps
     daily = with_gauge_days(readings, (12 + lead) % 24)
     assert daily.forecasts.to_numpy().max() > 1
@@ -86,14 +86,14 @@ def test_a_gauge_day_takes_just_the_steps_that_it_needs(service, fetch, lead, st
 @pytest.mark.parametrize("day", ["2023-06-01", "2024-02-10", "2026-05-11", "2026-05-12"])
 def test_every_layout_of_ecmwf_gives_the_true_control(fetch, day):
     run = datetime.fromisoformat(f"{day}T12")
-    assert_holds(fetch(runs=(run,)).readings, run=run)
+    assert_holds(fetch(runs=(run,)), run=run)
 
 
 @EVERY
 def test_the_lapse_rate_fetches_the_orography(service, fetch):
     plain, moved = (
-        fetch().readings.forecasts,
-        fetch(settings={"lapse_rate": 6.5}).readings.forecasts,
+        fetch().forecasts,
+        fetch(settings={"lapse_rate": 6.5}).forecasts,
     )
     expected = 6.5e-3 * (OROGRAPHY - STATIONS["elevation"].to_numpy())
     assert (moved - plain).iloc[:, 1].to_numpy() == pytest.approx(expected, abs=1e-3)
@@ -112,9 +112,9 @@ def test_only_the_needed_ranges_are_asked_for(service, fetch):
 @pytest.mark.parametrize("matching", [FIELDS, "i(nde|d)x$"])
 def test_a_passing_fault_is_retried(service, fetch, fault, matching):
     service.fail(fault, times=2, matching=matching)
-    parcel = fetch("precipitation", wait=30)
-    assert parcel.whole
-    assert_holds(with_gauge_days(parcel.readings, 12))
+    taken = fetch("precipitation", wait=30)
+    assert taken.whole
+    assert_holds(with_gauge_days(taken, 12))
 
 
 @INDEXED
@@ -137,9 +137,9 @@ def test_a_service_that_is_down_is_soon_left_alone(service, fetch):
 @pytest.mark.parametrize("service", [Gefs], indirect=True)
 def test_a_field_of_another_run_is_not_believed(service, fetch):
     service.fail(field("2t", RUN - timedelta(days=1), 24, 1, 18, "kwbc"), matching=r"gep01.*f024$")
-    parcel = fetch(settings={"tries": 1})
-    assert not parcel.whole
-    assert_holds(parcel.readings, (0, 2))
+    taken = fetch(settings={"tries": 1})
+    assert not taken.whole
+    assert_holds(taken, (0, 2))
 
 
 @EVERY
@@ -169,25 +169,25 @@ def test_only_the_newest_run_is_waited_for(service, offer):
 @EVERY
 def test_a_dropped_control_gives_the_others_and_is_asked_for_again(service, fetch, caplog):
     service.dropped = {0}
-    parcel = fetch(wait=0.05)
-    assert not parcel.whole
-    assert_holds(parcel.readings, (1, 2))
+    taken = fetch(wait=0.05)
+    assert not taken.whole
+    assert_holds(taken, (1, 2))
     assert "ctrl" in caplog.text or "control_forecast" in caplog.text
     service.dropped = set()
-    parcel = fetch()
-    assert parcel.whole
-    assert_holds(parcel.readings)
+    taken = fetch()
+    assert taken.whole
+    assert_holds(taken)
 
 
 @EVERY
 def test_the_cache_serves_a_second_read_and_a_damaged_copy_is_replaced(service, fetch, tmp_path):
     fetch()
     asked = len(service.calls)
-    assert_holds(fetch().readings)
+    assert_holds(fetch())
     assert len(service.calls) == asked
     damaged = next(tmp_path.glob("downloads/*"))
     damaged.write_bytes(damaged.read_bytes()[:-9])
-    assert_holds(fetch(wait=30).readings)
+    assert_holds(fetch(wait=30))
 
 
 def test_a_cache_too_small_for_a_run_still_gives_it(fetch, tmp_path):
@@ -222,8 +222,8 @@ def test_a_lead_that_is_not_published_is_bad_input(service, offer):
 
 @STORE
 def test_several_centres_keep_their_own_members(service, fetch):
-    parcel = fetch(settings={"origins": ["ecmwf", "ukmo"], "perturbed": False})
-    assert list(parcel.readings.forecasts) == ["ctrl", "ctrl_egrr"]
+    taken = fetch(settings={"origins": ["ecmwf", "ukmo"], "perturbed": False})
+    assert list(taken.forecasts) == ["ctrl", "ctrl_egrr"]
     assert service.orders[0]["area"] == [42, 43, 26, 56]
 
 
@@ -231,7 +231,7 @@ def test_several_centres_keep_their_own_members(service, fetch):
 def test_a_cut_download_from_the_store_is_tried_again(service, fetch):
     service.fail("cut", times=2, matching="/files/")
     service.fail("throttle", times=1, matching="/jobs/")
-    assert_holds(fetch().readings)
+    assert_holds(fetch())
 
 
 @STORE

@@ -7,8 +7,8 @@ from pydantic import TypeAdapter
 
 from aftercast.domain import InputError, ServiceError
 from aftercast.domain.settings.sources import ObservationSource
+from aftercast.feeds import registry
 from aftercast.feeds.network import ogimet
-from aftercast.feeds.registry import feed_for
 from support.grib import RUN, stations_at
 from support.services import HOUR, STATIONS, Iem, Ogimet, request, weather
 
@@ -26,13 +26,13 @@ def service(request):
 def offer(service, tmp_path):
     def offer(variable="temperature", settings=None, **asked):
         source = TypeAdapter(ObservationSource).validate_python(service.settings | (settings or {}))
-        return list(feed_for(source)(request(tmp_path, variable, **asked)))
+        return list(registry.deliveries(source, request(tmp_path, variable, **asked)))
 
     return offer
 
 
 def observed(deliveries):
-    tables = [delivery.read().readings.observations for delivery in deliveries]
+    tables = [delivery.read().observations for delivery in deliveries]
     return pd.concat(tables).drop_duplicates().set_index(["station", "time"])["value"].sort_index()
 
 
@@ -87,7 +87,7 @@ def test_a_bad_reply_is_retried_and_never_kept(service, offer, fault):
 @BOTH
 def test_a_period_without_reports_is_no_fault(service, offer):
     service.latest = datetime.min
-    assert offer()[0].read().readings.observations.empty
+    assert offer()[0].read().observations.empty
 
 
 def test_an_answer_cut_at_the_row_limit_is_asked_for_in_halves(service, offer, monkeypatch):

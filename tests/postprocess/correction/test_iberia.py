@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import optimize
 
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
-from aftercast.feeds.climate.reading import ClimateReader
+from aftercast.feeds.series import ClimateReader
 from aftercast.postprocess.correction import correct_hindcasts, correct_series
 from aftercast.verification import crps_ensemble
 from support.climate import HEAT_METHODS, RAIN_METHODS, transfer

@@ -12,8 +12,8 @@ from scipy.interpolate import RegularGridInterpolator
 from aftercast.domain import InputError, ServiceError
 from aftercast.domain.settings.correction import C3sSource, ClimateOptions, Era5Source
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
-from aftercast.feeds.climate.orders import fetch_era5, fetch_seasonal
-from aftercast.feeds.climate.reading import ClimateReader
+from aftercast.feeds.network.copernicus import fetch_era5, fetch_seasonal
+from aftercast.feeds.series import ClimateReader
 from aftercast.postprocess.correction import SeasonalCorrection
 from support.climate import (
     LATITUDES,

@@ -10,7 +10,8 @@ from typing import Literal
 import pandas as pd
 
 from ...domain.readings import KEY_TYPES, OBSERVATION_KEY, Readings
-from ...domain.variables import Variable
+from ...domain.units import convert
+from ...domain.variables import VARIABLES, Variable
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +41,7 @@ class Report:
 
 
 @dataclass
-class Bulletin:
+class ReportFile:
     """The reports of one file or answer, and why any others were skipped."""
 
     source: str
@@ -57,6 +58,15 @@ class Bulletin:
     def readings(self, variable: Variable, stations: pd.DataFrame | None) -> Readings:
         self.warn()
         return readings_of(self.reports, variable, stations)
+
+
+def group_values(code: Code, letters: str, value: float, unit: str, hours: int = 0) -> Values:
+    """A SYNOP or METAR group's value, for each variable whose entry names its symbolic letters."""
+    return {
+        (variable.name, hours): convert(float(value), unit, variable)
+        for variable in VARIABLES.values()
+        if letters == (variable.names.synop if code == "SYNOP" else variable.names.metar)
+    }
 
 
 def readings_of(

@@ -3,27 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...domain.errors import InputError
-from ...domain.readings import OBSERVATION_KEY, Readings
-from ...domain.settings.correction import ClimateOptions
-from ...domain.variables import TEMPERATURE, Variable
-from ..content import Kind, files_among
-from ..files import supported_kind
-from ..merging import Rows
-from ..naming import named
-from ..stations import stations_in
-from ..tables import Table, read_table
-from .frames import as_array, as_hindcasts, joined
-from .observations import read_observed
-from .tables import first_days, hindcast_rows, series_rows
-
-if TYPE_CHECKING:
-    from ..grids.sampling import Sampler
+from ..domain.errors import InputError
+from ..domain.readings import OBSERVATION_KEY, Readings
+from ..domain.settings.correction import CASE_KEY, ClimateOptions
+from ..domain.variables import TEMPERATURE, Variable
+from ..postprocess.archive import in_natural_order
+from .content import Kind, files_among
+from .days import modelled_days, read_observed
+from .files import supported_kind
+from .grids.climate import hourly_values, monthly_rows
+from .merging import MAX_VALUES, Rows, joined
+from .naming import named
+from .stations import stations_in
+from .tables import Table, read_table
+from .tables.series import DAY_KEY, first_days, hindcast_rows, series_rows
 
 
 @dataclass(frozen=True)
@@ -45,11 +43,11 @@ class ClimateReader:
         tables, grids = self._sorted(paths)
         parts = [series_rows(table, self.variable, self.stations) for table in tables]
         if grids:
-            from .era5 import daily_rows
-
-            hour, source = self.options.gauge_hour, named(grids)
-            parts.append(daily_rows(self._hours(grids), self.variable, hour, source))
-        days = _filled(parts, paths)
+            hourly = hourly_values(grids, self.variable, self.stations, self.options)
+            parts.append(
+                modelled_days(hourly, self.variable, self.options.gauge_hour, named(grids))
+            )
+        days = _filled(parts, DAY_KEY, paths)
         if observations:
             observed = read_observed(observations, self.variable, self.stations, self.options)
             days["obs"] = _completed(days, observed.reindex(days.index), observations)
@@ -58,7 +56,7 @@ class ClimateReader:
             observed = read_observed(temperatures, TEMPERATURE, self.stations, options)
             days["temperature"] = observed.reindex(days.index)
         _require_obs(days, paths)
-        return as_array(days, "column").to_dataset("column")
+        return _as_array(days, "column").to_dataset("column")
 
     def hindcasts(self, paths: Sequence[Path], *, observations: Sequence[Path] = ()) -> xr.Dataset:
         """`forecast` by case and member, and `obs` by case."""
@@ -84,16 +82,12 @@ class ClimateReader:
         tables, grids = self._sorted(paths)
         parts = [part for t in tables for part in hindcast_rows(t, self.variable, self.stations)]
         if grids:
-            from .c3s import monthly_rows
-
-            sampler = self._sampler(grids)
-            parts += [monthly_rows(path, self.variable, sampler) for path in grids]
-            sampler.warn_of_stations_outside(named(grids))
-        return _filled(parts, paths)
+            parts += monthly_rows(grids, self.variable, self.stations, self.options)
+        return _filled(parts, CASE_KEY, paths)
 
     def reanalysis(self, paths: Sequence[Path]) -> Readings:
         """Model files hour by hour, in the form of observations."""
-        hours = self._hours(files_among(paths))
+        hours = hourly_values(files_among(paths), self.variable, self.stations, self.options)
         rows = hours.melt(ignore_index=False).dropna().reset_index()
         rows = rows.assign(hours=int(self.variable.hours > 0))
         return Readings(self.variable, observations=rows.filter([*OBSERVATION_KEY, "value"]))
@@ -113,24 +107,35 @@ class ClimateReader:
         tables = [read_table(path, self.options) for path in kinds if kinds[path] is Kind.TABLE]
         return tables, [path for path in kinds if kinds[path] is Kind.GRID]
 
-    def _hours(self, grids: list[Path]) -> pd.DataFrame:
-        """All files are joined, since a gauge day may span two."""
-        from .era5 import hourly_values, joined_hours
 
-        sampler = self._sampler(grids)
-        parts = [hourly_values(path, self.variable, sampler) for path in grids]
-        sampler.warn_of_stations_outside(named(grids))
-        return joined_hours(parts, self.variable, named(grids))
-
-    def _sampler(self, grids: list[Path]) -> "Sampler":
-        from ..grids.sampling import Sampler
-        from .planes import placed
-
-        return Sampler(placed(self.stations, grids[0]), self.options.interpolation)
+def as_hindcasts(cases: pd.DataFrame) -> xr.Dataset:
+    """`forecast` and `obs`, from rows of cases with a column for each member and any `obs`."""
+    members = cases.drop(columns="obs", errors="ignore").dropna(how="all", axis=1)
+    obs = _as_array(cases.reindex(columns=["obs"]), "column").squeeze("column", drop=True)
+    forecast = _as_array(members.filter(in_natural_order(members.columns)), "member")
+    return xr.Dataset({"forecast": forecast, "obs": obs})
 
 
-def _filled(parts: list[Rows], paths: Sequence[Path]) -> pd.DataFrame:
-    table = joined(parts) if parts else pd.DataFrame()
+def _as_array(table: pd.DataFrame, columns: str) -> xr.DataArray:
+    """Gives each level of the index a dimension, and the columns one more."""
+    keys = table.index.to_frame(index=False)
+    places, axes = zip(*(pd.factorize(keys[name], sort=True) for name in keys), strict=True)
+    shape = [*map(len, axes), table.shape[1]]
+    if np.prod(shape, dtype=float) > MAX_VALUES:
+        sizes = " by ".join(
+            f"{n:,} of {name}" for name, n in zip([*keys, columns], shape, strict=True)
+        )
+        raise InputError(
+            f"{sizes} are above the limit of {MAX_VALUES:,} values. Read fewer stations at once."
+        )
+    values = np.full(shape, np.nan)
+    values[places] = table.to_numpy(float)
+    labels = [*map(np.asarray, axes), np.asarray(table.columns, object)]
+    return xr.DataArray(values, list(zip([*keys, columns], labels, strict=True)))
+
+
+def _filled(parts: list[Rows], key: list[str], paths: Sequence[Path]) -> pd.DataFrame:
+    table = joined(parts, key) if parts else pd.DataFrame()
     modelled = table.drop(columns=["obs", "temperature"], errors="ignore")
     if not modelled.notna().to_numpy().any():
         raise InputError(f"{named(paths)} holds no model value. Check the file.")

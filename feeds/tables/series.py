@@ -11,10 +11,12 @@ from ...domain.errors import InputError
 from ...domain.times import TIME_TYPE
 from ...domain.variables import TEMPERATURE, Variable
 from ..merging import Rows
-from ..tables import Table
-from ..tables.members import member_columns
-from ..tables.readings import known_ids, of_variable, variables_of
+from .members import member_columns
+from .readings import known_ids, member_rows, of_variable
+from .table import Table
+from .timing import written_days
 
+DAY_KEY = ["station", "date"]
 YEARS, MONTHS = (1800, 2200), (1, 12)
 WETTEST_MONTH = 10_000.0
 
@@ -25,9 +27,9 @@ def series_rows(table: Table, variable: Variable, stations: pd.DataFrame | None)
     values = {"model": table.values("model", variable, modelled=True)}
     if "obs" in table:
         values["obs"] = table.values("obs", variable)
-    if "temperature" in table and variable.hours:
+    if TEMPERATURE.name in table and variable.is_total:
         in_own_unit = replace(table, options=table.options.model_copy(update={"units": None}))
-        values["temperature"] = in_own_unit.values("temperature", TEMPERATURE)
+        values["temperature"] = in_own_unit.values(TEMPERATURE.name, TEMPERATURE)
     keys = pd.DataFrame({"station": known_ids(table, stations), "date": table.dates()})
     return Rows(table.name, keys, pd.DataFrame(values), table.lines)
 
@@ -48,18 +50,10 @@ def hindcast_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     )
     if "valid_month" in table:
         _check_valid_month(table, keys["start_month"].to_numpy(), keys["lead_month"].to_numpy())
-    if "member" in table:
-        long = table.values(table.first_of("value", variable.name), variable, modelled=True)
-        names = table.ids("member")
-        parts = [
-            Rows(table.name, keys.iloc[rows], pd.DataFrame({name: long[rows]}), table.lines[rows])
-            for name, rows in pd.Series(names).groupby(names).indices.items()
-        ]
-    elif members := member_columns(table):
-        wide = {name: table.values(at, variable, modelled=True) for at, name in members.items()}
-        parts = [Rows(table.name, keys, pd.DataFrame(wide), table.lines)]
-    else:
+    columns = {} if "member" in table else member_columns(table)
+    if not columns and "member" not in table:
         raise InputError(f"{table.name}: no column holds a member. Add a column for each member.")
+    parts = member_rows(table, variable, keys, columns)
     if "obs" in table:
         obs = pd.DataFrame({"obs": table.values("obs", variable)})
         parts.append(Rows(table.name, keys, obs, table.lines))
@@ -83,18 +77,16 @@ def is_monthly(table: Table) -> bool:
 
 def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
     """`obs` by station and date, from a daily or monthly table. A month is dated its first day."""
-    if variable not in (variables_of(table) or [variable]):
+    if (own := of_variable(table, variable)) is None:
         return []
-    if "variable" in table:
-        table = of_variable(table, variable)
+    table = own
     if is_monthly(table):
         variable = monthly(variable)
         dates = first_days(table.integers("year", YEARS), table.integers("month", MONTHS))
     elif "date" in table:
         dates = table.dates()
     else:
-        written = table.ids("year") + "-" + table.ids("month") + "-" + table.ids("day")
-        dates = table.with_column("year", written).dates("year")
+        dates = table.with_column("year", written_days(table)).dates("year")
     keys = pd.DataFrame({"station": known_ids(table, stations), "date": dates})
     obs = table.values(table.first_of("value", variable.name, "obs"), variable)
     return [Rows(table.name, keys, pd.DataFrame({"obs": obs}), table.lines)]
@@ -102,7 +94,7 @@ def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
 
 def monthly(variable: Variable) -> Variable:
     """The variable with the limits of a month's value."""
-    return replace(variable, limits=(0.0, WETTEST_MONTH)) if variable.hours else variable
+    return replace(variable, limits=(0.0, WETTEST_MONTH)) if variable.is_total else variable
 
 
 def first_days(years: Integers, months: Integers) -> np.ndarray:

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ...domain.errors import InputError, ServiceError
+from ...domain.errors import InputError
 from ...domain.settings.correction import C3sSource, Era5Source
 from ...domain.settings.sources import DataStore
 from ...domain.variables import Variable
 from ..grids.frames import frames
-from ..network.datastore import area_around, retrieve
+from .datastore import area_around, retrieved
+from .runs import published
 
 SEASONAL, REANALYSIS = "seasonal-monthly-single-levels", "reanalysis-era5-single-levels"
-NAMES = {"precipitation": "total_precipitation", "temperature": "2m_temperature"}
 ERA5_DELAY = timedelta(days=7)
 
 
@@ -74,20 +74,14 @@ def _fetch(
     cache: Path,
     least_fields: int,
 ) -> Path:
-    """Keeps no answer that is damaged or empty, so that the next try asks again."""
     if stations.loc[:, "lat"].isna().all():
         raise InputError(f"{dataset} needs the stations' places. Add lat and lon to their list.")
     common = {
-        "variable": [NAMES[variable.name]],
+        "variable": [each.services["cds"] for each in published(variable, "cds")],
         "area": area_around(stations),
         "data_format": "grib",
     }
-    path = retrieve(source, dataset, order | common, cache)
-    try:
-        with path.open("rb") as stream:
-            if sum(1 for _ in frames(stream)) < least_fields:
-                raise ValueError("some fields are not in it")
-    except (ValueError, OSError) as fault:
-        path.unlink(missing_ok=True)
-        raise ServiceError(f"The answer of {dataset} is not whole: {fault}. Try later.") from None
+    with retrieved(source, dataset, order | common, cache) as path, path.open("rb") as stream:
+        if sum(1 for _ in frames(stream)) < least_fields:
+            raise ValueError("some fields are not in it")
     return path

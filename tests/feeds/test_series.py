@@ -9,8 +9,8 @@ import pytest
 from aftercast.domain import InputError
 from aftercast.domain.settings.correction import ClimateOptions
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
-from aftercast.feeds.climate.observations import read_observed
-from aftercast.feeds.climate.reading import ClimateReader
+from aftercast.feeds.days import read_observed
+from aftercast.feeds.series import ClimateReader
 
 RAIN = ClimateReader(PRECIPITATION)
 CASES = "station,start_year,start_month,lead_month"
@@ -57,7 +57,7 @@ def test_the_unit_of_the_rain_is_not_that_of_the_temperature(file):
         ("station,date,obs,model\na,2000-01-01,-4,1\n", "line 2.*cannot be negative"),
         (
             "station,date,obs,model\na,2000-01-01,1,1\na,2000-01-02,1,1\na,2000-01-01,1,2\n",
-            "line 4: model is 2 for station a, date 2000-01-01.*line 2 says 1",
+            "line 4: model for station a, date 2000-01-01 is 2.*line 2 says 1",
         ),
     ],
 )

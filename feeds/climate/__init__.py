@@ -1,1 +1,0 @@
-"""What bias correction reads: daily model series, seasonal forecasts, and their observations."""

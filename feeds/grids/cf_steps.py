@@ -1,0 +1,115 @@
+"""Finds when each value of a CF variable holds: in a forecast, a seasonal run or a reanalysis."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...domain.arrays import Floats, Times
+from ...domain.variables.entry import Quantity
+from .cf_axes import coordinate, hours, spread, times
+from .netcdf import attribute, numbers
+from .seasonal import LEAD_NAMES, start_month, system_name
+
+_LEAD_NAMES = (
+    "forecast_period",
+    "step",
+    "lead_time",
+    "leadtime",
+    "lead_hours",
+    "lead",
+    "prediction_timedelta",
+)
+_START_NAMES = "forecast_reference_time", "init_time", "reftime", "reference_time"
+_HOUR = np.timedelta64(1, "h")
+
+
+class UnusableError(Exception):
+    """A variable is of the wanted quantity, but is no member's forecast."""
+
+
+def valid_times(file: Any, variable: Any, dimensions: tuple[str, ...]) -> Times:
+    """The times of a reanalysis, arranged over `dimensions`."""
+    clock = coordinate(file, variable, "time", ("valid_time", "time"))
+    if clock is None:
+        raise ValueError(f"{variable.name} has no valid_time")
+    return spread(times(numbers(clock), clock), clock, dimensions)
+
+
+def seasonal_cases(file: Any, variable: Any, dimensions: tuple[str, ...]) -> list[Any]:
+    """The system, the start and valid months and the member, arranged over `dimensions`."""
+
+    def axis(*names: str, decode: Any = None) -> Any:
+        """The first coordinate that has one of the names."""
+        candidates = (coordinate(file, variable, name, [name]) for name in names)
+        if (found := next((each for each in candidates if each is not None), None)) is None:
+            return None
+        labels = decode(numbers(found), found) if decode else numbers(found).astype(int)
+        return spread(labels, found, dimensions)
+
+    run = axis("indexing_time", "forecast_reference_time", "time", decode=times)
+    lead, step = axis(*LEAD_NAMES), axis("step", "forecast_period", decode=hours)
+    if run is None or (lead is None and step is None):
+        raise ValueError(f"{variable.name} has no forecast_reference_time with a forecastMonth")
+    if lead is not None:
+        month = start_month(run) + lead - 1
+    else:  # A step reaches to the end of its month, which is the first instant of the next.
+        month = (run + (3600 * step).astype("timedelta64[s]") - 24 * _HOUR).astype("datetime64[M]")
+    number, system = axis("number", "realization", "member"), axis("system")
+    system = np.asarray(attribute(variable, "GRIB_system") if system is None else system, str)
+    systems = np.vectorize(system_name)(str(attribute(file, "GRIB_centre")), system)
+    return [systems, start_month(run), month, 0 if number is None else number]
+
+
+def forecast_steps(
+    file: Any, variable: Any, quantity: Quantity, dimensions: tuple[str, ...]
+) -> tuple[Times, Floats, Floats]:
+    """The start of the run, the lead and the period of a total, arranged over `dimensions`."""
+    lead = coordinate(file, variable, "forecast_period", _LEAD_NAMES)
+    start = coordinate(file, variable, "forecast_reference_time", _START_NAMES)
+    valid = coordinate(file, variable, "time", ("valid_time", "time"))
+    if start is not None and valid is not None and start.name == valid.name:
+        valid = None
+    if start is None and lead is not None and valid is not None:
+        # Beside a dimension of leads, a time that does not vary with them is the start.
+        start, valid = (
+            (valid, None) if set(lead.dimensions) - set(valid.dimensions) else (None, valid)
+        )
+    if sum(axis is not None for axis in (start, lead, valid)) < 2:
+        raise UnusableError("values without a forecast_reference_time and a lead or valid time")
+
+    def arranged(axis: Any, decode: Any, values: Floats | None = None) -> Any:
+        return spread(decode(numbers(axis) if values is None else values, axis), axis, dimensions)
+
+    if start is not None:
+        starts = arranged(start, times)
+    else:
+        starts = arranged(valid, times) - (arranged(lead, hours) * 3600).astype("timedelta64[s]")
+    if np.isnat(starts).any():
+        raise ValueError("a run has no start time")
+
+    def since_start(axis: Any, values: Floats | None = None) -> Floats:
+        if axis is lead:
+            return arranged(axis, hours, values)
+        return (arranged(axis, times, values) - starts) / _HOUR
+
+    clocks = [axis for axis in (lead, valid) if axis is not None]
+    leads = since_start(clocks[0])
+    if not quantity.accumulated:
+        return starts, leads, np.zeros_like(leads)
+    for axis in clocks:
+        if (bounds := file.variables.get(attribute(axis, "bounds"))) is not None:
+            first, last = (since_start(axis, numbers(bounds)[..., side]) for side in (0, 1))
+            return starts, last, last - first
+    if not _is_running_total(variable):
+        raise UnusableError("amounts or rates whose periods are not given by time bounds")
+    return starts, leads, leads
+
+
+def _is_running_total(variable: Any) -> bool:
+    """Without bounds, only a name can say that a total runs from the start. NCEP's restart."""
+    described = f"{variable.name} {attribute(variable, 'long_name')}".lower()
+    by_usage = re.search(r"^(tp|tot_prec) |_acc ", described)
+    has_period = re.search(r"\d[- ]?(h|hr|hours?)\b|hourly|daily", described)
+    says_so = re.search(r"since|from (the )?start", described) or (by_usage and not has_period)
+    return bool(says_so) and attribute(variable, "GRIB_centre") != "kwbc"
