@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test check wheel drills bench lock
+.PHONY: install demo test check docs wheel drills bench lock
 
 install: .venv/installed
 
@@ -23,6 +23,12 @@ check: install
 	$(BIN)/pyright
 	$(BIN)/lint-imports
 
+# Always from nothing, since Sphinx does not check again the links of a page that has not changed.
+docs: install
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+	@echo "Open build/site/index.html"
+
 # Installs a wheel outside the checkout, and runs the demo from it.
 wheel: install
 	.ci/wheel
@@ -36,5 +42,5 @@ bench: install
 
 # The lock holds versions and hashes but no address, so that it works behind any mirror.
 lock:
-	$(BIN)/uv pip compile --quiet pyproject.toml --group dev --universal --python-version 3.11 \
-		--generate-hashes --no-header --no-annotate --output-file requirements.lock
+	$(BIN)/uv pip compile --quiet pyproject.toml --group dev --group docs --universal \
+		--python-version 3.11 --generate-hashes --no-header --no-annotate --output-file requirements.lock
