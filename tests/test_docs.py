@@ -263,7 +263,7 @@ def test_the_tutorial_runs(aftercast, tmp_path, monkeypatch):
     first, *others = commands(DOCS / "tutorial.md", "sh")
     assert first == ["demo"]
     # A part of the demo's files is enough; `make wheel` runs its flows.
-    stations, days = demo.demo_stations().head(4), Days(date(2024, 1, 1), date(2024, 3, 3))
+    stations, days = demo.demo_stations().head(4), Days(date(2024, 2, 1), date(2024, 3, 20))
     assert set(days.each()) <= set(demo.DEMO_DAYS.each())
     monkeypatch.setattr(demo, "demo_stations", lambda: stations)
     monkeypatch.setattr(demo, "DEMO_DAYS", days)
