@@ -1,4 +1,4 @@
-"""The reference that knows the place and the season, but not the day.
+"""Climatology, the reference forecast of the skill scores.
 
 A case's climatology is the ensemble of the *other* observations at its station and lead, from runs
 of the same hour and calendar month in the period verified. It is drawn from that period itself,

@@ -11,7 +11,24 @@ COUNTS = ("hits", "false_alarms", "misses", "correct_negatives")
 
 
 def outcome(values: xr.DataArray, event: Event | str | float) -> xr.DataArray:
-    """1 where an event such as `">=5"` or `"<=3"` occurs, 0 where not, NaN where unknown."""
+    """Whether an event occurs, as a number. A value at the threshold meets it.
+
+    Args:
+        values: Observations or forecasts, in the variable's unit, on any dimensions.
+        event: A threshold in the variable's unit, such as `">=5"` or `"<=0"`. A number means "at
+            least".
+
+    Returns:
+        1 where the event occurs, 0 where not and NaN where the value is missing, shaped like
+        `values`.
+
+    Examples:
+        >>> import xarray as xr
+        >>> from aftercast.verification import outcome
+        >>> wind = xr.DataArray([4.9, 5.0, float("nan")], dims="day")
+        >>> outcome(wind, ">=5").values
+        array([ 0.,  1., nan])
+    """
     try:
         parsed = event if isinstance(event, Event) else Event.parse(event)
     except ValueError as error:
@@ -27,9 +44,9 @@ def contingency_scores(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """The four counts, `cases` and 13 scores of an event. Wilks (2019).
+    """The two-by-two table of an event's warnings, and its 13 scores.
 
-    With a hits, b false alarms, c misses, d correct negatives and n their sum:
+    With a hits, b false alarms, c misses, d correct negatives and n their sum (Wilks 2019):
 
         pc = (a + d) / n          hss = 2 (ad − bc) / ((a + c)(c + d) + (a + b)(b + d))
         ts = a / (a + b + c)      pss = (ad − bc) / ((a + c)(b + d))
@@ -39,7 +56,28 @@ def contingency_scores(
         pod = a / (a + c)         frequency_bias = (a + b) / (a + c)
         sr = a / (a + b)
 
-    A score whose denominator is 0 is NaN.
+    Args:
+        forecast: Single-valued forecasts, in the variable's unit, on any dimensions.
+        obs: Observations in the same unit, matched to the forecasts by their labels.
+        event: A threshold in the variable's unit, such as `">=5"` or `"<=0"`. A number means "at
+            least".
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        `cases`, `hits`, `false_alarms`, `misses`, `correct_negatives` and the scores above, on the
+        dimensions that are kept. A score whose denominator is 0 is NaN.
+
+    Examples:
+        One hit, one false alarm and three misses.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import contingency_scores
+        >>> forecast = xr.DataArray([6.0, 7.0, 1.0, 2.0, 3.0], dims="day")
+        >>> obs = xr.DataArray([8.0, 2.0, 5.0, 9.0, 6.0], dims="day")
+        >>> scores = contingency_scores(forecast, obs, ">=5")
+        >>> float(scores["pod"]), float(scores["far"]), float(scores["ts"])
+        (0.25, 0.5, 0.2)
     """
     warned, occurred = outcome(forecast, event), outcome(obs, event)
     return scores_of_outcomes(warned, occurred, reduce_dims, preserve_dims)

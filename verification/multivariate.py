@@ -22,7 +22,32 @@ def energy_score(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """ES = Σ‖fᵢ − y‖ / K − ΣΣ‖fᵢ − fⱼ‖ / 2K², over K members. Gneiting et al. (2008)."""
+    """The energy score of joint scenarios: the CRPS of vectors.
+
+    ES = Σ‖fᵢ − y‖ / K − ΣΣ‖fᵢ − fⱼ‖ / 2K², for K members f and the observed vector y. Gneiting et
+    al. (2008). A case needs every margin observed, and a member that lacks a margin is left out.
+
+    Args:
+        forecast: Ensembles in the variable's unit, with the members along `member_dim`.
+        obs: Observations in the same unit, on the other dimensions.
+        margin_dims: The dimensions that form one vector, such as stations or leads.
+        member_dim: The name of the members' dimension.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        The mean score in the variable's unit, on the dimensions that are kept.
+
+    Examples:
+        One member is right and the other is 5 away, so this is 5 / 2 − 10 / 8.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import energy_score
+        >>> forecast = xr.DataArray([[0.0, 0.0], [3.0, 4.0]], dims=("member", "station"))
+        >>> obs = xr.DataArray([0.0, 0.0], dims="station")
+        >>> float(energy_score(forecast, obs, margin_dims="station"))
+        1.25
+    """
 
     def summed_length(vectors: Floats) -> Floats:
         return np.nansum(np.sqrt(np.einsum("...i,...i", vectors, vectors)), axis=-1)
@@ -50,9 +75,34 @@ def variogram_score(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """VS = ΣΣ wᵢⱼ (|yᵢ − yⱼ|ᵖ − mean |fᵢ − fⱼ|ᵖ)², over margins. Scheuerer and Hamill (2015).
+    """The variogram score of joint scenarios: the error in the differences between margins.
 
-    `order` is p. `weights` is a square matrix over the margins, all ones by default.
+    VS = ΣΣ wᵢⱼ (|yᵢ − yⱼ|ᵖ − mean |fᵢ − fⱼ|ᵖ)², summed over the margins i and j, with the mean over
+    the members. Scheuerer and Hamill (2015). A case needs every margin observed, and a member that
+    lacks a margin is left out.
+
+    Args:
+        forecast: Ensembles in the variable's unit, with the members along `member_dim`.
+        obs: Observations in the same unit, on the other dimensions.
+        margin_dims: The dimensions that form one vector, such as stations or leads.
+        order: The power p.
+        weights: The weights w, a square matrix over the margins; by default all ones.
+        member_dim: The name of the members' dimension.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        The mean score, in the variable's unit to the power 2p, on the dimensions that are kept.
+
+    Examples:
+        The stations differ by 4, and in the members by 0 and 1, so this is 2 (2 − 0.5)².
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import variogram_score
+        >>> forecast = xr.DataArray([[0.0, 0.0], [3.0, 4.0]], dims=("member", "station"))
+        >>> obs = xr.DataArray([1.0, 5.0], dims="station")
+        >>> float(variogram_score(forecast, obs, margin_dims="station"))
+        4.5
     """
 
     def score(members: Floats, observed: Floats, size: Floats) -> Floats:

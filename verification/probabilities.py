@@ -19,7 +19,29 @@ def brier_score(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """mean (probability − occurred)². Brier (1950)."""
+    """The Brier score: the mean squared error of an event's probability.
+
+    BS = mean (probability − occurred)². Brier (1950).
+
+    Args:
+        probability: Forecast probabilities of the event, from 0 to 1, on any dimensions.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        The score from 0 (perfect) to 1, on the dimensions that are kept.
+
+    Examples:
+        This is (1 + 1 + 9 + 1) / 16, over four days.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import brier_score
+        >>> probability = xr.DataArray([0.75, 0.75, 0.25, 0.25], dims="day")
+        >>> occurred = xr.DataArray([1, 1, 1, 0], dims="day")
+        >>> float(brier_score(probability, occurred))
+        0.1875
+    """
     _check(probability, occurred)
     return average((probability - occurred) ** 2, reduce_dims, preserve_dims)
 
@@ -32,9 +54,31 @@ def rps(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """Ranked probability score, mean Σ (probability − occurred)² over thresholds. Epstein (1969).
+    """The ranked probability score of forecasts of ordered categories.
 
-    Each event along `event_dim` is one side, either side, of one boundary between categories.
+    RPS = mean Σ (probability − occurred)², summed over the boundaries between categories. Epstein
+    (1969).
+
+    Args:
+        probability: Probabilities from 0 to 1, with an event for each boundary along `event_dim`.
+            An event may be either side of its boundary.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        event_dim: The name of the events' dimension.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        The score from 0 (perfect) to the number of events, on the dimensions that are kept.
+
+    Examples:
+        For at least 1 mm and at least 5 mm, when 3 mm fell, this is 0.25² + 0.5².
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import rps
+        >>> probability = xr.DataArray([0.75, 0.5], dims="event")
+        >>> occurred = xr.DataArray([1, 0], dims="event")
+        >>> float(rps(probability, occurred))
+        0.3125
     """
     _check(probability, occurred)
     by_case = ((probability - occurred) ** 2).sum(event_dim, skipna=False)
@@ -49,9 +93,30 @@ def reliability(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """`cases`, mean `probability` and observed `frequency` in equal bins; NaN in an empty bin.
+    """The points of a reliability diagram: observed frequency against probability.
 
-    A bin holds its lower edge, and the last also holds 1. Wilks (2019).
+    Cases are sorted into bins by their probability. A bin holds its lower edge, and the last also
+    holds 1. Wilks (2019).
+
+    Args:
+        probability: Forecast probabilities of the event, from 0 to 1, on any dimensions.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        bins: The number of equal bins from 0 to 1.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        `cases`, their mean `probability` and the event's `frequency`, along a new dimension `bin`.
+        The last two are NaN in an empty bin.
+
+    Examples:
+        >>> import xarray as xr
+        >>> from aftercast.verification import reliability
+        >>> probability = xr.DataArray([0.75, 0.75, 0.25, 0.25], dims="day")
+        >>> occurred = xr.DataArray([1, 1, 1, 0], dims="day")
+        >>> points = reliability(probability, occurred, bins=2)
+        >>> points["probability"].values, points["frequency"].values
+        (array([0.25, 0.75]), array([0.5, 1. ]))
     """
     _check(probability, occurred)
     probability, occurred = paired(probability, occurred)
@@ -75,11 +140,36 @@ def brier_decomposition(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """brier = reliability − resolution + uncertainty + within_bins.
+    """The Brier score and its parts: reliability, resolution and uncertainty.
 
     Over bins with shares w, mean probabilities p and frequencies o, whose overall mean is ō:
-    reliability = Σ w (p − o)², resolution = Σ w (o − ō)², uncertainty = ō (1 − ō) (Murphy 1973).
-    `within_bins` is what binning leaves over (Stephenson, Coelho and Jolliffe 2008).
+
+        brier = reliability − resolution + uncertainty + within_bins
+        reliability = Σ w (p − o)²    resolution = Σ w (o − ō)²    uncertainty = ō (1 − ō)
+
+    Murphy (1973). `within_bins` is what binning leaves (Stephenson, Coelho and Jolliffe 2008).
+
+    Args:
+        probability: Forecast probabilities of the event, from 0 to 1, on any dimensions.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        bins: The number of equal bins from 0 to 1.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        `brier`, `reliability`, `resolution`, `uncertainty` and `within_bins`, on the dimensions
+        that are kept.
+
+    Examples:
+        The frequencies are 1 and 0.5. Each is 0.25 from its probability, and from ō = 0.75.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import brier_decomposition
+        >>> probability = xr.DataArray([0.75, 0.75, 0.25, 0.25], dims="day")
+        >>> occurred = xr.DataArray([1, 1, 1, 0], dims="day")
+        >>> parts = brier_decomposition(probability, occurred)
+        >>> [float(parts[name]) for name in ("reliability", "resolution", "uncertainty")]
+        [0.0625, 0.0625, 0.1875]
     """
     dims = dims_to_reduce(probability + occurred, reduce_dims, preserve_dims)
     table = reliability(probability, occurred, bins=bins, reduce_dims=dims)
@@ -108,9 +198,30 @@ def roc_curve(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """`pod` and `pofd` of warning when probability ≥ `threshold`. Mason (1982).
+    """The relative operating characteristic (ROC): hit rate against false alarm rate.
 
-    The thresholds 0 and infinity are added, so the curve runs from (1, 1) to (0, 0).
+    A warning is given when probability ≥ threshold. POD is the share of events that had one, and
+    POFD the share of non-events. Mason (1982).
+
+    Args:
+        probability: Forecast probabilities of the event, from 0 to 1, on any dimensions.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        thresholds: The probabilities at which to warn; by default every whole per cent.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        `pod` and `pofd` along a new dimension `threshold`. The thresholds 0 and infinity are added,
+        so that the curve runs from (1, 1) to (0, 0).
+
+    Examples:
+        >>> import xarray as xr
+        >>> from aftercast.verification import roc_curve
+        >>> probability = xr.DataArray([0.9, 0.3, 0.2, 0.1], dims="day")
+        >>> occurred = xr.DataArray([1, 1, 0, 0], dims="day")
+        >>> curve = roc_curve(probability, occurred, thresholds=[0.5])
+        >>> curve["pod"].values, curve["pofd"].values
+        (array([1. , 0.5, 0. ]), array([1., 0., 0.]))
     """
     _check(probability, occurred)
     probability, occurred = paired(probability, occurred)
@@ -135,10 +246,30 @@ def roc_area(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """A = P(an event had a higher probability than a non-event), ties counting half.
+    """The exact area under the ROC curve.
 
-    This is the exact area under the ROC curve (Mason and Graham 2002); its skill score is 2A − 1.
-    It is undefined unless the event both did and did not occur.
+    A = P(an event had a higher probability than a non-event), with ties counting half. Mason and
+    Graham (2002). Its skill score is 2A − 1.
+
+    Args:
+        probability: Forecast probabilities of the event, from 0 to 1, on any dimensions.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        The area, on the dimensions that are kept: 1 is perfect and 0.5 is guessing. It is NaN
+        unless the event both did and did not occur.
+
+    Examples:
+        The event has the higher probability in three of the four pairs.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import roc_area
+        >>> probability = xr.DataArray([0.9, 0.3, 0.5, 0.1], dims="day")
+        >>> occurred = xr.DataArray([1, 1, 0, 0], dims="day")
+        >>> float(roc_area(probability, occurred))
+        0.75
     """
 
     def area(chances: np.ndarray, outcomes: np.ndarray) -> float:
@@ -168,12 +299,33 @@ def economic_value(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """Relative value to a user with cost/loss ratio r, at base rate s. Richardson (2000).
+    """The share of a perfect forecast's saving that a user gets, by cost/loss ratio.
 
-    V = (min(r, s) − POFD r (1 − s) + POD s (1 − r) − s) / (min(r, s) − s r)
+    V = (min(r, s) − POFD r (1 − s) + POD s (1 − r) − s) / (min(r, s) − s r), for the cost/loss
+    ratio r and the base rate s. Richardson (2000).
 
-    `value` is that of acting when probability ≥ r. `potential` is that of the best threshold in
-    hindsight, among the ratios and the whole per cents.
+    Args:
+        probability: Forecast probabilities of the event, from 0 to 1, on any dimensions.
+        occurred: 1 where the event occurred, 0 where not and NaN where unknown, as `outcome` gives.
+        cost_loss: The ratios r, between 0 and 1; by default every whole per cent.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        `value`, from acting when probability ≥ r, and `potential`, from the best threshold in
+        hindsight among the ratios and the whole per cents. Both are along a new dimension
+        `cost_loss`; 1 is perfect, and 0 is no better than knowing the base rate.
+
+    Examples:
+        Acting at 0.5 guards against one of the two events, and acting at 0.3 against both.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import economic_value
+        >>> probability = xr.DataArray([0.9, 0.3, 0.2, 0.1], dims="day")
+        >>> occurred = xr.DataArray([1, 1, 0, 0], dims="day")
+        >>> found = economic_value(probability, occurred, cost_loss=[0.5])
+        >>> found["value"].item(), found["potential"].item()
+        (0.5, 1.0)
     """
     r = xr.DataArray(np.asarray(cost_loss, float), {"cost_loss": np.asarray(cost_loss, float)})
     if not ((r > 0) & (r < 1)).all():

@@ -5,7 +5,8 @@ import xarray as xr
 
 from ..domain.arrays import Floats
 from ..domain.errors import InputError
-from .reduction import Dims, dims_to_reduce, in_rows, nonzero, paired
+from .continuous import gain
+from .reduction import Dims, dims_to_reduce, in_rows, paired
 
 FEWEST_DAYS = 10
 RESAMPLES = 1000
@@ -23,12 +24,40 @@ def gain_interval(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """The per cent `gain` of mean scores, its `lower` and `upper` limits, `cases` and `days`.
+    """The gain over a reference forecast, with a bootstrap confidence interval.
 
-    Takes scores by case; with `root`, squared errors, for the gain in RMSE. Whole days are drawn,
-    all stations together, in circular blocks (Politis and Romano 1992) of n^⅓ days, at least 3,
-    because errors are alike in space and time. Percentiles are widened for the few blocks of a
-    month (Hesterberg 2015). With fewer than 10 days the limits are undefined.
+    gain = 100 (1 − mean(score) / mean(reference)). Errors are alike in space and time, so whole
+    days are resampled, all stations together, in circular blocks (Politis and Romano 1992). The
+    percentiles of 1,000 resamples are widened for the few blocks of a month (Hesterberg 2015).
+
+    Args:
+        score: Scores of each case, of a kind for which lower is better, with times along
+            `time_dim`.
+        reference: The reference forecast's scores of the same cases, in the same unit.
+        root: Whether the scores are squared errors, and the gain is wanted in their RMSE.
+        level: The interval's confidence level, from 0 to 1.
+        block_days: The length of a block; by default the cube root of the days, and at least 3.
+        seed: Fixes the resamples.
+        time_dim: The name of the dimension of times, which must be reduced over.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        `gain` and its `lower` and `upper` limits in per cent, and the numbers of `cases` and
+        `days`, on the dimensions that are kept. With fewer than 10 days, or two blocks, the limits
+        are NaN.
+
+    Examples:
+        The score is a quarter lower on every day, and so in every resample.
+
+        >>> import pandas as pd
+        >>> import xarray as xr
+        >>> from aftercast.verification import gain_interval
+        >>> runs = pd.date_range("2024-03-01", periods=20)
+        >>> raw_crps = xr.DataArray(range(1, 21), {"init_time": runs})
+        >>> found = gain_interval(0.75 * raw_crps, raw_crps)
+        >>> [float(found[name]) for name in ("gain", "lower", "upper")]
+        [25.0, 25.0, 25.0]
     """
     score, reference = paired(score, reference)
     dims = dims_to_reduce(score, reduce_dims, preserve_dims)
@@ -39,8 +68,8 @@ def gain_interval(
     block = block_days or max(3, round(len(day) ** (1 / 3)))
     draws = _times_drawn(len(day), block, seed)[:, number].T
 
-    def gain(total: Floats, reference_total: Floats) -> Floats:
-        return 100 * (1 - (total / nonzero(reference_total)) ** (0.5 if root else 1))
+    def gain_of(*totals: Floats) -> Floats:
+        return gain(*(xr.DataArray(total ** (0.5 if root else 1)) for total in totals)).to_numpy()
 
     def interval(own: Floats, other: Floats) -> tuple[np.ndarray, ...]:
         cases = in_rows(~np.isnan(own), len(others)).sum(-1)
@@ -48,10 +77,10 @@ def gain_interval(
         on_day = np.zeros((len(day), *cases.shape[:-1]), int)
         np.add.at(on_day, number, np.moveaxis(cases, -1, 0))
         days = np.count_nonzero(on_day, axis=0)
-        gains, tail = gain(own @ draws, other @ draws), _widened_tail(level, days / block)
+        gains, tail = gain_of(own @ draws, other @ draws), _widened_tail(level, days / block)
         enough = days >= max(FEWEST_DAYS, 2 * block)
         limits = (np.where(enough, _percentile(gains, share), np.nan) for share in (tail, 1 - tail))
-        return gain(own.sum(-1), other.sum(-1)), *limits, cases.sum(-1), days
+        return gain_of(own.sum(-1), other.sum(-1)), *limits, cases.sum(-1), days
 
     names = ("gain", "lower", "upper", "cases", "days")
     results = xr.apply_ufunc(
@@ -72,9 +101,28 @@ def wilcoxon(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.DataArray:
-    """The two-sided p-value of the signed-rank test on scores by case. Wilcoxon (1945).
+    """The p-value of the signed-rank test that two forecasts score alike.
 
-    Equal pairs are dropped; with no other pair it is undefined. Cases are taken as independent.
+    The differences, score − reference, are ranked by size, and the ranks of the positive ones are
+    summed. Wilcoxon (1945). Equal pairs are dropped, and cases are taken as independent.
+
+    Args:
+        score: Scores of each case, of a kind for which lower is better.
+        reference: The reference forecast's scores of the same cases, in the same unit.
+        reduce_dims: The dimensions to reduce over; by default all.
+        preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
+
+    Returns:
+        The two-sided p-value, on the dimensions that are kept; NaN if all pairs are equal.
+
+    Examples:
+        Five wins in five, or five losses, have a chance of 2 / 2⁵.
+
+        >>> import xarray as xr
+        >>> from aftercast.verification import wilcoxon
+        >>> raw_crps = xr.DataArray([1.0, 2.0, 3.0, 4.0, 5.0], dims="day")
+        >>> float(wilcoxon(raw_crps / 2, raw_crps))
+        0.0625
     """
     from scipy import stats
 
