@@ -23,7 +23,7 @@ def demo(
     from ..project.demo import DEMO_DAYS, write_demo
     from ..project.loading import load_issued
     from ..project.opening import open_project
-    from ..verification.cases import case_table
+    from ..verification.cases import case_values
 
     write_demo(folder)
     print(f"SIMULATED data: 31 Iranian stations, eight members, the runs of {DEMO_DAYS}.")
@@ -39,7 +39,7 @@ def demo(
         issued = load_issued(opened, DEMO_DAYS)
     for each in issued:
         print()
-        print_skill(case_table(each), f"{each.variable.label} ({each.variable.unit}), simulated")
+        print_skill(case_values(each), f"{each.variable.label} ({each.variable.unit}), simulated")
     where = f"--project {shlex.quote(str(folder))}"
     print(f"\nOpen the report in a browser:\n  {page.as_uri()}\n\nThen try:")
     print(f"  aftercast export {where} --output forecasts.csv")

@@ -10,7 +10,7 @@ from typer import Option
 
 from ..domain.errors import InputError
 from ..domain.variables import as_variable
-from .console import print_table, working
+from .console import SKILL_COLUMNS, print_table, working
 from .flags import (
     DEFAULT_QUANTILES,
     ModelFlags,
@@ -55,7 +55,7 @@ def evaluate(
     from ..postprocess import calibrate
     from ..postprocess.issued import Issued
     from ..reports.files import write_csv
-    from ..verification.cases import case_table
+    from ..verification.cases import case_table, case_values
 
     levels, quantity = levels_in(quantiles), as_variable(variable)
     check_outputs([output, report], inputs=[pairs, stations])
@@ -65,16 +65,16 @@ def evaluate(
             name: calibrate(archive, quantity, name, model.training) for name in model.methods
         }
         issued = Issued(quantity, archive, forecasts, tuple(map(Event.parse, quantity.events)))
-        cases = case_table(issued, quantiles=levels if output else ())
+        values = case_values(issued, ["pit"], quantiles=levels) if output else case_values(issued)
         if output:
-            write_csv(cases, output)
+            write_csv(case_table(values), output)
         if report:
             from ..reports.monthly.page import write_report
 
             write_report(
                 report, [issued], places, title=pairs.name, group_by=model.training.group_by
             )
-    print_skill(cases, f"{quantity.label} ({quantity.unit})")
+    print_skill(values, f"{quantity.label} ({quantity.unit})")
     for path in filter(None, [output, report]):
         print(f"Wrote {path}")
 
@@ -123,16 +123,20 @@ def tune(
     print(f"window = {best_window(scores)}")
 
 
-def print_skill(cases: "pd.DataFrame", title: str) -> None:
-    from ..verification.cases import RAW, skill_table
+def print_skill(values: "xr.Dataset", title: str) -> None:
+    """Prints the scores of some `case_values`, and the shares of their fallbacks."""
+    import pandas as pd
 
-    skill = skill_table(cases)
-    if skill.empty:
+    from ..verification.cases import RAW, common_cases
+    from ..verification.scorecard import accuracy_scores, scored
+
+    if (cases := common_cases(values, raw_point="median")) is None:
         print(f"{title}: no forecast has an observation, so there is nothing to score.")
     else:
         print(f"{title}. Gains are over raw. MAE and RMSE are of medians, raw's too.")
-        print_table(skill)
-    statuses = cases.loc[cases["method"] != RAW, "status"]
+        print_table(scored(accuracy_scores, cases).filter(["method", "cases", *SKILL_COLUMNS]))
+    calibrated = values[["status", "present"]].drop_sel(method=RAW).transpose(..., "method")
+    statuses = pd.Series(calibrated["status"].to_numpy()[calibrated["present"].to_numpy()])
     words: Counter[str] = Counter()
     for status, count in statuses[statuses != "ok"].value_counts().items():
         words.update(

@@ -140,14 +140,13 @@ def run_seasonal(
 
 
 def _print_scores(result: "xr.Dataset", title: str) -> None:
-    from ..verification.correction.seasonal import case_scores, score_table
+    from ..verification.correction.seasonal import hindcast_cases, hindcast_table
 
-    cases = case_scores(result)
-    if cases.empty:
+    cases = hindcast_cases(result)
+    if not cases.sizes["case"]:
         print(f"{title}: no test year has an observation, so there is nothing to score.")
         return
-    years = " to ".join(dict.fromkeys(str(end(cases["start_year"])) for end in (min, max)))
+    years = " to ".join(dict.fromkeys(str(end(cases["start_year"].data)) for end in (min, max)))
     print(f"{title}, starts of {years}. Gains are over the raw ensemble, skill over climatology.")
     by = ["system"] if any(result.indexes["system"]) else []
-    table = score_table(cases, by).reset_index().sort_values(by, kind="stable")
-    print_table(table.filter(COLUMNS), COLUMNS)
+    print_table(hindcast_table(cases, *by).filter(COLUMNS), COLUMNS)

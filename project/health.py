@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable
 from ..store import inventory
-from ..verification.cases import case_table, skill_table
+from ..verification.cases import RAW, case_values, common_cases
+from ..verification.scorecard import accuracy_scores, scored
 from .batches import whole_job
 from .loading import load_issued
 from .months import months_due
@@ -121,8 +122,11 @@ def _recent_gains(project: Project, day: date) -> dict[str, dict[str, float]]:
     sample = project.stations.iloc[:: -(-len(project.stations) // SKILL_STATIONS)]
     gains = {}
     for issued in load_issued(project, Days(day - (SKILL_DAYS - 1) * DAY, day), sample):
-        cases = case_table(issued).dropna(subset="obs")
-        if cases["init_time"].dt.date.nunique() >= FEWEST_SKILL_DAYS:
-            skill = skill_table(cases).set_index("method")["crps_gain"].drop("raw", errors="ignore")
+        values = case_values(issued)
+        observed = values["crps"].notnull().any(["method", "station", "lead_hours"])
+        days = set(values.indexes["init_time"][observed.to_numpy()].date)
+        cases = common_cases(values, raw_point="median")
+        if cases is not None and len(days) >= FEWEST_SKILL_DAYS:
+            skill = scored(accuracy_scores, cases).set_index("method")["crps_gain"].drop(RAW)
             gains[issued.variable.name] = skill.dropna().round(1).to_dict()
     return gains

@@ -1,4 +1,4 @@
-"""Tells true fallbacks from forecasts that their own fit made, but with less to go on."""
+"""Classes a forecast's status as a fallback, a short window or fewer members."""
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +16,7 @@ def caveat(status: str) -> str:
 
 
 def caveats(statuses: xr.DataArray) -> xr.DataArray:
+    """The `caveat` of each status."""
     numbers, distinct = pd.factorize(statuses.to_numpy().ravel(), use_na_sentinel=False)
     kinds = pd.Series(distinct, dtype=object).fillna("").map(caveat).to_numpy()
     return statuses.copy(data=kinds[numbers].reshape(statuses.shape))

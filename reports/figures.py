@@ -1,4 +1,4 @@
-"""Panels in one look, and their way on to a page.
+"""Figures in one style, and their conversion to pictures for a page.
 
 Only matplotlib's objects are used, never pyplot, because flows draw in threads. Margins are
 fixed, because automatic layout would double the time that a report takes.
@@ -105,7 +105,7 @@ def panel(
 
 def picture(drawing: Axes | Figure, description: str) -> Picture:
     """Turns a figure, or the figure of some axes, into a picture for a `FigureGroup`."""
-    figure = _figure_of(drawing)
+    figure = figure_of(drawing)
     svg = NOT_IN_XML.sub("", _saved(figure, "svg", {"Date": None, "Creator": None}).decode())
     encoded = base64.b64encode(re.sub(r"\s*\n\s*", " ", svg).encode()).decode()
     width = round(figure.get_figwidth() * 100)
@@ -113,7 +113,7 @@ def picture(drawing: Axes | Figure, description: str) -> Picture:
 
 
 def png(drawing: Axes | Figure) -> bytes:
-    return _saved(_figure_of(drawing), "png", {"Software": None})
+    return _saved(figure_of(drawing), "png", {"Software": None})
 
 
 def colour_scale(values: ArrayLike, *, centre: float | None = None) -> ScalarMappable:
@@ -132,7 +132,7 @@ def colour_scale(values: ArrayLike, *, centre: float | None = None) -> ScalarMap
 
 def add_colour_bar(axes: Axes, scale: ScalarMappable, label: str) -> None:
     """Draws the scale along the foot of a panel, which needs a bottom margin of 0.55 inches."""
-    figure = _figure_of(axes)
+    figure = figure_of(axes)
     height = figure.get_figheight()
     place = figure.add_axes((0.15, 0.38 / height, 0.7, 0.08 / height))
     low, high = scale.get_clim()
@@ -190,7 +190,7 @@ def heat_map(
     return picture(axes, title)
 
 
-def _figure_of(drawing: Axes | Figure) -> Figure:
+def figure_of(drawing: Axes | Figure) -> Figure:
     figure = drawing.get_figure(root=True)
     assert figure is not None
     return figure

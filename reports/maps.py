@@ -71,6 +71,17 @@ def station_map(
     return picture(axes, f"Map of stations. {title}: {label}")
 
 
+def station_maps(
+    values: pd.DataFrame, stations: pd.DataFrame, label: str, *, centre: float | None = None
+) -> list[Picture]:
+    """A map for each column, under its name, all on one colour scale. See `colour_scale`."""
+    scale = colour_scale(values, centre=centre)
+    return [
+        station_map(column, stations, str(title), label, scale=scale)
+        for title, column in values.items()
+    ]
+
+
 def _side_by_side(lon: Floats) -> Floats:
     """Cuts the globe in the widest gap between stations, so the date line splits no network."""
     ordered = np.sort(lon % 360)

@@ -1,17 +1,18 @@
 """A self-contained page: findings first, then sections of text, tables and figures."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import jinja2
 import pandas as pd
 
 from .figures import Picture, Style
 from .files import replacing
-from .wording import UNDEFINED, number
+from .wording import UNDEFINED, heading, number
 
 Tone = Literal["good", "bad", "neutral"]
 
@@ -23,6 +24,17 @@ class Finding:
     headline: str
     details: Sequence[str] = ()
     tone: Tone = "neutral"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How a page shows its columns, by name: the irregular `headings`, and the `formats`."""
+
+    headings: Mapping[str, str]
+    formats: Mapping[str, str]
+
+    def heading(self, name: str) -> str:
+        return self.headings.get(name, heading(name))
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,14 @@ class Table:
     note: str = ""
     formats: Mapping[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, title: str, rows: pd.DataFrame, columns: Columns, note: str = "") -> Self:
+        """A table of `rows` whose columns have their names in the code, such as `crps_gain`."""
+        formats = {
+            columns.heading(name): columns.formats[name] for name in columns.formats if name in rows
+        }
+        return cls(title, rows.rename(columns=columns.heading), note, formats)
+
     @property
     def numeric(self) -> list[bool]:
         return [
@@ -48,12 +68,8 @@ class Table:
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
-        return list(
-            zip(
-                *(self._cells(str(name), column) for name, column in self.frame.items()),
-                strict=True,
-            )
-        )
+        columns = [self._cells(str(name), column) for name, column in self.frame.items()]
+        return list(zip(*columns, strict=True))
 
     def _cells(self, name: str, column: pd.Series) -> list[str]:
         if not pd.api.types.is_numeric_dtype(column):
@@ -64,14 +80,14 @@ class Table:
 
 @dataclass(frozen=True)
 class FigureGroup:
-    """Pictures that belong together, with one legend and a line on how to read them.
+    """Pictures that belong together, with one legend and a caption on how to read them.
 
     They stand side by side on a wide screen and one below the other on a phone.
     """
 
     title: str
     pictures: Sequence[Picture]
-    reading: str
+    caption: str
     legend: Mapping[str, Style] = field(default_factory=dict)
 
 
@@ -106,18 +122,49 @@ class Page:
     simulated: bool = False
 
 
-def write_page(path: Path, page: Page, *, template: str = "page.html") -> None:
-    """Writes one HTML file that needs no other file and no network."""
+@dataclass(frozen=True)
+class PageSummary:
+    """A page's findings in Markdown, and its key figure as a PNG if there was anything to draw."""
+
+    markdown: str
+    figure: bytes | None
+
+
+def write_page(
+    path: Path, page: Page, key_figure: bytes | None, *, template: str = "page.html"
+) -> PageSummary:
+    """Writes one HTML file that needs no other file and no network, and sums it up for Prefect."""
     html = _templates().get_template(template).render(page=page)
     with replacing(Path(path)) as scratch:
         scratch.write_text(html, encoding="utf-8", errors="replace")
+    paragraphs = [f"# {_escaped(page.title)}", _escaped(page.subtitle)]
+    if page.simulated:
+        paragraphs.append("**Simulated data.** These are not real forecasts or observations.")
+    for finding in page.findings:
+        paragraphs.append(f"**{_escaped(finding.headline)}**")
+        if finding.details:
+            paragraphs.append("\n".join(f"- {_escaped(detail)}" for detail in finding.details))
+    return PageSummary("\n\n".join(paragraphs) + "\n", key_figure)
+
+
+def against_chance(lower: float, upper: float, ending: str) -> tuple[Tone, str]:
+    """What the 95 % limits of a gain allow one to say. The `ending` follows the upper limit."""
+    tone = "good" if lower > 0 else "bad" if upper < 0 else "neutral"
+    verdict = "could be chance" if tone == "neutral" else "is beyond chance"
+    limits = f"{number(lower, '.1f')} to {number(upper, '.1f')}"
+    return tone, f"That {verdict}: the 95 % interval of the gain is {limits}{ending}."
+
+
+def _escaped(words: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|~&#])", r"\\\1", " ".join(words.split()))
 
 
 @cache
 def _templates() -> jinja2.Environment:
     here = Path(__file__).parent
+    folders = [*here.glob("**/templates"), *here.glob("**/assets")]
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([here / "templates", here / "assets"]),
+        loader=jinja2.FileSystemLoader(folders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -21,7 +21,7 @@ def check_plot_path(path: Path) -> None:
 
 def write_sweep_plot(path: Path, table: pd.DataFrame, variable: str | Variable) -> None:
     """Draws the table of `sweep`: mean CRPS against window, with the best length marked."""
-    from .figures import FONT_SIZE, MUTED, panel, styles
+    from .figures import FONT_SIZE, MUTED, figure_of, panel, styles
 
     check_plot_path(path)
     variable, best = as_variable(variable), best_window(table)
@@ -41,7 +41,5 @@ def write_sweep_plot(path: Path, table: pd.DataFrame, variable: str | Variable) 
     axes.locator_params(axis="x", nbins=14, integer=True)
     axes.ticklabel_format(useOffset=False)
     axes.legend(frameon=False, fontsize=FONT_SIZE)
-    figure = axes.get_figure(root=True)
-    assert figure is not None
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=160)
+        figure_of(axes).savefig(scratch, dpi=160)

@@ -1,6 +1,7 @@
 """Numbers, names and lists, as the pages write them."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -9,6 +10,9 @@ from ..domain.events import Event
 
 UNDEFINED = "undefined"
 METHOD_NAMES = {"raw": "Raw ensemble", "emos": "EMOS", "bma": "BMA", "adaptive": "Adaptive"}
+ABBREVIATIONS = re.compile(
+    r"\b(crps|mae|rmse|rmsd|rps|roc|sd|pc|ts|far|pod|pofd|sr|hss|pss|css|gss)\b"
+)
 
 
 def number(value: float, spec: str = ".2f") -> str:
@@ -38,6 +42,17 @@ def isolated(name: str) -> str:
 
 def method_name(method: str) -> str:
     return METHOD_NAMES.get(method, method)
+
+
+def heading(name: str) -> str:
+    """A column's name in words: `relative_rmse` becomes "Relative RMSE"."""
+    words = ABBREVIATIONS.sub(lambda word: word[0].upper(), name.replace("_", " "))
+    return words[:1].upper() + words[1:]
+
+
+def lower_or_higher(gain: float, spec: str) -> str:
+    """A gain in per cent as a change in the error, such as "12 % lower"."""
+    return f"{number(abs(gain), spec)}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
 
 
 def event_name(event: Event, unit: str) -> str:

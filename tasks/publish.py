@@ -14,7 +14,7 @@ from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
 from ..reports.bulletin.page import write_bulletin
 from ..reports.monthly.page import write_report
-from ..reports.summary import PageSummary
+from ..reports.page import PageSummary
 from ..store.scores import load_scores, save_scores
 from ..verification.monthly import score_rows
 from .step import step
@@ -52,7 +52,7 @@ def verify(project: Project, month: Days) -> Path:
     issued = load_issued(project, month)
     page = report_page(project, month)
     group_by = next((own.group_by for own in settings.variables.values()), "zone")
-    report = write_report(
+    summary, scores = write_report(
         page,
         issued,
         project.stations,
@@ -62,8 +62,8 @@ def verify(project: Project, month: Days) -> Path:
         simulated=settings.simulated,
     )
     if issued:
-        save_scores(database, month.first, score_rows(report.verified), forecasts)
-    announce(project, "report", page, report.digest)
+        save_scores(database, month.first, score_rows(scores), forecasts)
+    announce(project, "report", page, summary)
     return page
 
 

@@ -1,81 +1,109 @@
-"""One row for each case and method, and the skill that those rows show."""
+"""The values of each case, for every method: where all scores, tables and exports start.
 
-from collections.abc import Sequence
+`case_values` computes them once. `case_table` lays them out as rows, and `common_cases` keeps
+those on which methods can be compared, for the scorecard to reduce.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..postprocess import crps, pit, quantile, raw_ensemble
+from ..postprocess import crps, pit, probability, quantile, raw_ensemble, spread
 from ..postprocess.archive import CASE
 from ..postprocess.issued import Issued
+from .reduction import average
 
 RAW = "raw"
 
 
-def with_raw(issued: Issued) -> dict[str, xr.Dataset]:
-    """The forecasts by method, the raw ensemble first."""
-    return {RAW: raw_ensemble(issued.archive, issued.variable.name), **issued.forecasts}
+def case_values(
+    issued: Issued,
+    extras: Sequence[Literal["pit", "spread", "probability"]] = (),
+    *,
+    quantiles: Sequence[float] = (),
+    raw: bool = True,
+) -> xr.Dataset:
+    """Each case's `obs` and raw `members`, and by method `present`, `median`, `status` and `crps`.
 
-
-def case_table(
-    issued: Issued, *, quantiles: Sequence[float] = (), raw: bool = True
-) -> pd.DataFrame:
-    """The CASES table, by station, run and lead, with the methods in their given order.
-
-    The `median` of the method `raw` is the median of its members.
+    The `extras`, and `value` by `quantile`, take time, so they are computed only when asked for.
+    With `raw`, the raw ensemble is the first method.
     """
-    forecasts = with_raw(issued) if raw else issued.forecasts
-    obs = issued.archive["obs"].transpose(*CASE)
-    present = np.zeros((*obs.shape, len(forecasts)), bool)
-    names = ["median", "crps", "pit", "status", *(f"q{level:.15g}" for level in quantiles)]
-    columns = {
-        name: np.empty(present.shape, object if name == "status" else float) for name in names
+    archive = issued.archive.reset_coords(drop=True).transpose(*CASE, ...)
+    obs, events = archive["obs"], list(dict.fromkeys(map(str, issued.events)))
+    forecasts = {RAW: raw_ensemble(issued.archive, issued.variable)} if raw else {}
+    forecasts |= issued.forecasts
+    measures = {
+        "present": lambda forecast: forecast["family"] != "",
+        "median": lambda forecast: forecast["median"],
+        "status": lambda forecast: forecast["status"],
+        "crps": lambda forecast: crps(forecast, obs),
+        "pit": lambda forecast: pit(forecast, obs),
+        "spread": spread,
+        "probability": lambda forecast: by_event(probability, forecast, events, obs),
+        "value": lambda forecast: quantile(forecast, list(dict.fromkeys(quantiles))),
     }
-    for number, forecast in enumerate(forecasts.values()):
-        present[..., number] = forecast["family"].transpose(*CASE).to_numpy() != ""
-        values = [forecast["median"], crps(forecast, obs), pit(forecast, obs), forecast["status"]]
-        if len(quantiles):
-            values.extend(quantile(forecast, quantiles).transpose("quantile", ...))
-        for name, value in zip(names, values, strict=True):
-            columns[name][..., number] = value.transpose(*CASE).to_numpy()
+    methods = pd.Index(list(forecasts), object, name="method")
+    values = xr.Dataset({"obs": obs, "members": archive["forecast"]})
+    for name in ["present", "median", "status", "crps", *extras, *(["value"] if quantiles else [])]:
+        each = [measures[name](forecast).reset_coords(drop=True) for forecast in forecasts.values()]
+        values[name] = xr.concat(each, methods, combine_attrs="drop").transpose(..., *CASE)
+    return values.assign_attrs(variable=issued.variable.name)
 
-    orders = [np.argsort(obs[name].to_numpy()) for name in CASE]
-    *ranks, method = np.nonzero(present[np.ix_(*orders)])
+
+def case_table(values: xr.Dataset) -> pd.DataFrame:
+    """The `case_values` as a row for each forecast, by station, run, lead and method.
+
+    Each quantile and event has a column. The `median` of the method `raw` is that of its members.
+    """
+    columns = {name: values[name] for name in ("median", "crps", "pit", "status") if name in values}
+    for level in values.indexes.get("quantile", ()):
+        columns[f"q{level:.15g}"] = values["value"].sel(quantile=level)
+    for event in values.indexes.get("event", ()):
+        columns[f"p{event}"] = values["probability"].sel(event=event)
+
+    # Places are looked up, since a MultiIndex of millions of rows would cost more than the CRPS.
+    orders = [np.argsort(values[name].to_numpy()) for name in CASE]
+    *ranks, method = np.nonzero(np.moveaxis(values["present"].to_numpy(), 0, -1)[np.ix_(*orders)])
     station, run, lead = (order[rank] for order, rank in zip(orders, ranks, strict=True))
     return pd.DataFrame(
         {
-            "station": pd.array(obs["station"].to_numpy(), "str").take(station),
-            "variable": issued.variable.name,
-            "init_time": obs["init_time"].to_numpy()[run],
-            "lead_hours": obs["lead_hours"].to_numpy()[lead],
-            "method": pd.array(list(forecasts), "str").take(method),
-            "obs": obs.to_numpy()[station, run, lead],
-            **{name: values[station, run, lead, method] for name, values in columns.items()},
+            "station": pd.array(values["station"].to_numpy(), "str").take(station),
+            "variable": values.attrs["variable"],
+            "init_time": values["init_time"].to_numpy()[run],
+            "lead_hours": values["lead_hours"].to_numpy()[lead],
+            "method": pd.array(values["method"].to_numpy(), "str").take(method),
+            "obs": values["obs"].to_numpy()[station, run, lead],
+            **{name: each.to_numpy()[method, station, run, lead] for name, each in columns.items()},
         }
     )
 
 
-def skill_table(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Mean CRPS, and the median's MAE and RMSE, on the observed cases that all methods have.
+def common_cases(values: xr.Dataset, *, raw_point: Literal["mean", "median"]) -> xr.Dataset | None:
+    """The `case_values`, NaN outside the observed cases that every method has; None if none is.
 
-    `crps_gain` and `rmse_gain` are the per cent by which a method is below the method `raw`.
-    So `rmse_gain` is over the raw ensemble's median: the table of cases does not hold its mean.
+    `point` is the single-valued forecast: a calibrated method's median, and the raw ensemble's
+    `raw_point`. A method with no forecast at all is left out, so that it does not void the rest.
     """
-    by = [by] if isinstance(by, str) else list(by)
-    numbers, methods = pd.factorize(cases["method"])
-    error = cases["median"] - cases["obs"]
-    losses = pd.DataFrame({"crps": cases["crps"], "mae": error.abs(), "rmse": error**2})
-    case = cases.groupby(["variable", *CASE], sort=False).ngroup().to_numpy()
-    scored = losses.notna().all(axis="columns").groupby(case).transform("sum")
-    expected = cases.assign(method=numbers).groupby("variable")["method"].transform("nunique")
-    raw = losses.where(cases["method"] == RAW, axis="index").groupby(case).transform("max")
+    taking_part = values["present"].any(CASE) | (values["method"] == RAW)
+    cases = values.isel(method=taking_part.to_numpy()).rename(median="point")
+    common = cases["present"].all("method") & cases["obs"].notnull()
+    if not common.any():
+        return None
+    if raw_point == "mean":
+        mean = average(cases["members"], "member")
+        cases["point"] = cases["point"].where(cases["method"] != RAW, mean)
+    return cases.drop_vars(["present", "status", "members", "member"]).where(common)
 
-    rows = pd.concat([cases[by].assign(method=numbers), losses, raw.add_prefix("raw_")], axis=1)
-    groups = rows.loc[np.equal(scored, expected)].groupby([*by, "method"], dropna=False)
-    table = groups.mean().assign(cases=groups.size()).reset_index()
-    table[["rmse", "raw_rmse"]] **= 0.5
-    table["method"] = methods.take(table["method"])
-    for score in ("crps", "rmse"):
-        table[f"{score}_gain"] = 100 * (1 - table[score] / table[f"raw_{score}"].replace(0, np.nan))
-    return table.filter(["method", *by, "cases", "crps", "mae", "rmse", "crps_gain", "rmse_gain"])
+
+def by_event(
+    measure: Callable[..., xr.DataArray], source: object, events: Sequence[str], like: xr.DataArray
+) -> xr.DataArray:
+    """`measure(source, event)` for each event, shaped `like` an array. There may be no event."""
+    values = [measure(source, event).transpose(*like.dims).to_numpy() for event in events]
+    labels = {"event": np.array(events, object), **like.coords}
+    return xr.DataArray(
+        np.reshape(values, (len(events), *like.shape)), labels, ("event", *like.dims)
+    )

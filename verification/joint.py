@@ -1,6 +1,4 @@
-"""Whether ECC scenarios tie places together better than chance does."""
-
-from dataclasses import dataclass
+"""Scores of ECC scenarios against the raw ensemble and against independent margins."""
 
 import numpy as np
 import pandas as pd
@@ -18,19 +16,12 @@ MOST_MARGINS = 5
 BUDGET = 50_000_000
 
 
-@dataclass(frozen=True)
-class Joint:
-    """Ensembles by `kind` (raw, independent, ecc), run, `margin` and member, and what came."""
-
-    ensembles: xr.DataArray
-    obs: xr.DataArray
-
-
 def neighbours(
     issued: Issued, cases: xr.Dataset, method: str, stations: pd.DataFrame
-) -> Joint | None:
+) -> xr.Dataset | None:
     """Scenarios for a few margins that belong together, the closest pair first; None if none do.
 
+    The result holds `obs`, and `ensembles` by `kind` (raw, independent, ecc), run, margin, member.
     The margins are neighbouring stations at one lead, or else one station's successive leads.
     They are chosen by distance and completeness alone, never by their scores.
     """
@@ -52,13 +43,12 @@ def neighbours(
     )
     kinds = pd.Index(["raw", "independent", "ecc"], name="kind", dtype=object)
     ensembles = xr.concat([raw, _shuffled(scenarios, 1).isel(shuffle=0), scenarios], kinds)
-    return Joint(ensembles, cases["obs"].isel(around).sel(chosen))
+    return xr.Dataset({"ensembles": ensembles, "obs": cases["obs"].isel(around).sel(chosen)})
 
 
-def joint_scores(joint: Joint, margins: int) -> pd.DataFrame:
+def joint_scores(joint: xr.Dataset, margins: int) -> pd.DataFrame:
     """Both scores of each kind over the first margins, with ECC's gain and Wilcoxon's p over it."""
-    first = {"margin": slice(margins)}
-    ensembles, obs = joint.ensembles.isel(first), joint.obs.isel(first)
+    ensembles, obs = (joint[name].isel(margin=slice(margins)) for name in ("ensembles", "obs"))
     raw, scenarios = (ensembles.sel(kind=kind, drop=True) for kind in ("raw", "ecc"))
     shuffles = int(np.clip(2 * BUDGET // (raw.size * raw.sizes["member"]), 5, SHUFFLES))
     shuffled = _shuffled(scenarios, shuffles)

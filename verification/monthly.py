@@ -10,7 +10,7 @@ import xarray as xr
 from ..postprocess.issued import Issued
 from .cases import RAW
 from .scorecard import (
-    Scores,
+    ScoreSet,
     broken_down,
     category_scores,
     event_scores,
@@ -28,14 +28,14 @@ VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
-class Verified:
-    """One variable's scores. `cases` is what `compare` gives for `issued`."""
+class ScoreTables:
+    """One variable's tables of scores. `cases` is what `compare` gives for `issued`."""
 
     issued: Issued
     cases: xr.Dataset
     stations: pd.DataFrame
     group_by: str
-    _tables: dict[Scores, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
+    _tables: dict[ScoreSet, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def zones(self) -> pd.Series:
@@ -47,7 +47,7 @@ class Verified:
     def by_station(self) -> pd.DataFrame:
         return scored(main_scores, self.cases, "station")
 
-    def broken_down(self, scores: Scores) -> pd.DataFrame:
+    def broken_down(self, scores: ScoreSet) -> pd.DataFrame:
         """Overall, by lead and by zone. Scores of single values cover the raw members too."""
         if scores not in self._tables:
             self._tables[scores] = (
@@ -57,7 +57,7 @@ class Verified:
             )
         return self._tables[scores]
 
-    def _with_members(self, scores: Scores) -> pd.DataFrame:
+    def _with_members(self, scores: ScoreSet) -> pd.DataFrame:
         truth, point = self.cases[["obs", "occurred"]], self.cases["point"]
         members = self.cases["members"].rename(member="method")
         members["method"] = [f"Member {name}" for name in members.indexes["method"]]
@@ -78,27 +78,27 @@ class Verified:
         return pd.concat(parts, ignore_index=True)
 
 
-def score_rows(variables: Iterable[Verified]) -> pd.DataFrame:
+def score_rows(variables: Iterable[ScoreTables]) -> pd.DataFrame:
     """What the store keeps: every score overall, by lead and by zone, and the main ones by station.
 
     `lead_hours` is NA, and `zone`, `station` and `event` are "", where a score is not split by
     them. An undefined `value` is NaN.
     """
-    parts = [_rows(verified) for verified in variables] or [pd.DataFrame(columns=list(TYPES))]
+    parts = [_rows(tables) for tables in variables] or [pd.DataFrame(columns=list(TYPES))]
     return pd.concat(parts, ignore_index=True).astype(TYPES)
 
 
-def _rows(verified: Verified) -> pd.DataFrame:
+def _rows(tables: ScoreTables) -> pd.DataFrame:
     sets = [main_scores, spread_scores, point_scores]
-    if verified.issued.events:
+    if tables.issued.events:
         sets += [category_scores, event_scores, warning_scores]
-    methods = list(verified.cases.indexes["method"])
+    methods = list(tables.cases.indexes["method"])
     rows = pd.concat(
         table.loc[table["method"].isin(methods)].melt(
             [name for name in TYPES if name in table], var_name="score"
         )
-        for table in [*map(verified.broken_down, sets), verified.by_station]
+        for table in [*map(tables.broken_down, sets), tables.by_station]
     )
-    rows = rows.assign(variable=verified.issued.variable.name)
+    rows = rows.assign(variable=tables.issued.variable.name)
     rows = rows.fillna({"zone": "", "station": "", "event": ""})
     return rows.drop_duplicates(KEY).filter(list(TYPES))

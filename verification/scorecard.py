@@ -1,18 +1,18 @@
-"""The sets of scores that the report shows and the store keeps.
+"""The sets of scores that the terminal and the reports show, and the store keeps.
 
-Each takes the cases that `compare` gives, and reduces over `dims`. Gains are in per cent, over the
-raw ensemble or its mean; skills are fractions, against climatology.
+Each set takes cases by method, as `common_cases` or `compare` gives them, and reduces over `dims`;
+`scored` makes a table of it. Gains are in per cent, over the raw ensemble or its point forecast;
+skills are fractions, against climatology.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..postprocess.archive import CASE
-from .cases import RAW
-from .comparison import INTERVAL, by_event
+from .cases import RAW, by_event
+from .comparison import INTERVAL
 from .contingency import outcome, scores_of_outcomes
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
 from .dispersion import interval_scores, spread_error
@@ -20,25 +20,26 @@ from .probabilities import brier_decomposition, brier_score, roc_area, rps
 from .reduction import average
 from .significance import gain_interval
 
-Scores = Callable[[xr.Dataset, Sequence[str]], xr.Dataset]
+ScoreSet = Callable[[xr.Dataset, Sequence[str]], xr.Dataset]
 MOST_PADDING = 8
 
 
+def accuracy_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """By method: the mean CRPS and the point forecast's errors, with their gains."""
+    crps = average(cases["crps"], dims)
+    errors = _point_errors(cases["point"], cases["obs"], dims)
+    return errors.assign(crps=crps, crps_gain=gain(crps, of_raw(crps)))
+
+
 def main_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
-    """By method: the CRPS and the point forecast's errors, with gains and their 95 % limits."""
+    """By method: the `accuracy_scores`, their gains' 95 % limits, and the CRPS skill."""
     error = cases["point"] - cases["obs"]
-    return xr.Dataset(
-        {
-            "cases": error.count(dims),
-            "crps": average(cases["crps"], dims),
-            "bias": bias(cases["point"], cases["obs"], reduce_dims=dims),
-            "mae": mae(cases["point"], cases["obs"], reduce_dims=dims),
-            "rmse": rmse(cases["point"], cases["obs"], reduce_dims=dims),
-            **_gain_over_raw("crps", cases["crps"], dims),
-            **_gain_over_raw("mae", abs(error), dims),
-            **_gain_over_raw("rmse", error**2, dims, root=True),
-            "crps_skill": skill_score(cases["crps"], cases["climate_crps"], reduce_dims=dims),
-        }
+    skill = skill_score(cases["crps"], cases["climate_crps"], reduce_dims=dims)
+    return accuracy_scores(cases, dims).assign(
+        _gain_limits("crps", cases["crps"], dims)
+        | _gain_limits("mae", abs(error), dims)
+        | _gain_limits("rmse", error**2, dims, root=True)
+        | {"crps_skill": skill}
     )
 
 
@@ -59,14 +60,7 @@ def category_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: the RPS over the categories that the thresholds make."""
     by_case = rps(cases["probability"], cases["occurred"], preserve_dims="all")
     climate = rps(cases["climate_probability"], cases["occurred"], preserve_dims="all")
-    return xr.Dataset(
-        {
-            "cases": by_case.count(dims),
-            "rps": average(by_case, dims),
-            **_gain_over_raw("rps", by_case, dims),
-            "rps_skill": skill_score(by_case, climate, reduce_dims=dims),
-        }
-    )
+    return _against_references("rps", by_case, climate, dims).assign(rps=average(by_case, dims))
 
 
 def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
@@ -75,15 +69,10 @@ def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     by_case = brier_score(chance, occurred, preserve_dims="all")
     climate = brier_score(cases["climate_probability"], occurred, preserve_dims="all")
     area = roc_area(chance, occurred, reduce_dims=dims)
-    return brier_decomposition(chance, occurred, reduce_dims=dims).assign(
-        {
-            "cases": by_case.count(dims),
-            "events": occurred.sum(dims).astype(int),
-            **_gain_over_raw("brier", by_case, dims),
-            "brier_skill": skill_score(by_case, climate, reduce_dims=dims),
-            "roc_area": area,
-            "roc_skill": 2 * area - 1,
-        }
+    scores = brier_decomposition(chance, occurred, reduce_dims=dims)
+    scores = scores.assign(_against_references("brier", by_case, climate, dims))
+    return scores.assign(
+        events=occurred.sum(dims).astype(int), roc_area=area, roc_skill=2 * area - 1
     )
 
 
@@ -91,20 +80,8 @@ def point_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: errors of `point`, over all cases (event "") and within each observed event."""
     point, obs = cases["point"], cases["obs"]
     within = xr.concat([obs.expand_dims(event=[""]), obs.where(cases["occurred"] == 1)], "event")
-    # A raw member may lack cases, and is then compared with the raw mean on its own ones.
-    reference = point.sel({"method": RAW}, drop=True).where(point.notnull())
-    absolute, squared = (score(point, within, reduce_dims=dims) for score in (mae, rmse))
-    return xr.Dataset(
-        {
-            "cases": (point - within).count(dims),
-            "bias": bias(point, within, reduce_dims=dims),
-            "mae": absolute,
-            "rmse": squared,
-            "correlation": correlation(point, within, reduce_dims=dims),
-            "mae_gain": gain(absolute, mae(reference, within, reduce_dims=dims)),
-            "rmse_gain": gain(squared, rmse(reference, within, reduce_dims=dims)),
-        }
-    )
+    errors = _point_errors(point, within, dims)
+    return errors.assign(correlation=correlation(point, within, reduce_dims=dims))
 
 
 def warning_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
@@ -113,54 +90,78 @@ def warning_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     return scores_of_outcomes(warned, cases["occurred"], dims)
 
 
-def scored(scores: Scores, cases: xr.Dataset, *by: str) -> pd.DataFrame:
-    """A table with a row for each value of `by`, event and method."""
-    dims = [dim for dim in CASE if dim not in by]
+def scored(scores: ScoreSet, cases: xr.Dataset, *by: str) -> pd.DataFrame:
+    """A table with a row for each value of the dimensions `by`, event and method."""
+    dims = [str(dim) for dim in cases["obs"].dims if dim not in by]
     # Labels that go anyway would be compared at every step, which costs more than the arithmetic.
     result = scores(cases.drop_vars(set(dims) - {"init_time"}, errors="ignore"), dims)
     order = [dim for dim in (*by, "event", "method") if dim in result.dims]
     return result.to_dataframe(order).reset_index()
 
 
-def broken_down(scores: Scores, cases: xr.Dataset, zones: pd.Series) -> pd.DataFrame:
-    """Scores over all cases, then by `lead_hours` (NA for all), then by `zone` ("" for all)."""
-    parts = [scored(scores, cases), scored(scores, cases, "lead_hours")]
-    zoned = [scored(scores, batch, "zone") for batch in _side_by_side(cases, zones)]
-    if zoned:
-        parts.append(pd.concat(zoned).sort_values("zone", kind="stable"))
-    table = pd.concat(parts, ignore_index=True)
-    zone = table["zone"].fillna("") if zoned else ""
-    return table.assign(zone=zone).astype({"lead_hours": "Int64"})
+def scored_in_groups(
+    scores: ScoreSet, cases: xr.Dataset, dim: str, labels: pd.DataFrame
+) -> pd.DataFrame:
+    """A table with a row for each group, in sorted order, and each event and method.
 
-
-def _side_by_side(cases: xr.Dataset, zones: pd.Series) -> Iterator[xr.Dataset]:
-    """The cases with a dimension `zone`, so that one call scores many zones.
-
-    Smaller zones are padded with missing stations; zones of very different size come apart.
+    `labels` has a row for each place along `dim`. Equal rows form a group, and a row with a NaN
+    is in none. So that one call scores many groups, those of like size are laid side by side
+    along a new dimension, the smaller ones padded with missing cases.
     """
-    places = pd.DataFrame({"zone": zones.to_numpy(), "at": range(len(zones))}).query("zone != ''")
-    members = places.groupby("zone")
-    places = places.assign(station=members.cumcount())
-    sizes = members["at"].transform("size")
+    groups = labels.reset_index(drop=True).groupby(list(labels))
+    places = pd.DataFrame({"number": groups.ngroup(), dim: groups.cumcount()}).dropna().astype(int)
+    sizes = places.groupby("number")[dim].transform("size")
+    unlabelled, tables = cases.reset_coords(drop=True).drop_vars(dim, errors="ignore"), []
     for _, batch in places.groupby(np.log(sizes.max() / sizes) // np.log(MOST_PADDING)):
-        at = batch.pivot(index="zone", columns="station", values="at")
-        chosen = xr.DataArray(
-            at.to_numpy(float), {"zone": at.index.to_numpy(object)}, ("zone", "station")
-        )
-        yield (
-            cases.drop_vars("station")
-            .isel(station=chosen.fillna(0).astype(int))
-            .where(chosen.notnull())
-        )
+        at = batch.reset_index().pivot(index="number", columns=dim, values="index")
+        at = xr.DataArray(at).drop_vars(dim)
+        padded = unlabelled.isel({dim: at.fillna(0).astype(int)}).where(at.notnull())
+        tables.append(scored(scores, padded, "number").set_index("number"))
+    keys = groups.size().index.to_frame(index=False)
+    return keys.join(pd.concat(tables)).reset_index(drop=True)
 
 
-def _gain_over_raw(
+def broken_down(scores: ScoreSet, cases: xr.Dataset, zones: pd.Series) -> pd.DataFrame:
+    """Scores over all cases, then by `lead_hours` (NA for all), then by `zone` ("" for all)."""
+    parts = [scored(scores, cases, *by).assign(zone="") for by in ([], ["lead_hours"])]
+    if any(zones):
+        labels = zones.mask(zones == "").to_frame("zone")
+        parts.append(scored_in_groups(scores, cases, "station", labels))
+    return pd.concat(parts, ignore_index=True).astype({"lead_hours": "Int64"})
+
+
+def of_raw(by_method: xr.DataArray) -> xr.DataArray:
+    """The raw ensemble's part of an array by method."""
+    return by_method.sel({"method": RAW}, drop=True)
+
+
+def _point_errors(point: xr.DataArray, obs: xr.DataArray, dims: Sequence[str]) -> xr.Dataset:
+    # A raw member may lack cases, and is then compared with the raw ensemble on its own ones.
+    reference = of_raw(point).where(point.notnull())
+    errors = {"cases": (point - obs).count(dims), "bias": bias(point, obs, reduce_dims=dims)}
+    for name, score in (("mae", mae), ("rmse", rmse)):
+        errors[name] = score(point, obs, reduce_dims=dims)
+        errors[f"{name}_gain"] = gain(errors[name], score(reference, obs, reduce_dims=dims))
+    return xr.Dataset(errors)
+
+
+def _against_references(
+    name: str, by_case: xr.DataArray, climate: xr.DataArray, dims: Sequence[str]
+) -> xr.Dataset:
+    """A score's cases, its gain over the raw ensemble with limits, and its skill."""
+    mean = average(by_case, dims)
+    return xr.Dataset(
+        {
+            "cases": by_case.count(dims),
+            f"{name}_gain": gain(mean, of_raw(mean)),
+            **_gain_limits(name, by_case, dims),
+            f"{name}_skill": skill_score(by_case, climate, reduce_dims=dims),
+        }
+    )
+
+
+def _gain_limits(
     name: str, by_case: xr.DataArray, dims: Sequence[str], *, root: bool = False
 ) -> dict[str, xr.DataArray]:
-    raw = by_case.sel({"method": RAW}, drop=True)
-    interval = gain_interval(by_case, raw, root=root, reduce_dims=dims)
-    return {
-        f"{name}_gain": interval["gain"],
-        f"{name}_gain_lower": interval["lower"],
-        f"{name}_gain_upper": interval["upper"],
-    }
+    interval = gain_interval(by_case, of_raw(by_case), root=root, reduce_dims=dims)
+    return {f"{name}_gain_{end}": interval[end] for end in ("lower", "upper")}

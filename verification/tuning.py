@@ -15,16 +15,20 @@ from ..domain.arrays import Booleans
 from ..domain.errors import InputError
 from ..domain.settings.training import Training
 from ..domain.variables import Variable, as_variable
-from ..postprocess import calibrate, crps, raw_ensemble
+from ..postprocess import calibrate
 from ..postprocess.archive import CASE
 from ..postprocess.arrays import ArchiveArrays
+from ..postprocess.issued import Issued
 from ..postprocess.method import check_methods
 from ..postprocess.windows import batches
+from .cases import case_values, common_cases
+from .scorecard import accuracy_scores, scored
 
 log = logging.getLogger(__name__)
 
 FEWEST_RUNS = 10
 SHORTEST_WINDOW = 2
+COLUMNS = ["window", "method", "cases", "crps", "raw_crps", "crps_gain"]
 
 
 def sweep(
@@ -39,33 +43,32 @@ def sweep(
     Every row scores the observed cases that have a full window at the longest length. Lengths
     that would leave fewer than ten runs to score are dropped, with a warning.
     """
+    variable = as_variable(variable)
     check_methods(variable, methods)
     trainings = {window: _with_window(training, window) for window in sorted(set(windows))}
     if not trainings or not methods:
         raise InputError("There is nothing to compare. Give at least one window and one method.")
-    record = ArchiveArrays.of(archive, as_variable(variable), training)
-    borne = _feasible_windows(record, list(trainings))
+    arrays = ArchiveArrays.of(archive, variable, training)
+    feasible = _feasible_windows(arrays, list(trainings))
     coords = [archive[name].data for name in CASE]
-    wanted = xr.DataArray(_with_full_window(record, borne[-1]), coords, CASE)
-
-    def mean_crps(calibrated: xr.Dataset) -> float:
-        return float(crps(calibrated, archive["obs"]).where(wanted).mean())
-
-    raw = mean_crps(raw_ensemble(archive, variable))
-    rows = []
-    for window, method in product(borne, dict.fromkeys(methods)):
-        calibrated = calibrate(archive, variable, method, trainings[window], wanted=wanted)
-        rows.append((window, method, mean_crps(calibrated)))
-    table = pd.DataFrame(rows, columns=["window", "method", "crps"])
-    table.insert(2, "cases", int(wanted.sum()))
-    return table.assign(raw_crps=raw, crps_gain=100 * (1 - table["crps"] / (raw or np.nan)))
+    wanted = xr.DataArray(_with_full_window(arrays, feasible[-1]), coords, CASE)
+    raw = Issued(variable, archive.assign(obs=archive["obs"].where(wanted)), {}, ())
+    raw_values, tables = case_values(raw), []
+    for window, method in product(feasible, dict.fromkeys(methods)):
+        forecast = calibrate(archive, variable, method, trainings[window], wanted=wanted)
+        own = case_values(replace(raw, forecasts={method: forecast}), raw=False)
+        both = xr.concat(
+            [raw_values, own], "method", data_vars="minimal", compat="override", coords="minimal"
+        )
+        cases = common_cases(both, raw_point="median")
+        assert cases is not None  # A feasible window leaves cases, and each gets a forecast.
+        table = scored(accuracy_scores, cases)
+        tables.append(table.iloc[1:].assign(window=window, raw_crps=table["crps"].iloc[0]))
+    return pd.concat(tables, ignore_index=True).filter(COLUMNS)
 
 
 def best_window(table: pd.DataFrame) -> int:
-    """The length with the least CRPS over the table's methods, which share one setting.
-
-    Of equals, the shortest.
-    """
+    """The shortest length with the least mean CRPS over the methods, which share one setting."""
     means = table.pivot_table("crps", "window")
     return int(means.index.to_numpy()[means.to_numpy().argmin()])
 
@@ -78,20 +81,20 @@ def _with_window(training: Training, window: int) -> Training:
         raise InputError(f"A window of {window} runs cannot be tried: it {cause}.") from None
 
 
-def _with_full_window(record: ArchiveArrays, window: int) -> Booleans:
+def _with_full_window(arrays: ArchiveArrays, window: int) -> Booleans:
     """The observed cases whose pool has this many runs to learn from."""
-    record = replace(record, training=_with_window(record.training, window))
-    full = np.zeros_like(record.exists)
-    for batch in batches(record, record.exists & ~np.isnan(record.obs), record.training.pooling):
+    arrays = replace(arrays, training=_with_window(arrays.training, window))
+    full = np.zeros_like(arrays.exists)
+    for batch in batches(arrays, arrays.exists & ~np.isnan(arrays.obs), arrays.training.pooling):
         full[batch.places] = ~batch.short
     return full
 
 
-def _feasible_windows(record: ArchiveArrays, windows: list[int]) -> list[int]:
+def _feasible_windows(arrays: ArchiveArrays, windows: list[int]) -> list[int]:
     """The lengths that leave enough runs to score."""
 
     def too_long(window: int) -> bool:
-        return bool(_with_full_window(record, window).any(axis=(0, 2)).sum() < FEWEST_RUNS)
+        return bool(_with_full_window(arrays, window).any(axis=(0, 2)).sum() < FEWEST_RUNS)
 
     if not too_long(windows[-1]):
         return windows

@@ -10,8 +10,7 @@ from ...postprocess.issued import Issued
 from ..caveats import FALLBACK, GRAVEST_FIRST, caveats
 from ..figures import COLOURS, colour_scale, panel, png
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
-from ..page import Block, FigureGroup, Finding, Inset, Page, Section, Table, write_page
-from ..summary import PageSummary, summary_of
+from ..page import Block, FigureGroup, Finding, Inset, Page, PageSummary, Section, Table, write_page
 from ..wording import counted, isolated, listed, method_name, number, station_names
 from .latest_run import LatestRun
 
@@ -31,120 +30,113 @@ def write_bulletin(
     """Writes the page for each variable's latest run. `observations` are by variable name."""
     findings, sections, runs, figure = [], [], set(), None
     for each in issued:
-        outlook = LatestRun.of(each)
-        if outlook is None:
+        latest = LatestRun.of(each)
+        if latest is None:
             findings.append(Finding(f"{each.variable.label}: no forecast was issued.", tone="bad"))
             continue
-        names = station_names(stations, outlook.stations)
+        names = station_names(stations, latest.stations)
         blocks = [
-            *_maps(outlook, stations),
-            _table(outlook, names),
-            Inset("charts.html", outlook.charts(observations.get(each.variable.name))),
+            *_maps(latest, stations),
+            _table(latest, names),
+            Inset("charts.html", latest.charts(observations.get(each.variable.name))),
         ]
-        findings.append(_finding(outlook, names))
+        findings.append(_finding(latest, names))
         sections.append(Section(each.variable.label, blocks))
-        runs.add(outlook.run)
-        figure = figure or _key_figure(outlook, names)
+        runs.add(latest.run)
+        figure = figure or _key_figure(latest, names)
     starts = [f"{run.day} {run:%B %Y, %H:%M} UTC" for run in sorted(runs)]
     subtitle = (
         f"Forecasts from the run of {listed(starts)}" if runs else "There is no forecast to show."
     )
     page = Page(title, subtitle, findings, sections, simulated)
-    write_page(path, page, template="bulletin.html")
-    return summary_of(page, figure)
+    return write_page(path, page, figure, template="bulletin.html")
 
 
-def _finding(outlook: LatestRun, names: pd.Series) -> Finding:
-    label, total = outlook.issued.variable.label, counted(len(names), "station")
-    highest = {event: outlook.highest(event) for event in outlook.watched}
+def _finding(latest: LatestRun, names: pd.Series) -> Finding:
+    label, total = latest.issued.variable.label, counted(len(names), "station")
+    highest = {event: latest.highest(event) for event in latest.watched}
     counts = {event: int((chances >= LIKELY).sum()) for event, chances in highest.items()}
     if likely := [event for event in counts if counts[event]]:
         # Of two thresholds that the same stations pass, the rarer one is the news.
         rarest = min(likely, key=lambda event: (counts[event], highest[event].sum()))
         where = f"{counts[rarest]:,} of {total}" if len(names) > 1 else isolated(names.iloc[0])
-        headline = f"{outlook.event_name(rarest)} is likely at {where}"
+        headline = f"{latest.event_name(rarest)} is likely at {where}"
     else:
         headline = (
             "no warning threshold is likely to be passed" if counts else f"forecasts for {total}"
         )
-    hours = outlook.issued.variable.hours
+    hours = latest.issued.variable.hours
     when = f"in the {hours} hours to" if hours else "on"
     details = []
     for event, chances in highest.items():
         if chances.max() >= WORTH_A_MAP:
             at = int(chances.to_numpy().argmax())
-            time = outlook.valid_times[int(np.nanargmax(outlook.chances[event][at]))]
-            among = (
-                f" It is likely at {counted(counts[event], 'station')}."
-                if counts[event] > 1
-                else ""
-            )
+            time = latest.valid_times[int(np.nanargmax(latest.chances[event][at]))]
+            among = f" It is likely at {counts[event]:,} stations." if counts[event] > 1 else ""
             details.append(
-                f"The chance of {outlook.event_name(event)} is highest at"
+                f"The chance of {latest.event_name(event)} is highest at"
                 f" {isolated(names.iloc[at])}: {_chance(chances.max())} {when} {time}.{among}"
             )
-    if fallbacks := int((_notes(outlook) == FALLBACK).sum()):
+    if fallbacks := int((_notes(latest) == FALLBACK).sum()):
         details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")
     return Finding(f"{label}: {headline}.", details)
 
 
-def _table(outlook: LatestRun, names: pd.Series) -> Table:
-    variable = outlook.issued.variable
+def _table(latest: LatestRun, names: pd.Series) -> Table:
+    variable = latest.issued.variable
     columns: dict[str, object] = {"Station": names.to_numpy()}
     if (names != names.index).any():
         columns["Id"] = names.index
     labels = set(columns)
-    for at in range(0, len(outlook.leads), -(-len(outlook.leads) // MOST_LEADS_LISTED)):
-        columns[f"Median\n{outlook.valid_times[at]}"] = [
-            "" if np.isnan(median) else number(median, ".1f") for median in outlook.fan[:, at, 2]
+    for at in range(0, len(latest.leads), -(-len(latest.leads) // MOST_LEADS_LISTED)):
+        columns[f"Median\n{latest.valid_times[at]}"] = [
+            "" if np.isnan(median) else number(median, ".1f") for median in latest.fan[:, at, 2]
         ]
-    for event in outlook.chances:
-        columns[f"Chance\n{outlook.event_name(event)}"] = [
-            _chance(p) for p in outlook.highest(event)
-        ]
+    for event in latest.chances:
+        columns[f"Chance\n{latest.event_name(event)}"] = [_chance(p) for p in latest.highest(event)]
     formats = {name: "" for name in columns if name not in labels}
-    if any(notes := _notes(outlook)):
+    if any(notes := _notes(latest)):
         columns["Note"] = notes
     period = (
         f", for the {variable.hours} hours that end at the time shown" if variable.hours else ""
     )
     note = (
-        f"{method_name(outlook.method)} medians in {variable.unit}{period}, and each threshold's"
+        f"{method_name(latest.method)} medians in {variable.unit}{period}, and each threshold's"
         " highest chance at any lead. “Likely” means 50 % or more."
     )
-    if outlook.watched:
-        ranking = listed([outlook.event_name(event) for event in outlook.watched], most=20)
+    if latest.watched:
+        ranking = listed([latest.event_name(event) for event in latest.watched], most=20)
         note += f" Stations are in order of their highest chance among {ranking}."
-    return Table("Stations", pd.DataFrame(columns).iloc[outlook.order], note, formats)
+    return Table("Stations", pd.DataFrame(columns).iloc[latest.order], note, formats)
 
 
-def _maps(outlook: LatestRun, stations: pd.DataFrame) -> list[Block]:
-    if located(stations, outlook.stations).empty:
+def _maps(latest: LatestRun, stations: pd.DataFrame) -> list[Block]:
+    if located(stations, latest.stations).empty:
         return [NO_COORDINATES]
-    variable, time = outlook.issued.variable, outlook.valid_times[outlook.peak]
-    medians = pd.Series(outlook.fan[:, outlook.peak, 2], outlook.stations)
+    variable, time = latest.issued.variable, latest.valid_times[latest.peak]
+    medians = pd.Series(latest.fan[:, latest.peak, 2], latest.stations)
     colours = colour_scale(medians)
     if variable.colours:
         colours.set_cmap(variable.colours)
     maps = [station_map(medians, stations, time, f"Median, {variable.unit}", scale=colours)]
-    events = [event for event in outlook.watched if outlook.highest(event).max() >= WORTH_A_MAP]
+    events = [event for event in latest.watched if latest.highest(event).max() >= WORTH_A_MAP]
     scale, label = colour_scale([0, 100]), "Highest chance at any lead, %"
     for event in dict.fromkeys(events[:1] + events[-1:]):
-        name = outlook.event_name(event)
-        maps.append(station_map(outlook.highest(event), stations, name, label, scale=scale))
+        name = latest.event_name(event)
+        maps.append(station_map(latest.highest(event), stations, name, label, scale=scale))
     return [FigureGroup("At a glance", maps, f"Darker is higher. {CREDIT}")]
 
 
-def _key_figure(outlook: LatestRun, names: pd.Series) -> bytes:
-    first = outlook.order[:MOST_IN_KEY_FIGURE]
-    variable, labels = outlook.issued.variable, [name[:24] for name in names.iloc[first]]
+def _key_figure(latest: LatestRun, names: pd.Series) -> bytes:
+    first = latest.order[:MOST_IN_KEY_FIGURE]
+    variable, labels = latest.issued.variable, [name[:24] for name in names.iloc[first]]
     axes = panel(
-        f"{variable.label}, {outlook.valid_times[outlook.peak]} UTC",
+        f"{variable.label}, {latest.valid_times[latest.peak]} UTC",
         f"Median, with 50 % and 80 % intervals, {variable.unit}",
         size=(5.6, 1 + 0.25 * len(first)),
         margins=(0.25 + 0.075 * max(map(len, labels)), 0.46, 0.2, 0.3),
     )
-    low, lower, median, upper, high = outlook.fan[first, outlook.peak].T
+    low, lower, median, upper, high = latest.fan[first, latest.peak].T
     rows = np.arange(len(first))
     axes.hlines(rows, low, high, COLOURS[0], linewidth=7, alpha=0.25)
     axes.hlines(rows, lower, upper, COLOURS[0], linewidth=7, alpha=0.45)
@@ -154,9 +146,9 @@ def _key_figure(outlook: LatestRun, names: pd.Series) -> bytes:
     return png(axes)
 
 
-def _notes(outlook: LatestRun) -> np.ndarray:
+def _notes(latest: LatestRun) -> np.ndarray:
     """Each station's gravest caveat at any lead."""
-    kinds = caveats(outlook.forecast["status"])
+    kinds = caveats(latest.forecast["status"])
     found = [(kinds == kind).any("lead_hours").to_numpy() for kind in GRAVEST_FIRST]
     return np.select(found, GRAVEST_FIRST, "")
 

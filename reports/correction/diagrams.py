@@ -1,6 +1,7 @@
 """The Taylor diagram and the quantile-quantile plot."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ from ..wording import number
 
 CORRELATIONS = (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 WIDEST = 3.0
+LABEL: dict[str, Any] = {"ha": "center", "va": "center", "color": MUTED}
 
 
 def taylor(scores: xr.Dataset, styles: Mapping[str, Style], title: str, *, inches: float) -> Axes:
@@ -43,18 +45,8 @@ def taylor(scores: xr.Dataset, styles: Mapping[str, Style], title: str, *, inche
     for r in (*CORRELATIONS, *([-0.4, -0.7, -0.9] if half else [])):
         x, y = rim * r, rim * np.sqrt(1 - r * r)
         axes.plot([0, x], [0, y], color=RULE, linewidth=0.6, zorder=0)
-        place = {"ha": "center", "va": "center", "fontsize": FONT_SIZE - 1, "color": MUTED}
-        axes.text(1.08 * x, 1.05 * y, number(r, "g"), **place)
-    axes.text(
-        0.86 * rim,
-        0.86 * rim,
-        "Correlation",
-        rotation=-45,
-        ha="center",
-        va="center",
-        fontsize=FONT_SIZE,
-        color=MUTED,
-    )
+        axes.text(1.08 * x, 1.05 * y, number(r, "g"), fontsize=FONT_SIZE - 1, **LABEL)
+    axes.text(0.86 * rim, 0.86 * rim, "Correlation", rotation=-45, fontsize=FONT_SIZE, **LABEL)
     axes.plot(1, 0, marker="*", markersize=10, color=INK, clip_on=False)
     for order, (method, r, ratio) in enumerate(rows[["correlation", "sd_ratio"]].itertuples()):
         look = styles[method].line | {"markersize": 6, "linestyle": "", "clip_on": False}

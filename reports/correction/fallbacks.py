@@ -1,4 +1,4 @@
-"""Where a method could not be fitted, and what stood in."""
+"""The part of both reports that lists where a correction took a fallback."""
 
 import pandas as pd
 import xarray as xr

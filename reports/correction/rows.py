@@ -6,6 +6,7 @@ import xarray as xr
 
 from ...domain.settings.correction import CASE_KEY
 from ...postprocess.correction import tercile_probabilities
+from ...verification.correction.seasonal import month_start, valid_month
 
 
 def series_rows(result: xr.Dataset) -> pd.DataFrame:
@@ -16,18 +17,15 @@ def series_rows(result: xr.Dataset) -> pd.DataFrame:
     places, dates = pd.factorize(rows["date"])
     rows["date"] = np.datetime_as_string(np.asarray(dates), "D").astype(object)[places]
 
-    def column(name: str, method: str) -> np.ndarray:
-        return (
-            result[name]
-            .sel(correction=method)
-            .transpose("station", "date")
-            .to_numpy()
-            .ravel()[held]
-        )
-
+    corrected, status = (
+        result[name].transpose("correction", "station", "date").to_numpy()
+        for name in ("corrected", "status")
+    )
     parts = [
-        rows.assign(method=m, corrected=column("corrected", m), status=column("status", m))
-        for m in result.indexes["correction"]
+        rows.assign(method=method, corrected=values.ravel()[held], status=words.ravel()[held])
+        for method, values, words in zip(
+            result.indexes["correction"], corrected, status, strict=True
+        )
     ]
     return pd.concat(parts, ignore_index=True)
 
@@ -46,23 +44,16 @@ def member_rows(cases: pd.DataFrame) -> pd.DataFrame:
     """Raw seasonal cases in the long form of `read`. The lead runs to the end of the month."""
     rows = cases.drop(columns="obs", errors="ignore").rename_axis(columns="member").stack().dropna()
     rows = pd.Series(rows, name="value").reset_index()
-    start = (12 * (rows["start_year"] - 1970) + rows["start_month"] - 1).to_numpy()
-    first, end = (
-        months.astype("datetime64[M]").astype("datetime64[s]")
-        for months in (start, start + rows["lead_month"].to_numpy() + 1)
-    )
-    rows = rows.assign(init_time=first, lead_hours=(end - first) // np.timedelta64(1, "h"))
+    start, end = month_start(rows), month_start(rows, rows.loc[:, "lead_month"] + 1)
+    rows = rows.assign(init_time=start, lead_hours=(end - start) // pd.Timedelta(hours=1))
     usual = ["station", "init_time", "lead_hours", "member", "value"]
-    return rows[[*usual, "system", *CASE_KEY[2:]]].assign(valid_month=valid_month(rows))
-
-
-def valid_month(cases: pd.DataFrame) -> pd.Series:
-    return (cases.loc[:, "start_month"] + cases["lead_month"] - 1) % 12 + 1
+    return rows[[*usual, "system", *CASE_KEY[2:]]].assign(valid_month=valid_month(rows).dt.month)
 
 
 def _rows(values: xr.Dataset, result: xr.Dataset) -> pd.DataFrame:
     table = values.assign(status=result["status"]).to_dataframe(["correction", *CASE_KEY])
     table = table.rename_axis(index={"correction": "method"}).reset_index()
-    table = table.loc[table["status"] != ""].assign(valid_month=valid_month)
+    table = table.loc[table["status"] != ""]
+    table = table.assign(valid_month=valid_month(table).dt.month)
     keys = CASE_KEY if any(result.indexes["system"]) else CASE_KEY[1:]
     return table[[*keys, "valid_month", *values.data_vars, "method", "status"]]

@@ -8,38 +8,31 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 
 from ...domain.variables import Variable, as_variable
-from ...verification.correction.daily import RAW
-from ...verification.correction.seasonal import case_scores, crps_gain_interval, score_table
+from ...verification.cases import RAW
+from ...verification.correction.seasonal import crps_gain_interval, hindcast_cases, hindcast_table
+from ...verification.reduction import average
 from ..figures import FONT_SIZE, Picture, colour_scale, heat_map, panel, png, styles
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
-from ..page import Block, FigureGroup, Finding, Page, Section, Table, write_page
-from ..summary import PageSummary, summary_of
-from ..wording import counted, number, station_names
+from ..page import (
+    Block,
+    Columns,
+    FigureGroup,
+    Finding,
+    Page,
+    PageSummary,
+    Section,
+    Table,
+    against_chance,
+    write_page,
+)
+from ..wording import counted, lower_or_higher, number, station_names
 from .fallbacks import fallback_section
 from .outlook import outlook
 
-HEADINGS = {
-    "cases": "Cases",
-    "correlation": "Correlation",
-    "rmse": "RMSE",
-    "relative_rmse": "Relative RMSE",
-    "bias": "Bias",
-    "bias_ratio": "Bias ratio",
-    "mae": "MAE",
-    "brier": "Brier score",
-    "brier_skill": "Brier skill",
-    "crps": "CRPS",
-    "crps_skill": "CRPS skill",
-    "crps_gain": "CRPS gain (%)",
-}
-KEYS = {
-    "system": "System",
-    "method": "Method",
-    "lead_month": "Lead",
-    "month": "Month",
-    "group": "Group",
-    "station": "Station",
-}
+COLUMNS = Columns(
+    {"lead_month": "Lead", "brier": "Brier score", "crps_gain": "CRPS gain (%)"},
+    {"crps_gain": ".1f"},
+)
 # The scores that are drawn, and the value at which each turns from red to blue.
 CENTRES = {
     "crps_skill": 0,
@@ -53,7 +46,7 @@ CENTRES = {
 # The deepest colours lie at least this far from there, so that a trifle stays pale.
 LEAST_REACH = 0.25
 MOST_GROUPS = 15
-READING = (
+CAPTION = (
     "Skill above 0, in blue, beats climatology. For the bias, red is too low and blue too high."
 )
 DEFINITIONS = Section(
@@ -86,22 +79,22 @@ def write_seasonal_report(
     """Writes the page for the result of `correct_hindcasts`, and a forecast's `tercile_rows`."""
     variable, years = as_variable(result.attrs["variable"]), result.indexes["start_year"]
     names = station_names(stations, result.indexes["station"])
-    cases = case_scores(result)
+    cases = hindcast_cases(result)
     label = next((name for name in (group_by, "group") if name in stations), None)
     groups = stations.loc[:, label].astype(str).replace("", "Unknown") if label else None
     if groups is not None and set(groups) != {"Unknown"}:
-        cases["group"] = groups.reindex(cases["station"]).to_numpy()
+        cases.coords["group"] = "case", groups.reindex(cases["station"].data).to_numpy(object)
     sections = (
         [] if terciles is None else [outlook(terciles, stations, _best(cases), variable.unit)]
     )
-    if cases.empty:
+    if not cases.sizes["case"]:
         reason = "No test year has both a forecast and an observation."
         findings, figure = [Finding("Nothing can be scored.", [reason])], None
     else:
         systems = {str(name): rows for name, rows in cases.groupby("system")}
         findings = [_verdict(variable, name, rows) for name, rows in systems.items()]
-        overall = _table("All test cases", variable, cases, ["system"] if any(systems) else [])
-        sections.append(Section("Scores", [overall]))
+        overall = hindcast_table(cases, "system") if any(systems) else hindcast_table(cases)
+        sections.append(Section("Scores", [_table("All test cases", variable, overall)]))
         sections += [
             _system(variable, name, rows, stations, names) for name, rows in systems.items()
         ]
@@ -110,100 +103,102 @@ def write_seasonal_report(
     tested = f"{years[0]} to {years[-1]}" if len(years) > 1 else f"{years[0]}"
     where = counted(len(names), "station")
     subtitle = f"Monthly {variable.label.lower()} at {where}, tested on the starts of {tested}"
-    page = Page(title, subtitle, findings, sections, simulated)
-    write_page(path, page)
-    return summary_of(page, figure)
+    return write_page(path, Page(title, subtitle, findings, sections, simulated), figure)
 
 
-def _best(cases: pd.DataFrame) -> str:
+def _best(cases: xr.Dataset) -> str:
     """The correction with the lowest CRPS."""
-    crps = cases.loc[cases["method"] != RAW].groupby("method", sort=False)["crps"].mean()
+    crps = average(cases["crps"], "case").to_series().drop(RAW).dropna()
     return "" if crps.empty else str(crps.idxmin())
 
 
-def _verdict(variable: Variable, system: str, cases: pd.DataFrame) -> Finding:
-    scores, best = score_table(cases).to_dict("index"), _best(cases)
+def _verdict(variable: Variable, system: str, cases: xr.Dataset) -> Finding:
+    scores, best = hindcast_table(cases).set_index("method").to_dict("index"), _best(cases)
     gain, skill = scores[best]["crps_gain"], scores[best]["crps_skill"]
-    subject = f"{variable.label}{f' from {system}' if system else ''}"
+    label = f"{variable.label}{f' from {system}' if system else ''}"
     if pd.isna(gain):
-        return Finding(f"{subject}: the raw ensemble had no error, so there is no gain.")
+        return Finding(f"{label}: the raw ensemble had no error, so there is no gain.")
     lower, upper = crps_gain_interval(cases, best)
-    starts = counted(len(cases[["start_year", "start_month"]].drop_duplicates()), "start")
+    starts = counted(len(set(cases["start"].data)), "start")
     sample = f"{counted(scores[best]['cases'], 'case')} from {starts}"
-    limits = f"the 95 % interval of the gain is {number(lower, '.1f')} to {number(upper, '.1f')} %"
+    tone, chance = against_chance(lower, upper, f" %, over {sample}")
     if pd.isna(lower):
-        chance, tone = (
-            f"That rests on {sample}: too few starts to tell a gain from chance.",
-            "neutral",
-        )
-    elif lower > 0 or upper < 0:
-        chance, tone = (
-            f"That is beyond chance: {limits}, over {sample}.",
-            "good" if lower > 0 else "bad",
-        )
-    else:
-        chance, tone = f"That could be chance: {limits}, over {sample}.", "neutral"
+        chance = f"That rests on {sample}: too few starts to tell a gain from chance."
     raw = number(scores[RAW]["crps_skill"])
     climatology = f"Its skill against climatology is {number(skill)}; the raw ensemble's is {raw}."
     if skill <= 0:
         climatology += " The corrected forecast did not beat the training years' climate."
-    change = f"{number(abs(gain), '.0f')}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
-    headline = f"{subject}: with {best} the error (CRPS) was {change} than the raw ensemble's."
+    change = lower_or_higher(gain, ".0f")
+    headline = f"{label}: with {best} the error (CRPS) was {change} than the raw ensemble's."
     return Finding(headline, [chance, climatology], tone)
 
 
 def _system(
-    variable: Variable, system: str, cases: pd.DataFrame, stations: pd.DataFrame, names: pd.Series
+    variable: Variable, system: str, cases: xr.Dataset, stations: pd.DataFrame, names: pd.Series
 ) -> Section:
     blocks: list[Block] = [_month_and_lead(cases)]
     for key in (name for name in ("lead_month", "month", "group") if name in cases):
-        by = f"by {KEYS[key].lower()}"
-        scores = score_table(cases, [key])
-        if drawn := len(set(cases[key])) <= MOST_GROUPS:
-            maps = [_heat_map(scores.loc[:, name].unstack(key), name) for name in _drawn(variable)]
-            blocks.append(FigureGroup(by.capitalize(), maps, READING))
-        table = _table(f"Scores {by}", variable, cases, [key])
+        by, scores = f"by {COLUMNS.heading(key).lower()}", hindcast_table(cases, key)
+        if drawn := len(set(cases[key].data)) <= MOST_GROUPS:
+            maps = [_heat_map(_by_method(scores, key, name).T, name) for name in _drawn(variable)]
+            blocks.append(FigureGroup(by.capitalize(), maps, CAPTION))
+        table = _table(f"Scores {by}", variable, scores)
         blocks.append(Section(f"All scores {by}", [table], folded=drawn))
-    named = cases.assign(station=names.reindex(cases["station"]).to_numpy())
-    table = _table("Scores by station", variable, named, ["station"])
+    scores = hindcast_table(cases, "station")
+    named = scores.assign(station=names.reindex(scores["station"]).to_numpy()).sort_values(
+        "station", kind="stable"
+    )
     blocks += [
-        *_maps(variable, cases, stations),
-        Section("All scores by station", [table], folded=True),
+        *_maps(variable, scores, _best(cases), stations),
+        Section(
+            "All scores by station", [_table("Scores by station", variable, named)], folded=True
+        ),
     ]
     return Section(system or "In detail", blocks)
 
 
-def _month_and_lead(cases: pd.DataFrame) -> FigureGroup:
-    skill = score_table(cases, ["lead_month", "month"]).loc[:, "crps_skill"]
+def _month_and_lead(cases: xr.Dataset) -> FigureGroup:
+    skill = _by_method(
+        hindcast_table(cases, "lead_month", "month"), ["lead_month", "month"], "crps_skill"
+    )
     scale = _scale(skill, "crps_skill")
     maps = [
-        heat_map(_labelled(skill.xs(name, level="method").unstack("month")), name, scale=scale)
-        for name in cases["method"].unique()
+        heat_map(_labelled(values.unstack("month")), str(method), scale=scale)
+        for method, values in skill.items()
     ]
     return FigureGroup(
         "CRPS skill by month and lead", maps, "Skill above 0, in blue, beats climatology."
     )
 
 
+def _by_method(scores: pd.DataFrame, key: str | list[str], score: str) -> pd.DataFrame:
+    """One score of a `hindcast_table`, with a column for each method, in their order."""
+    return scores.pivot(index=key, columns="method", values=score).loc[:, scores["method"].unique()]
+
+
 def _heat_map(values: pd.DataFrame, score: str) -> Picture:
-    values = values.sort_index(key=lambda methods: methods != RAW, kind="stable")
     spec = ".1f" if (values.abs() >= 10).to_numpy().any() else ".2f"
-    return heat_map(_labelled(values), HEADINGS[score], scale=_scale(values, score), spec=spec)
+    return heat_map(
+        _labelled(values), COLUMNS.heading(score), scale=_scale(values, score), spec=spec
+    )
 
 
-def _maps(variable: Variable, cases: pd.DataFrame, stations: pd.DataFrame) -> list[Block]:
-    if located(stations, pd.Index(cases["station"].unique())).empty:
+def _maps(
+    variable: Variable, scores: pd.DataFrame, best: str, stations: pd.DataFrame
+) -> list[Block]:
+    if located(stations, pd.Index(scores["station"].unique())).empty:
         return [NO_COORDINATES]
-    methods = [RAW, _best(cases)]
-    scores = score_table(cases.loc[cases["method"].isin(methods)], ["station"])
+    methods = [RAW, best]
 
     def one_map(score: str, method: str) -> Picture:
-        values, name = scores.loc[:, score].unstack("method"), HEADINGS[score]
-        return station_map(values[method], stations, method, name, scale=_scale(values, score))
+        values, name = _by_method(scores, "station", score).loc[:, methods], COLUMNS.heading(score)
+        return station_map(
+            values.loc[:, method], stations, method, name, scale=_scale(values, score)
+        )
 
     drawn = _drawn(variable)
     return [
-        FigureGroup(title, [one_map(s, m) for m in methods for s in some], f"{READING} {CREDIT}")
+        FigureGroup(title, [one_map(s, m) for m in methods for s in some], f"{CAPTION} {CREDIT}")
         for title, some in (("Skill by station", drawn[:3]), ("Errors by station", drawn[3:]))
     ]
 
@@ -217,10 +212,10 @@ def _scale(values: pd.DataFrame | pd.Series, score: str) -> ScalarMappable:
     return scale
 
 
-def _key_figure(variable: Variable, cases: pd.DataFrame) -> bytes:
-    crps = score_table(cases, ["lead_month"])["crps"].unstack("method").sort_index()
+def _key_figure(variable: Variable, cases: xr.Dataset) -> bytes:
+    crps = _by_method(hindcast_table(cases, "lead_month"), "lead_month", "crps")
     axes = panel(variable.label, "Lead (months)", f"CRPS ({variable.unit})", size=(4.6, 3))
-    for method, style in styles(cases["method"].unique()).items():
+    for method, style in styles(crps.columns).items():
         axes.plot(crps.index, crps[method], label=method, **style.line)
     axes.set_xticks(crps.index)
     axes.set_ylim(bottom=0)
@@ -228,19 +223,17 @@ def _key_figure(variable: Variable, cases: pd.DataFrame) -> bytes:
     return png(axes)
 
 
-def _table(title: str, variable: Variable, cases: pd.DataFrame, by: list[str]) -> Table:
-    rows = score_table(cases, by).reset_index().sort_values(by, kind="stable")
+def _table(title: str, variable: Variable, scores: pd.DataFrame) -> Table:
+    rows = scores.drop(columns=_meaningless(variable))
     if "month" in rows:
         rows["month"] = rows["month"].map(lambda month: calendar.month_name[month])
-    shown = rows.drop(columns=_meaningless(variable)).rename(columns=HEADINGS | KEYS)
-    return Table(title, shown, f"Errors are in {variable.unit}.", {"CRPS gain (%)": ".1f"})
+    return Table.of(title, rows, COLUMNS, f"Errors are in {variable.unit}.")
 
 
 def _labelled(values: pd.DataFrame) -> pd.DataFrame:
-    values = values.sort_index(axis=1)
     if values.columns.name == "month":
         values = values.rename(columns=lambda month: calendar.month_abbr[month])
-    return values.rename_axis(index=KEYS, columns=KEYS)
+    return values.rename_axis(index=COLUMNS.heading, columns=COLUMNS.heading)
 
 
 def _drawn(variable: Variable) -> list[str]:
@@ -248,5 +241,5 @@ def _drawn(variable: Variable) -> list[str]:
 
 
 def _meaningless(variable: Variable) -> list[str]:
-    """A ratio of temperatures depends on their scale."""
+    """The scores that are not shown. A ratio means nothing where zero is arbitrary."""
     return ["bias"] if variable.is_bounded else ["relative_rmse", "bias_ratio"]

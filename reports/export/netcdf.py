@@ -5,7 +5,7 @@ where they have no forecast. Each name starts with its variable's, so that none 
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,9 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from ...domain.variables import Variable, as_variable
-from ...postprocess import crps, pit, probability, quantile
 from ...postprocess.archive import CASE
-from ...postprocess.issued import Issued
 from ..files import replacing
 
 HOUR = np.timedelta64(1, "h")
@@ -38,8 +36,9 @@ COORDINATES = {
 }
 
 
-def forecast_dataset(issued: Sequence[Issued], quantiles: Sequence[float]) -> xr.Dataset:
-    parts = {each.variable: _forecast_fields(each, sorted(set(quantiles))) for each in issued}
+def forecast_dataset(values: Mapping[Variable, xr.Dataset]) -> xr.Dataset:
+    """Joins the `case_values` of several variables."""
+    parts = {variable: _forecast_fields(variable, each) for variable, each in values.items()}
     return _joined(parts).assign_attrs(title="Calibrated station forecasts")
 
 
@@ -83,36 +82,24 @@ def write_netcdf(
             raise OSError(error) from None
 
 
-def _forecast_fields(issued: Issued, levels: Sequence[float]) -> xr.Dataset:
-    variable, obs = issued.variable, issued.archive["obs"].reset_coords(drop=True)
+def _forecast_fields(variable: Variable, values: xr.Dataset) -> xr.Dataset:
     name, unit = variable.name, variable.cf_unit or variable.unit
-
-    def by_method(work: Callable[[xr.Dataset], xr.DataArray]) -> xr.DataArray:
-        fields = [work(each).reset_coords(drop=True) for each in issued.forecasts.values()]
-        return xr.concat(fields, pd.Index(list(issued.forecasts), name="method")).drop_attrs()
-
-    def chances(calibrated: xr.Dataset) -> xr.DataArray:
-        events = {str(event): probability(calibrated, event) for event in issued.events}
-        return xr.concat(events.values(), pd.Index(list(events), name=f"{name}_event"))
-
     fields = {
-        "obs": (obs, _quantity(variable, "observed")),
-        "median": (by_method(lambda each: each["median"]), _quantity(variable, "median")),
-        "status": (by_method(lambda each: each["status"]), _note(variable, "status")),
-        "crps": (by_method(lambda each: crps(each, obs)), _note(variable, "CRPS", unit)),
-        "pit": (by_method(lambda each: pit(each, obs)), _note(variable, "PIT", "1")),
+        "obs": (values["obs"], _quantity(variable, "observed")),
+        "median": (values["median"], _quantity(variable, "median")),
+        "status": (values["status"], _note(variable, "status")),
+        "crps": (values["crps"], _note(variable, "CRPS", unit)),
+        "pit": (values["pit"], _note(variable, "PIT", "1")),
     }
-    if levels:
-        values = by_method(lambda each: quantile(each, levels))
-        fields["quantile"] = (values, _quantity(variable, "quantile"))
-    if issued.events:
-        fields["probability"] = (by_method(chances), _note(variable, "chance of the event", "1"))
-    part = xr.Dataset(
+    if "value" in values:
+        fields["quantile"] = (values["value"].sortby("quantile"), _quantity(variable, "quantile"))
+    if values.sizes["event"]:
+        chances = values["probability"].rename(event=f"{name}_event")
+        chances[f"{name}_event"].attrs["long_name"] = f"{variable.label} event, in {variable.unit}"
+        fields["probability"] = (chances, _note(variable, "chance of the event", "1"))
+    return xr.Dataset(
         {f"{name}_{key}": field.assign_attrs(attrs) for key, (field, attrs) in fields.items()}
     )
-    if issued.events:
-        part[f"{name}_event"].attrs["long_name"] = f"{variable.label} event, in {variable.unit}"
-    return part
 
 
 def _note(variable: Variable, what: str, units: str = "") -> dict[str, str]:

@@ -1,17 +1,14 @@
 """Writes calibrated forecasts and scenarios as CSV or CF NetCDF, by the file's suffix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...domain.errors import InputError
-from ...postprocess import probability
-from ...postprocess.archive import CASE
 from ...postprocess.issued import Issued
-from ...verification.cases import case_table
+from ...verification.cases import case_table, case_values
 from ..files import write_csv
 from .netcdf import forecast_dataset, scenario_dataset, write_netcdf
 
@@ -34,12 +31,15 @@ def export_forecasts(
     simulated: bool = False,
 ) -> None:
     """Writes each forecast's median, `quantiles`, event probabilities, status and scores."""
-    issued = [each for each in issued if each.forecasts]
-    _check(path, len(issued))
-    if path.suffix.lower() == ".nc":
-        write_netcdf(forecast_dataset(issued, quantiles), path, stations, simulated=simulated)
+    values = {
+        each.variable: case_values(each, ["pit", "probability"], quantiles=quantiles, raw=False)
+        for each in issued
+        if each.forecasts
+    }
+    if _is_netcdf(path, values):
+        write_netcdf(forecast_dataset(values), path, stations, simulated=simulated)
     else:
-        write_csv(pd.concat([_forecast_rows(each, quantiles) for each in issued]), path)
+        write_csv(pd.concat(map(case_table, values.values())), path)
 
 
 def export_scenarios(
@@ -50,27 +50,18 @@ def export_scenarios(
     simulated: bool = False,
 ) -> None:
     """Writes what `joint_scenarios` gives."""
-    _check(path, len(scenarios))
-    if path.suffix.lower() == ".nc":
+    if _is_netcdf(path, scenarios):
         write_netcdf(scenario_dataset(scenarios), path, stations, simulated=simulated)
     else:
         write_csv(pd.concat([_scenario_rows(*each) for each in scenarios.items()]), path)
 
 
-def _check(path: Path, variables: int) -> None:
+def _is_netcdf(path: Path, variables: Sized) -> bool:
+    """Tells NetCDF from CSV, and refuses any other suffix, or an export of nothing."""
     check_export_path(path)
     if not variables:
         raise InputError(f"{path}: there is no forecast to export. Choose days that have some.")
-
-
-def _forecast_rows(issued: Issued, quantiles: Sequence[float]) -> pd.DataFrame:
-    rows = case_table(issued, quantiles=quantiles, raw=False)
-    places = [pd.Index(list(issued.forecasts)).get_indexer(rows["method"].to_numpy())]
-    places += [issued.archive.indexes[name].get_indexer(rows[name].to_numpy()) for name in CASE]
-    for event in issued.events:
-        chances = [probability(each, event).transpose(*CASE) for each in issued.forecasts.values()]
-        rows[f"p{event}"] = np.stack(chances)[tuple(places)]
-    return rows
+    return path.suffix.lower() == ".nc"
 
 
 def _scenario_rows(variable: str, scenarios: xr.DataArray) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...domain.arrays import Floats
-from ...verification.joint import Joint, joint_scores, neighbours
+from ...verification.joint import joint_scores, neighbours
 from ..figures import (
     COLOURS,
     FONT_SIZE,
@@ -19,44 +19,44 @@ from ..figures import (
     panel,
     picture,
 )
-from ..page import FigureGroup, Section, Table
+from ..page import Columns, FigureGroup, Section, Table
 from ..wording import isolated, listed, method_name, number
 from .scores import VariableScores, gain_cells
 
 TITLE = "Joint scenarios"
 KINDS = {"raw": "Raw ensemble", "independent": "Independent margins", "ecc": "ECC"}
 KIND_COLOURS = {"raw": GREY, "independent": COLOURS[3], "ecc": COLOURS[0]}
+COLUMNS = Columns(
+    {"kind": "Scenarios", "gain": "Gain of ECC over it, %", "p": "Wilcoxon p"},
+    {"value": ".3f", "gain": "", "p": ""},
+)
 GRID = np.linspace(0, 1, 13)
 
 
-def scenarios(subject: VariableScores) -> Section:
+def scenarios(scores: VariableScores) -> Section:
     joint = None
-    if subject.calibrated:
-        joint = neighbours(subject.issued, subject.cases, subject.best, subject.stations)
+    if scores.calibrated:
+        joint = neighbours(scores.issued, scores.cases, scores.best, scores.stations)
     if joint is None:
         reason = "Scenarios need calibrated members at two stations or leads observed in one run."
         return Section(TITLE, [reason], folded=True)
-    margins = [
-        f"{isolated(subject.names.at[station])} at {lead} h"
-        for station, lead in zip(
-            joint.obs["station"].data, joint.obs["lead_hours"].data, strict=True
-        )
-    ]
-    pair = joint.ensembles.isel(margin=slice(2))
+    places = zip(joint["station"].data, joint["lead_hours"].data, strict=True)
+    margins = [f"{isolated(scores.names.at[station])} at {lead} h" for station, lead in places]
+    pair = joint["ensembles"].isel(margin=slice(2))
     # The widest run, since in a dry one all members lie on one point.
     run = int(np.nanstd(pair.sel(kind="raw").to_numpy(), axis=-1).prod(axis=-1).argmax())
-    shown, obs = pair.isel(init_time=run), joint.obs.isel(init_time=run).to_numpy()[:2]
+    shown, obs = pair.isel(init_time=run), joint["obs"].isel(init_time=run).to_numpy()[:2]
     day = np.datetime_as_string(shown["init_time"].to_numpy(), "D")
     labels = (margins[0], margins[1])
     blocks = [
-        f"ECC gives the {method_name(subject.best)} quantiles the order of the raw members, so that"
+        f"ECC gives the {method_name(scores.best)} quantiles the order of the raw members, so that"
         " each scenario is consistent from place to place. It is tried here on"
         f" {listed(margins)}. The figures show the first two.",
-        _scores(joint),
+        _score_table(joint),
         FigureGroup(
             f"The run of {day}, which had the widest raw spread",
             [_scatter(shown, obs, kind, labels) for kind in KINDS],
-            f"Each dot is a scenario, in {subject.unit}, and the star is what was observed. The"
+            f"Each dot is a scenario, in {scores.unit}, and the star is what was observed. The"
             " histograms are the margins. ECC keeps the calibrated margins and the raw pattern.",
         ),
         FigureGroup(
@@ -76,32 +76,22 @@ def scenarios(subject: VariableScores) -> Section:
     return Section(TITLE, blocks, folded=True)
 
 
-def _scores(joint: Joint) -> Table:
-    sizes = sorted({2, joint.obs.sizes["margin"]})
+def _score_table(joint: xr.Dataset) -> Table:
+    sizes = sorted({2, joint.sizes["margin"]})
     rows = pd.concat([joint_scores(joint, size) for size in sizes], ignore_index=True)
     others = rows.loc[:, "kind"] != "ecc"
-    frame = pd.DataFrame(
-        {
-            "Score": rows["score"].str.capitalize(),
-            "Scenarios": rows["kind"].replace(KINDS),
-            "Margins": rows["margins"],
-            "Cases": rows["cases"],
-            "Value": rows["value"],
-            "Gain of ECC over it, %": gain_cells(rows, "gain", ~others),
-            "Wilcoxon p": rows["p"].map(_p_value).where(others, ""),
-        }
+    shown = rows[["score", "kind", "margins", "cases", "value"]].assign(
+        score=rows["score"].str.capitalize(),
+        kind=rows["kind"].replace(KINDS),
+        gain=gain_cells(rows, "gain", ~others),
+        p=rows["p"].map(_p_value).where(others, ""),
     )
     shuffles = " or ".join(map(str, rows["shuffles"].unique()))
     note = (
         f"Lower is better. Independent margins are the mean of {shuffles} shuffles. A p below 0.05"
         " says that the difference from ECC is unlikely to be chance, if runs are independent."
     )
-    return Table(
-        "Energy and variogram scores",
-        frame,
-        note,
-        {"Value": ".3f", "Gain of ECC over it, %": "", "Wilcoxon p": ""},
-    )
+    return Table.of("Energy and variogram scores", shown, COLUMNS, note)
 
 
 def _p_value(p: float) -> str:

@@ -15,7 +15,7 @@ from ...verification.scorecard import category_scores, event_scores, spread_scor
 from ..figures import INK, MUTED, Picture, Style, panel, picture
 from ..page import Block, FigureGroup, Section
 from ..wording import counted, listed, method_name
-from .scores import VariableScores
+from .scores import BRIER_PARTS, VariableScores
 
 GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": ":"}
 SMALL = (2.45, 2.3)
@@ -27,26 +27,22 @@ FEWEST_CASES_FOR_TEN_BINS = 300
 FEWEST_CASES_TO_SEE_ROUNDING = 20
 COST_LOSS = np.array([1, 2, 3, *range(5, 100, 5), 99]) / 100
 BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill")
-BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
 
 
-def spread(subject: VariableScores) -> Section:
-    cases = subject.cases
+def spread(scores: VariableScores) -> Section:
+    cases = scores.cases
     ranks = rank_histogram(cases["members"], cases["obs"])
     pits = pit_histogram(cases["pit"], preserve_dims="method")
     histograms = [
-        _histogram(subject, RAW, ranks, "Rank of the observation", (0.5, len(ranks) + 0.5)),
-        *(
-            _histogram(subject, m, pits.sel({"method": m}), "PIT", (0, 1))
-            for m in subject.calibrated
-        ),
+        _histogram(scores, RAW, ranks, "Rank of the observation", (0.5, len(ranks) + 0.5)),
+        *(_histogram(scores, m, pits.sel({"method": m}), "PIT", (0, 1)) for m in scores.calibrated),
     ]
     note = (
-        f"Width and spread are in {subject.unit}. An 80 % interval should hold 80 % of cases. Dry"
+        f"Width and spread are in {scores.unit}. An 80 % interval should hold 80 % of cases. Dry"
         " days and calms, all reported as exactly 0, distort that count; where they are common,"
         " trust the PIT column, which shares them out."
     )
-    scores = ("coverage", "pit_coverage", "width", "spread", "spread_ratio")
+    shown = ("coverage", "pit_coverage", "width", "spread", "spread_ratio")
     blocks = [
         FigureGroup(
             "Rank and PIT histograms",
@@ -56,24 +52,22 @@ def spread(subject: VariableScores) -> Section:
         ),
         FigureGroup(
             "Spread against error",
-            [_spread_against_error(subject)],
+            [_spread_against_error(scores)],
             "Cases are grouped by their forecast spread. Points on the diagonal are right; above"
             " it, the forecast was too sure of itself.",
-            subject.legend,
+            scores.legend,
         ),
-        subject.table(
-            "80 % intervals and spread", subject.broken_down(spread_scores), scores, note
-        ),
+        scores.table("80 % intervals and spread", scores.broken_down(spread_scores), shown, note),
     ]
     return Section("Is the spread right?", blocks, folded=True)
 
 
-def thresholds(subject: VariableScores) -> Section:
+def thresholds(scores: VariableScores) -> Section:
     title = "Chances of passing thresholds"
-    if not subject.issued.events:
+    if not scores.issued.events:
         return Section(title, ["No threshold is set for this variable."], folded=True)
-    total = int(subject.cases["obs"].count())
-    counts = subject.cases["occurred"].sum(CASE).to_series()
+    total = int(scores.cases["obs"].count())
+    counts = scores.cases["occurred"].sum(CASE).to_series()
     drawn = (counts >= FEWEST_EVENTS_DRAWN) & (counts < total)
     undefined = "There is no diagram for that, and scores that need both outcomes are undefined."
     reasons = {
@@ -82,33 +76,33 @@ def thresholds(subject: VariableScores) -> Section:
         f"fewer than {FEWEST_EVENTS_DRAWN} cases. That is too few for a diagram, or for a score"
         " to mean much.": ~drawn & counts.between(1, total - 1),
     }
-    names = counts.index.to_series().map(subject.event_name)
+    names = counts.index.to_series().map(scores.event_name)
     blocks: list[Block] = [
         f"{listed(list(names.loc[events]), most=20)} occurred in {why}"
         for why, events in reasons.items()
         if events.any()
     ]
-    blocks += rounding(subject)
+    blocks += rounding(scores)
     if drawn.any():
-        blocks += _event_plates(subject, list(counts.loc[drawn].index))
-    rows = subject.broken_down(event_scores)
+        blocks += _event_figures(scores, list(counts.loc[drawn].index))
+    rows = scores.broken_down(event_scores)
     blocks += [
-        subject.table(
+        scores.table(
             "Brier score and ROC",
             rows,
             BRIER,
             "Lower is better for the Brier score, higher for the rest. ROC skill is 2 × area − 1.",
         ),
-        subject.table(
+        scores.table(
             "Parts of the Brier score",
             rows,
             BRIER_PARTS,
             "Brier = reliability − resolution + uncertainty + within bins. A good forecast has a"
             " low reliability term and a high resolution.",
         ),
-        subject.table(
+        scores.table(
             "Ranked probability score",
-            subject.broken_down(category_scores),
+            scores.broken_down(category_scores),
             ("rps", "rps_gain", "rps_skill"),
             "The sum of the Brier scores at all thresholds; lower is better.",
         ),
@@ -116,9 +110,9 @@ def thresholds(subject: VariableScores) -> Section:
     return Section(title, blocks, folded=True)
 
 
-def rounding(subject: VariableScores) -> list[str]:
+def rounding(scores: VariableScores) -> list[str]:
     """A caution if nearly all observations are whole numbers, leaving aside calms and dry days."""
-    obs = subject.cases["obs"].to_numpy()
+    obs = scores.cases["obs"].to_numpy()
     reported = obs[abs(obs) > 0]
     if reported.size < FEWEST_CASES_TO_SEE_ROUNDING or np.mean(reported % 1 == 0) < 0.9:
         return []
@@ -129,33 +123,33 @@ def rounding(subject: VariableScores) -> list[str]:
     ]
 
 
-def _event_plates(subject: VariableScores, events: list[str]) -> list[Block]:
+def _event_figures(scores: VariableScores, events: list[str]) -> list[Block]:
     chance, occurred = (
-        subject.cases[name].sel(event=events) for name in ("probability", "occurred")
+        scores.cases[name].sel(event=events) for name in ("probability", "occurred")
     )
-    bins = 10 if subject.cases["obs"].count() >= FEWEST_CASES_FOR_TEN_BINS else 5
+    bins = 10 if scores.cases["obs"].count() >= FEWEST_CASES_FOR_TEN_BINS else 5
 
-    def plate(
+    def figure_group(
         title: str,
         numbers: xr.Dataset,
         draw: Callable[[Axes, xr.Dataset, Style], None],
         labels: tuple[str, str],
-        reading: str,
+        caption: str,
         guide: tuple[float, float] = (0, 1),
     ) -> FigureGroup:
         pictures = []
         for event in events:
-            name, count = subject.event_name(event), int(occurred.sel(event=event).sum())
+            name, count = scores.event_name(event), int(occurred.sel(event=event).sum())
             axes = panel(f"{name}: {counted(count, 'event')}", *labels, size=(2.45, 2.5))
             axes.plot((0, 1), guide, **GUIDE)
-            for method, style in subject.styles.items():
+            for method, style in scores.styles.items():
                 draw(axes, numbers.sel({"event": event, "method": method}), style)
             axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
             pictures.append(picture(axes, f"{title} for {name}"))
-        return FigureGroup(title, pictures, reading, subject.legend)
+        return FigureGroup(title, pictures, caption, scores.legend)
 
     return [
-        plate(
+        figure_group(
             "Reliability",
             reliability(chance, occurred, bins=bins, reduce_dims=CASE),
             _draw_reliability,
@@ -163,7 +157,7 @@ def _event_plates(subject: VariableScores, events: list[str]) -> list[Block]:
             "On the diagonal, an event comes as often as forecast; below it, less often. Larger"
             " marks hold more cases. Bins of under 10 cases are hollow, and mean little.",
         ),
-        plate(
+        figure_group(
             "ROC",
             roc_curve(chance, occurred, thresholds=ROC_THRESHOLDS, reduce_dims=CASE),
             _draw_roc,
@@ -171,7 +165,7 @@ def _event_plates(subject: VariableScores, events: list[str]) -> list[Block]:
             "The nearer a curve comes to the top left corner, the better the forecast tells events"
             " from other days. The diagonal is guessing.",
         ),
-        plate(
+        figure_group(
             "Economic value",
             economic_value(chance, occurred, cost_loss=COST_LOSS, reduce_dims=CASE),
             _draw_value,
@@ -211,7 +205,7 @@ def _draw_value(axes: Axes, curves: xr.Dataset, style: Style) -> None:
 
 
 def _histogram(
-    subject: VariableScores,
+    scores: VariableScores,
     method: str,
     counts: xr.DataArray,
     label: str,
@@ -220,22 +214,22 @@ def _histogram(
     shares = 100 * counts.to_numpy() / float(counts.sum())
     axes = panel(method_name(method), label, "% of cases", size=SMALL)
     edges = np.linspace(*span, len(shares) + 1)
-    axes.stairs(shares, edges, fill=True, color=subject.styles[method].colour)
+    axes.stairs(shares, edges, fill=True, color=scores.styles[method].colour)
     axes.axhline(100 / len(shares), color=INK, linewidth=0.9, linestyle=":")
     axes.set(xlim=span, ylim=(0, max(1.08 * shares.max(), 200 / len(shares))))
     return picture(axes, f"Histogram for {method_name(method)}: {label}")
 
 
-def _spread_against_error(subject: VariableScores) -> Picture:
+def _spread_against_error(scores: VariableScores) -> Picture:
     axes = panel(
-        "", f"Spread, {subject.unit}", f"RMSE, {subject.unit}", margins=(0.58, 0.46, 0.14, 0.1)
+        "", f"Spread, {scores.unit}", f"RMSE, {scores.unit}", margins=(0.58, 0.46, 0.14, 0.1)
     )
-    obs = subject.cases["obs"].to_numpy()
+    obs = scores.cases["obs"].to_numpy()
     known = ~np.isnan(obs)
     classes = int(np.clip(known.sum() // 20, 1, SPREAD_CLASSES))
-    for method, style in subject.styles.items():
+    for method, style in scores.styles.items():
         point, spreads = (
-            subject.cases[name].sel({"method": method}).to_numpy()[known]
+            scores.cases[name].sel({"method": method}).to_numpy()[known]
             for name in ("point", "spread")
         )
         # Classes of equal size; the few cases left over are the least uncertain ones.

@@ -1,7 +1,6 @@
 """The verification report, for a month or for a whole archive."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -9,12 +8,11 @@ import pandas as pd
 from ...postprocess.issued import Issued
 from ...verification.climatology import FEWEST_OTHERS
 from ...verification.comparison import compare
-from ...verification.monthly import Verified
 from ..figures import FONT_SIZE, png
-from ..page import Page, Section, write_page
-from ..summary import PageSummary, summary_of
+from ..page import Page, PageSummary, Section, write_page
 from ..wording import counted
-from . import dependence, diagrams, record, skill
+from . import dependence, diagrams, skill
+from .completeness import completeness
 from .scores import VariableScores
 from .verdict import nothing_to_verify, verdict
 
@@ -48,14 +46,6 @@ DEFINITIONS = Section(
 )
 
 
-@dataclass(frozen=True)
-class Report:
-    """The page in brief, and the scores behind it for each variable that had a case."""
-
-    digest: PageSummary
-    verified: Sequence[Verified]
-
-
 def write_report(
     path: Path,
     issued: Sequence[Issued],
@@ -65,45 +55,45 @@ def write_report(
     history: pd.DataFrame | None = None,
     group_by: str = "zone",
     simulated: bool = False,
-) -> Report:
-    """Writes the page. `history` holds the `score_rows` of past months, with a `month` column."""
-    findings, sections, subjects = [], [], []
+) -> tuple[PageSummary, list[VariableScores]]:
+    """Writes the page, and gives its summary and the scores of each variable that had a case.
+
+    `history` holds the `score_rows` of past months, with a `month` column.
+    """
+    findings, sections, verified = [], [], []
     for each in issued:
         cases = compare(each)
         if cases is None:
             findings.append(nothing_to_verify(each))
             if each.archive["forecast"].count():
-                sections.append(
-                    Section(each.variable.label, [record.completeness(each, stations, None)])
-                )
+                sections.append(Section(each.variable.label, [completeness(each, stations, None)]))
             continue
-        subject = VariableScores(each, cases, stations, group_by)
-        findings.append(verdict(subject))
-        sections.append(_section(subject, history))
-        subjects.append(subject)
+        scores = VariableScores(each, cases, stations, group_by)
+        findings.append(verdict(scores))
+        sections.append(_section(scores, history))
+        verified.append(scores)
     page = Page(title, _period(issued), findings, [*sections, DEFINITIONS], simulated)
-    write_page(path, page)
-    return Report(summary_of(page, _key_figure(subjects[0]) if subjects else None), subjects)
+    return write_page(path, page, _key_figure(verified[0]) if verified else None), verified
 
 
-def _section(subject: VariableScores, history: pd.DataFrame | None) -> Section:
+def _section(scores: VariableScores, history: pd.DataFrame | None) -> Section:
     blocks = [
-        *skill.overview(subject),
-        skill.by_lead_and_zone(subject),
-        skill.by_station(subject),
-        diagrams.spread(subject),
-        diagrams.thresholds(subject),
-        skill.point_forecasts(subject),
-        dependence.scenarios(subject),
-        record.completeness(subject.issued, subject.stations, subject.cases),
-        record.trend(subject, history),
+        *skill.overview(scores),
+        skill.by_lead_and_zone(scores),
+        skill.by_station(scores),
+        diagrams.spread(scores),
+        diagrams.thresholds(scores),
+        skill.point_forecasts(scores),
+        dependence.scenarios(scores),
+        completeness(scores.issued, scores.stations, scores.cases),
+        skill.trend(scores, history),
     ]
-    return Section(subject.issued.variable.label, blocks)
+    return Section(scores.issued.variable.label, blocks)
 
 
-def _key_figure(subject: VariableScores) -> bytes:
-    axes = skill.by_lead(subject, "crps")
-    axes.set_ylabel(subject.issued.variable.label)
+def _key_figure(scores: VariableScores) -> bytes:
+    axes = skill.by_lead(scores, "crps")
+    axes.set_ylabel(scores.issued.variable.label)
     axes.legend(frameon=False, fontsize=FONT_SIZE, loc="lower right")
     return png(axes)
 

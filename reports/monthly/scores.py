@@ -1,4 +1,4 @@
-"""One variable under verification, and how its scores become tables."""
+"""One variable's scores, with the names, styles and tables that the report gives them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,52 +8,36 @@ import pandas as pd
 
 from ...domain.events import Event
 from ...verification.cases import RAW
-from ...verification.monthly import Verified
+from ...verification.monthly import ScoreTables
 from ...verification.scorecard import main_scores
 from ..figures import Style, styles
-from ..page import Table
-from ..wording import UNDEFINED, event_name, method_name, number, station_names
+from ..page import Columns, Table
+from ..wording import UNDEFINED, event_name, heading, method_name, number, station_names
 
-# A score's heading and format. Those that are absent take their name in capitals, and ".2f".
-COLUMNS = {
-    "cases": ("Cases", ",.0f"),
-    "events": ("Events", ",.0f"),
-    "bias": ("Bias", "+.2f"),
-    "correlation": ("Correlation", ".2f"),
-    "crps": ("CRPS", ".3f"),
-    "crps_gain": ("CRPS gain, %", ".1f"),
-    "crps_skill": ("Skill against climatology", ".2f"),
-    "mae_gain": ("MAE gain over\nraw mean, %", ".1f"),
-    "rmse_gain": ("RMSE gain over\nraw mean, %", ".1f"),
-    "coverage": ("Inside the interval", ".1%"),
-    "pit_coverage": ("PIT from 0.1 to 0.9", ".1%"),
-    "width": ("Width", ".2f"),
-    "spread": ("Spread", ".2f"),
-    "spread_ratio": ("Spread / RMSE", ".2f"),
-    "brier": ("Brier", ".4f"),
-    "brier_gain": ("Brier gain, %", ".1f"),
-    "brier_skill": ("Skill against climatology", ".2f"),
-    "reliability": ("Reliability", ".4f"),
-    "resolution": ("Resolution", ".4f"),
-    "uncertainty": ("Uncertainty", ".4f"),
-    "within_bins": ("Within bins", ".4f"),
-    "roc_area": ("ROC area", ".3f"),
-    "roc_skill": ("ROC skill", ".2f"),
-    "rps": ("RPS", ".3f"),
-    "rps_gain": ("RPS gain, %", ".1f"),
-    "rps_skill": ("Skill against climatology", ".2f"),
-    "hits": ("Hits", ",.0f"),
-    "false_alarms": ("False alarms", ",.0f"),
-    "misses": ("Misses", ",.0f"),
-    "correct_negatives": ("Correct negatives", ",.0f"),
-    "odds_ratio": ("Odds ratio", ".1f"),
-    "yules_q": ("Yule's Q", ".2f"),
-    "frequency_bias": ("Frequency bias", ".2f"),
+HEADINGS = {
+    **{f"{score}_skill": "Skill against climatology" for score in ("crps", "brier", "rps")},
+    **{f"{score}_gain": f"{heading(score)} gain, %" for score in ("crps", "brier", "rps")},
+    **{f"{score}_gain": f"{heading(score)} gain over\nraw mean, %" for score in ("mae", "rmse")},
+    "method": "Forecast",
+    "lead_hours": "Lead",
+    "coverage": "Inside the interval",
+    "pit_coverage": "PIT from 0.1 to 0.9",
+    "spread_ratio": "Spread / RMSE",
+    "yules_q": "Yule's Q",
+}
+BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
+FORMATS = {
+    **dict.fromkeys(BRIER_PARTS, ".4f"),
+    **dict.fromkeys(["crps", "rps", "roc_area"], ".3f"),
+    **dict.fromkeys(["crps_gain", "mae_gain", "rmse_gain", "brier_gain", "rps_gain"], ".1f"),
+    **dict.fromkeys(["coverage", "pit_coverage"], ".1%"),
+    "odds_ratio": ".1f",
+    "bias": "+.2f",
 }
 
 
 @dataclass(frozen=True)
-class VariableScores(Verified):
+class VariableScores(ScoreTables):
     """The scores, with the names and styles that the page gives them."""
 
     @property
@@ -71,6 +55,10 @@ class VariableScores(Verified):
     @property
     def calibrated(self) -> list[str]:
         return [method for method in self.styles if method != RAW]
+
+    @property
+    def calibrated_legend(self) -> dict[str, Style]:
+        return {method_name(method): self.styles[method] for method in self.calibrated}
 
     @cached_property
     def names(self) -> pd.Series:
@@ -105,35 +93,30 @@ class VariableScores(Verified):
         leads = rows.filter(["lead_hours"]).drop_duplicates()
         if len(leads) == 2 and leads.isna().to_numpy().any():
             rows = rows.loc[rows["lead_hours"].isna()]  # The only lead would repeat "All".
-        columns: dict[str, object] = dict(self._labels(rows))
-        formats = {}
-        for score in ("cases", *scores):
-            heading, spec = COLUMNS.get(score, (score.upper(), ".2f"))
-            formats[heading] = spec
-            bounded = f"{score}_lower" in rows
-            columns[heading] = (
-                gain_cells(rows, score, rows.loc[:, "method"] == RAW) if bounded else rows[score]
-            )
-        return Table(title, pd.DataFrame(columns), note, formats)
+        table = pd.DataFrame(self._labels(rows), rows.index).join(rows[["cases", *scores]])
+        for score in scores:
+            if f"{score}_lower" in rows:
+                table[score] = gain_cells(rows, score, rows.loc[:, "method"] == RAW)
+        headings = HEADINGS | {"zone": self.group_by.capitalize()}
+        return Table.of(title, table, Columns(headings, FORMATS), note)
 
     def _labels(self, rows: pd.DataFrame) -> dict[str, object]:
         """The columns that say what a row is about, without any that would say nothing."""
         labels: dict[str, object] = {}
-        group = self.group_by.capitalize()
         if "station" in rows:
             ids = list(rows["station"])
-            labels["Station"] = list(self.names.loc[ids])
-            if labels["Station"] != ids:
-                labels["Id"] = ids
+            labels["station"] = list(self.names.loc[ids])
+            if labels["station"] != ids:
+                labels["id"] = ids
             if any(self.zones):
-                labels[group] = list(self.zones.loc[ids])
+                labels["zone"] = list(self.zones.loc[ids])
         if "zone" in rows and any(rows["zone"]):
-            labels[group] = rows["zone"].replace("", "All")
+            labels["zone"] = rows["zone"].replace("", "All")
         if "lead_hours" in rows and any(rows["lead_hours"].notna()):
-            labels["Lead"] = (rows["lead_hours"].astype("string") + " h").fillna("All")
+            labels["lead_hours"] = (rows["lead_hours"].astype("string") + " h").fillna("All")
         if "event" in rows:
-            labels["Event"] = rows["event"].map(self.event_name)
-        return {**labels, "Forecast": rows["method"].map(method_name)}
+            labels["event"] = rows["event"].map(self.event_name)
+        return {**labels, "method": rows["method"].map(method_name)}
 
 
 def overall(rows: pd.DataFrame) -> pd.DataFrame:

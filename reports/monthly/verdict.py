@@ -7,8 +7,8 @@ from ...verification.cases import RAW
 from ...verification.scorecard import spread_scores
 from ...verification.significance import FEWEST_DAYS
 from ..caveats import FALLBACK, FEWER_MEMBERS, SHORT_WINDOW, caveats
-from ..page import Finding, Tone
-from ..wording import counted, isolated, listed, method_name, number
+from ..page import Finding, against_chance
+from ..wording import counted, isolated, listed, lower_or_higher, method_name, number
 from .scores import VariableScores, overall
 
 # A smaller change rounds to nothing on the page, and is rounding error when all fell back to raw.
@@ -18,45 +18,52 @@ CAVEATS = {
     SHORT_WINDOW: "were fitted on less than a full window",
     FEWER_MEMBERS: "lacked some members",
 }
+OUTCOMES = {
+    "good": "calibration helped",
+    "bad": "calibration hurt",
+    "neutral": "calibration made no clear difference",
+}
 WORTH_A_MENTION = 5
 FEW_CASES = 30
 
 
-def verdict(subject: VariableScores) -> Finding:
+def verdict(scores: VariableScores) -> Finding:
     """Judges the method with the lowest CRPS, and names the others beside it."""
-    label = subject.issued.variable.label
-    if not subject.calibrated:
+    label = scores.issued.variable.label
+    if not scores.calibrated:
         return Finding(f"{label}: no calibrated forecast was issued; the raw one is scored alone.")
-    scores = subject.overall.set_index("method").to_dict("index")
-    best, name, sample = scores[subject.best], method_name(subject.best), _sample(subject)
+    rows = scores.overall.set_index("method").to_dict("index")
+    best, name, sample = rows[scores.best], method_name(scores.best), _sample(scores)
     if pd.isna(best["crps_gain"]):
-        crps = f"{number(best['crps'], '.3f')} {subject.unit}"
+        crps = f"{number(best['crps'], '.3f')} {scores.unit}"
         reason = f"The raw ensemble had no error in {sample}; {name} had a CRPS of {crps}."
         return Finding(f"{label}: the gain from calibration is undefined.", [reason])
     changes = [
-        f"{_change(scores[method]['crps_gain'])} with {method_name(method)}"
-        for method in subject.calibrated
-        if method != subject.best
+        f"{_change(rows[method]['crps_gain'])} with {method_name(method)}"
+        for method in scores.calibrated
+        if method != scores.best
     ]
     others = [f"The error was {listed(changes)}."] if changes else []
     if abs(best["crps_gain"]) < NO_CHANGE:
         reason = f"{name} scored the same as the raw ensemble, over {sample}."
-        if all(abs(each["crps_gain"]) < NO_CHANGE for each in scores.values()):
-            return Finding(f"{label}: calibration changed nothing.", [reason, *_caveats(subject)])
-        return Finding(f"{label}: calibration did not help.", [reason, *others, *_caveats(subject)])
+        if all(abs(each["crps_gain"]) < NO_CHANGE for each in rows.values()):
+            return Finding(f"{label}: calibration changed nothing.", [reason, *_caveats(scores)])
+        return Finding(f"{label}: calibration did not help.", [reason, *others, *_caveats(scores)])
 
-    tone, outcome, chance = _against_chance(
-        best["crps_gain_lower"], best["crps_gain_upper"], sample
-    )
+    lower, upper = best["crps_gain_lower"], best["crps_gain_upper"]
+    tone, chance = against_chance(lower, upper, f"\N{NO-BREAK SPACE}%, from {sample}")
+    outcome, coverage = OUTCOMES[tone], _coverage(scores)
+    if pd.isna(lower):
+        outcome, coverage = "there are too few days to judge", ""
+        chance = (
+            f"This rests on only {sample}; telling a gain from chance takes {FEWEST_DAYS} days."
+        )
     if pd.notna(best["rmse_gain"]):
         others.append(
             f"The RMSE of the {name} median was {_change(best['rmse_gain'])} than the raw mean's."
         )
     size = f"the error (CRPS) was {_change(best['crps_gain'])} than the raw ensemble's"
-    details = [chance, " ".join(others)]
-    if pd.notna(best["crps_gain_lower"]):
-        details.append(_coverage(subject))
-    details += [*_where_it_hurt(subject), *_caveats(subject)]
+    details = [chance, " ".join(others), coverage, *_where_it_hurt(scores), *_caveats(scores)]
     return Finding(f"{label}: {outcome}. With {name} {size}.", list(filter(None, details)), tone)
 
 
@@ -75,52 +82,35 @@ def nothing_to_verify(issued: Issued) -> Finding:
     return Finding(f"{issued.variable.label}: nothing can be verified.", [reason])
 
 
-def _sample(subject: VariableScores) -> str:
-    by_run = subject.cases["obs"].count(["station", "lead_hours"]).to_series()
+def _sample(scores: VariableScores) -> str:
+    by_run = scores.cases["obs"].count(["station", "lead_hours"]).to_series()
     days = by_run.loc[by_run > 0].index.to_series().dt.floor("D").nunique()
     return f"{counted(int(by_run.sum()), 'case')} on {counted(days, 'day')}"
 
 
-def _against_chance(lower: float, upper: float, sample: str) -> tuple[Tone, str, str]:
-    """What the limits of a gain allow one to say: a tone, the outcome, and the reason."""
-    if pd.isna(lower):
-        reason = (
-            f"This rests on only {sample}; telling a gain from chance takes {FEWEST_DAYS} days."
-        )
-        return "neutral", "there are too few days to judge", reason
-    limits = f"{number(lower, '.1f')} to {number(upper, '.1f')}\N{NO-BREAK SPACE}%"
-    reason = f"the 95 % interval of the gain is {limits}, from {sample}."
-    if lower > 0:
-        return "good", "calibration helped", f"That is beyond chance: {reason}"
-    if upper < 0:
-        return "bad", "calibration hurt", f"That is beyond chance: {reason}"
-    return "neutral", "calibration made no clear difference", f"That could be chance: {reason}"
-
-
 def _change(gain: float) -> str:
-    size = number(abs(gain), ".0f" if abs(gain) >= 10 else ".1f")
-    return f"{size}\N{NO-BREAK SPACE}% {'lower' if gain >= 0 else 'higher'}"
+    return lower_or_higher(gain, ".0f" if abs(gain) >= 10 else ".1f")
 
 
-def _coverage(subject: VariableScores) -> str:
-    """By the PIT, which is fair to calms and dry days."""
-    rows = overall(subject.broken_down(spread_scores)).set_index("method")
-    held = f"{100 * rows['pit_coverage'].at[subject.best]:.0f}\N{NO-BREAK SPACE}%"
-    return f"The {method_name(subject.best)} 80 % intervals held {held} of the observations."
+def _coverage(scores: VariableScores) -> str:
+    """How often the 80 % intervals held, judged by the PIT, which is fair to dry days."""
+    rows = overall(scores.broken_down(spread_scores)).set_index("method")
+    held = f"{100 * rows['pit_coverage'].at[scores.best]:.0f}\N{NO-BREAK SPACE}%"
+    return f"The {method_name(scores.best)} 80 % intervals held {held} of the observations."
 
 
-def _where_it_hurt(subject: VariableScores) -> list[str]:
-    table = subject.by_station.set_index(["method", "station"])
-    rows = table.xs(subject.best).assign(raw=table.xs(RAW)["crps"]).query("cases > 0")
+def _where_it_hurt(scores: VariableScores) -> list[str]:
+    table = scores.by_station.set_index(["method", "station"])
+    rows = table.xs(scores.best).assign(raw=table.xs(RAW)["crps"]).query("cases > 0")
     if len(rows) < 2:
         return []
     # By the error added in all, so that a station with one unlucky case does not head the list.
     rows = rows.assign(added=(rows["crps"] - rows["raw"]) * rows["cases"])
     hurt = rows.loc[rows["crps"] > rows["raw"] * (1 + NO_CHANGE / 100) + 1e-6]
-    hurt, name = hurt.sort_values("added", ascending=False), method_name(subject.best)
+    hurt, name = hurt.sort_values("added", ascending=False), method_name(scores.best)
     if hurt.empty:
         return [f"{name} hurt at none of the {len(rows):,} stations."]
-    names = subject.names.loc[hurt.index].map(isolated)
+    names = scores.names.loc[hurt.index].map(isolated)
     samples = [f", in {counted(n, 'case')}" if n < FEW_CASES else "" for n in hurt["cases"]]
     places = [
         place if pd.isna(gain) else f"{place} ({_change(gain)}{sample})"
@@ -135,13 +125,13 @@ def _where_it_hurt(subject: VariableScores) -> list[str]:
     return [f"{sentence} The loss is beyond chance at {listed(sure, most=3)}."]
 
 
-def _caveats(subject: VariableScores) -> list[str]:
-    kinds = caveats(subject.issued.forecasts[subject.best]["status"])
-    compared = subject.cases["obs"].notnull()
+def _caveats(scores: VariableScores) -> list[str]:
+    kinds = caveats(scores.issued.forecasts[scores.best]["status"])
+    compared = scores.cases["obs"].notnull()
     shares = {kind: 100 * float((kinds == kind).where(compared).mean()) for kind in CAVEATS}
     parts = [
         f"{share:.0f}\N{NO-BREAK SPACE}% {CAVEATS[kind]}"
         for kind, share in shares.items()
         if share >= WORTH_A_MENTION
     ]
-    return [f"Of the {method_name(subject.best)} forecasts, {listed(parts)}."] if parts else []
+    return [f"Of the {method_name(scores.best)} forecasts, {listed(parts)}."] if parts else []

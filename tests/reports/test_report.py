@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
@@ -16,7 +17,6 @@ from aftercast.reports.monthly.page import write_report
 from aftercast.reports.monthly.scores import VariableScores
 from aftercast.reports.monthly.verdict import verdict
 from aftercast.reports.wording import number, station_names
-from aftercast.verification.cases import case_table
 from aftercast.verification.comparison import compare
 from aftercast.verification.monthly import score_rows
 from support import pages
@@ -34,10 +34,10 @@ def report(tmp_path_factory):
         past.assign(variable="wind_speed", month=date(2023, month, 1)) for month in (1, 3, 4)
     )
     issued = [march("wind_speed")]
-    result = write_report(
+    summary, scores = write_report(
         path, issued, STATIONS, title=pages.MARKUP, history=history, simulated=True
     )
-    return path, path.read_text(encoding="utf-8"), result
+    return path, path.read_text(encoding="utf-8"), summary, scores
 
 
 def written(tmp_path, issued, stations=STATIONS):
@@ -98,7 +98,7 @@ def test_the_verdict_tells_short_windows_from_fallbacks():
 
 
 def test_the_stored_scores_are_those_on_the_page(report):
-    rows = score_rows(report[2].verified).query("method == 'bma' and lead_hours == 48")
+    rows = score_rows(report[3]).query("method == 'bma' and lead_hours == 48")
     stored = rows.set_index(["event", "score"])["value"]
     shown = {(row["Lead"], row["Forecast"]): row for row in tables(report[1])["Scores by lead"]}
     assert shown["48 h", "BMA"]["CRPS"] == f"{stored['', 'crps']:.3f}"
@@ -107,24 +107,26 @@ def test_the_stored_scores_are_those_on_the_page(report):
 
 
 def test_the_page_shows_the_mean_of_the_cases(report):
-    cases = case_table(march("wind_speed")).dropna().query("method == 'emos'")
+    cases = pages.rows_of(march("wind_speed")).dropna().query("method == 'emos'")
     row = tables(report[1])["All cases"][1]
     assert (row["Forecast"], row["Cases"]) == ("EMOS", str(len(cases)))
     assert row["CRPS"] == f"{cases['crps'].mean():.3f}"
 
 
 def test_the_verdict_says_how_often_the_intervals_held(report):
-    cases = case_table(march("wind_speed")).dropna()
+    cases = pages.rows_of(march("wind_speed")).dropna()
     held = 100 * cases["pit"].between(0.1, 0.9).groupby(cases["method"]).mean()
     best = cases.groupby("method")["crps"].mean().idxmin()
     assert f"The {best.upper()} 80 % intervals held {held[best]:.0f} % of" in words(report[1])
 
 
 def test_every_table_counts_its_cases_and_every_figure_says_how_to_read_it(report):
-    _, page, _ = report
+    page = report[1]
     assert len(tables(page)) > 12
     assert all({"Cases", "Compared"} & set(rows[0]) for rows in tables(page).values())
-    assert page.count("<figure>") == page.count("<figcaption") > 10
+    captions = re.findall(r"<figcaption[^>]*>(.*?)</figcaption>", page)
+    assert page.count("<figure>") == len(captions) > 10
+    assert all(caption.endswith(".") for caption in captions)
     assert "nan" not in words(page).lower().split()
 
 
@@ -142,8 +144,8 @@ def test_the_trend_takes_only_earlier_months_from_the_history(report):
     assert rows[1]["CRPS gain, %"] == "25.0"
 
 
-def test_names_stay_text_in_tables_figures_and_the_digest(report):
-    page, digest = report[1], report[2].digest
+def test_names_stay_text_in_tables_figures_and_the_summary(report):
+    page, summary = report[1], report[2]
     assert "<b>" not in page
     names = {row["Station"] for row in tables(page)["Scores at each station"]}
     assert names == set(STATIONS["name"])
@@ -151,9 +153,9 @@ def test_names_stay_text_in_tables_figures_and_the_digest(report):
     drawn = "".join("".join(ElementTree.fromstring(svg).itertext()) for svg in drawings(page))
     assert pages.PERSIAN in drawn
     assert pages.MARKUP in drawn
-    assert digest.markdown.startswith(r"# \<b\>x\</script\>")
-    assert "Simulated data" in digest.markdown
-    assert digest.figure.startswith(b"\x89PNG")
+    assert summary.markdown.startswith(r"# \<b\>x\</script\>")
+    assert "Simulated data" in summary.markdown
+    assert summary.figure.startswith(b"\x89PNG")
 
 
 def test_the_page_loads_offline_fits_a_phone_and_its_tables_sort_and_filter(report):
@@ -185,7 +187,9 @@ def test_a_month_with_no_forecast_says_so(tmp_path):
 
 
 def test_a_dry_month_says_that_no_event_came(tmp_path):
-    page = written(tmp_path, with_obs(march("precipitation"), 0.0))
+    page = written(
+        tmp_path, with_obs(part_of(march("precipitation"), station=[0], lead_hours=[0]), 0.0)
+    )
     assert "≥ 15 mm and ≥ 25 mm occurred in no case" in words(page)
     assert {row["ROC area"] for row in tables(page)["Brier score and ROC"]} == {"undefined"}
 

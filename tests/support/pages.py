@@ -16,8 +16,9 @@ from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.simulation import demo_stations, simulate
 from aftercast.postprocess import calibrate, raw_ensemble, to_archive
 from aftercast.postprocess.issued import Issued
+from aftercast.verification.cases import case_table, case_values
 from aftercast.verification.comparison import compare
-from aftercast.verification.monthly import Verified, score_rows
+from aftercast.verification.monthly import ScoreTables, score_rows
 
 PERSIAN, MARKUP, FORMULA, DOLLARS = "تهران", "<b>x</script>", "=1+1", r"$\frac$ & *co*"
 STATIONS = demo_stations().loc[["40719", "40752", "40754", "40821"]]
@@ -82,8 +83,12 @@ def with_errors(raw, calibrated):
     return Issued(VARIABLES["temperature"], archive(raw), forecasts, ())
 
 
+def rows_of(issued):
+    return case_table(case_values(issued, ["pit"]))
+
+
 def stored_scores(issued):
-    return score_rows([Verified(issued, compare(issued), STATIONS, "zone")])
+    return score_rows([ScoreTables(issued, compare(issued), STATIONS, "zone")])
 
 
 def words(markup):

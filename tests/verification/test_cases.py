@@ -7,13 +7,19 @@ import pytest
 import scoringrules
 from numpy.testing import assert_allclose
 
-from aftercast.verification.cases import case_table, skill_table
-from support.pages import march, part_of, with_obs, without
+from aftercast.verification.cases import case_table, case_values, common_cases
+from aftercast.verification.comparison import compare
+from aftercast.verification.scorecard import accuracy_scores, main_scores, scored
+from support.pages import march, part_of, rows_of, with_errors, with_obs, without
+
+
+def terminal_table(issued, *by):
+    return scored(accuracy_scores, common_cases(case_values(issued), raw_point="median"), *by)
 
 
 def test_the_table_has_the_promised_columns_and_each_row_its_own_case():
     issued = march("wind_speed")
-    table = case_table(issued, quantiles=(0.1, 0.5))
+    table = case_table(case_values(issued, ["pit"], quantiles=(0.1, 0.5)))
     columns = "station variable init_time lead_hours method obs median crps pit status q0.1 q0.5"
     assert list(table.columns) == columns.split()
     assert_allclose(table["q0.5"], table["median"], atol=1e-6)
@@ -29,43 +35,59 @@ def test_the_table_has_the_promised_columns_and_each_row_its_own_case():
 def test_the_order_of_the_archive_does_not_change_the_table():
     issued, backwards = march("wind_speed"), slice(None, None, -1)
     turned = part_of(issued, station=backwards, init_time=backwards)
-    pd.testing.assert_frame_equal(case_table(turned), case_table(issued))
+    pd.testing.assert_frame_equal(rows_of(turned), rows_of(issued))
 
 
 def test_a_case_without_a_forecast_has_no_row_and_leaves_the_comparison():
     issued = march("wind_speed")
-    table = case_table(without(issued, "bma", issued.archive["lead_hours"] == 24))
-    assert set(table.query("lead_hours == 24")["method"]) == {"raw", "emos"}
-    later = case_table(part_of(issued, lead_hours=[1, 2]))
-    pd.testing.assert_frame_equal(skill_table(table), skill_table(later))
+    gappy = without(issued, "bma", issued.archive["lead_hours"] == 24)
+    assert set(rows_of(gappy).query("lead_hours == 24")["method"]) == {"raw", "emos"}
+    later = part_of(issued, lead_hours=[1, 2])
+    pd.testing.assert_frame_equal(terminal_table(gappy), terminal_table(later))
 
 
 def test_skill_matches_arithmetic_by_hand():
-    cases = pd.DataFrame(
-        {
-            "station": list("aabbc"),
-            "method": ["raw", "emos", "raw", "emos", "raw"],
-            "median": [2, 1, -14, 7, 99],
-            "crps": [2, 1, 6, 5, 99],
-        }
-    ).assign(variable="temperature", init_time=0, lead_hours=24, obs=0.0)
-    expected = {"cases": 2, "crps": 3, "mae": 4, "rmse": 5, "crps_gain": 25, "rmse_gain": 50}
-    assert skill_table(cases).set_index("method").loc["emos"].to_dict() == pytest.approx(expected)
-    by_station = skill_table(cases, by=["station"]).query("method == 'emos'")
-    assert_allclose(by_station["crps_gain"], [50, 100 / 6])
-    assert skill_table(cases.query("method == 'emos'"))["crps_gain"].isna().all()
+    issued = with_errors(raw=[[2], [-14], [40]], calibrated=[[1], [5], [0]])
+    issued = without(issued, "emos", issued.archive["station"] == "s2")
+    expected = {"cases": 2, "crps": 3, "bias": 3, "mae": 3, "rmse": 13**0.5}
+    expected |= {"crps_gain": 62.5, "mae_gain": 62.5, "rmse_gain": 100 - 10 * 13**0.5}
+    assert terminal_table(issued).set_index("method").loc["emos"].to_dict() == pytest.approx(
+        expected
+    )
+    by_station = terminal_table(issued, "station").query("method == 'emos'")
+    assert_allclose(by_station["crps_gain"], [50, 100 * 9 / 14, np.nan])
 
 
-@pytest.mark.parametrize("runs", [slice(0), slice(2)])
-def test_without_observations_there_is_no_skill(runs):
-    issued = with_obs(part_of(march("wind_speed"), init_time=runs), np.nan)
-    table = skill_table(case_table(issued, quantiles=[0.9]), by=["lead_hours"])
-    assert table.empty
-    assert "crps_gain" in table
+def test_the_terminal_and_the_report_differ_only_in_the_raw_point_forecast():
+    issued = march("precipitation")
+    issued = without(issued, "bma", issued.archive["station"] == "40719")
+    terminal = terminal_table(issued).set_index("method")
+    report = scored(main_scores, compare(issued)).set_index("method")
+    assert list(terminal.index) == ["raw", "emos", "bma"]
+    for_all, errors = ["cases", "crps", "crps_gain"], ["bias", "mae", "rmse"]
+    pd.testing.assert_frame_equal(terminal[for_all], report[for_all])
+    pd.testing.assert_frame_equal(terminal[errors].drop("raw"), report[errors].drop("raw"))
+
+    archive = issued.archive.drop_sel(station="40719")
+    members = archive["forecast"]
+    for table, point in ((terminal, members.median("member")), (report, members.mean("member"))):
+        rmse = float(((point - archive["obs"]) ** 2).mean()) ** 0.5
+        assert table.at["raw", "rmse"] == pytest.approx(rmse)
+        gain = 100 * (1 - table.at["emos", "rmse"] / rmse)
+        assert table.at["emos", "rmse_gain"] == pytest.approx(gain)
+    assert terminal.at["raw", "rmse"] != pytest.approx(report.at["raw", "rmse"], rel=1e-3)
 
 
-def test_importing_the_table_of_cases_loads_no_heavy_library():
-    code = "import sys, aftercast.verification.cases; print(*sys.modules)"
+@pytest.mark.parametrize("runs", [0, 2])
+def test_without_observations_there_are_rows_but_no_case_to_compare(runs):
+    issued = with_obs(part_of(march("wind_speed"), init_time=slice(runs)), np.nan)
+    values = case_values(issued, ["pit"], quantiles=[0.9])
+    assert case_table(values)["init_time"].nunique() == runs
+    assert common_cases(values, raw_point="median") is None
+
+
+def test_importing_the_scorecard_loads_no_heavy_library():
+    code = "import sys, aftercast.verification.scorecard; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

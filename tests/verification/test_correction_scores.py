@@ -6,10 +6,15 @@ import pytest
 import scoringrules
 from scipy import stats
 
+from aftercast import verification
 from aftercast.postprocess.correction import correct_hindcasts, correct_series
 from aftercast.verification.correction.aridity import de_martonne
 from aftercast.verification.correction.daily import DailyScores, mean_rank
-from aftercast.verification.correction.seasonal import case_scores, crps_gain_interval, score_table
+from aftercast.verification.correction.seasonal import (
+    crps_gain_interval,
+    hindcast_cases,
+    hindcast_table,
+)
 from support.climate import hindcasts_of, series_of, wet_model
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -55,6 +60,14 @@ def test_a_stations_scores_are_those_of_its_unseen_days(result):
     scores = scored(result).by_group(APART).sel(group="a", correction="quant")
     assert {name: float(scores[name]) for name in expected} == pytest.approx(expected)
     assert scores["absolute_bias"] < scores["quantile_error"] <= stats.wasserstein_distance(x, y)
+
+
+@pytest.mark.parametrize("score", ["rmse", "correlation"])
+def test_scores_from_monthly_sums_are_those_of_the_public_functions(result, score):
+    days = result.sel(date=slice("2004", None))
+    expected = getattr(verification, score)(days["corrected"], days["obs"], reduce_dims="date")
+    found = scored(result).by_group(APART)[score].sel(correction="quant")
+    np.testing.assert_allclose(found, expected.sel(correction="quant"))
 
 
 def test_the_quantile_error_sees_a_wrong_spread_where_the_mean_is_right():
@@ -124,7 +137,8 @@ def test_seasonal_scores_match_arithmetic_and_scoringrules():
         return np.mean(((ensemble > past.mean()).mean(axis=1) - (obs > past.mean())) ** 2)
 
     climate, rmse = np.tile(past, (6, 1)), np.sqrt(np.mean((mean - obs) ** 2))
-    assert score_table(case_scores(result)).loc["rquant"].to_dict() == pytest.approx(
+    scores = hindcast_table(hindcast_cases(result)).set_index("method").loc["rquant"]
+    assert scores.to_dict() == pytest.approx(
         {
             "cases": 6,
             "correlation": stats.pearsonr(mean, obs).statistic,
@@ -142,10 +156,33 @@ def test_seasonal_scores_match_arithmetic_and_scoringrules():
     )
 
 
+def test_each_group_of_hindcasts_is_scored_as_it_would_be_alone():
+    hindcasts = hindcasts_of(stations=3).isel(station=[2, 0, 1])
+    hindcasts["obs"] = hindcasts["obs"].copy()
+    hindcasts["obs"][:, 0, -2:] = np.nan
+    result = correct_hindcasts(hindcasts, "precipitation", ["rquant"])
+    table = hindcast_table(hindcast_cases(result), "station", "month")
+    assert table[["station", "month", "cases"]].to_numpy().tolist()[::2] == [
+        [station, month, 4 if station == "c" else 6] for station in "abc" for month in (1, 12)
+    ]
+    alone = hindcast_table(hindcast_cases(result.sel(station=["c"], lead_month=[2])))
+    own = table.query("station == 'c' and month == 1").reset_index()
+    pd.testing.assert_frame_equal(own[alone.columns], alone)
+
+
+def test_where_every_year_is_alike_skill_and_correlation_are_undefined():
+    hindcasts = hindcasts_of(stations=1)
+    hindcasts["obs"] = 0 * hindcasts["obs"] + 0.1
+    result = correct_hindcasts(hindcasts, "precipitation", ["linear-scaling"])
+    table = hindcast_table(hindcast_cases(result))
+    assert table[["correlation", "crps_skill", "brier_skill"]].isna().all(axis=None)
+    assert table["rmse"].notna().all()
+
+
 def test_a_seasonal_gain_has_an_interval_only_with_ten_starts():
     def interval(share):
         result = correct_hindcasts(hindcasts_of(), "precipitation", ["quant"], train_share=share)
-        return crps_gain_interval(case_scores(result), "quant")
+        return crps_gain_interval(hindcast_cases(result), "quant")
 
     assert np.isnan(interval(0.7)).all()
     assert 40 < interval(0.4)[0] < interval(0.4)[1] < 100

@@ -7,7 +7,6 @@ import scoringrules
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from aftercast.verification.cases import case_table
 from aftercast.verification.climatology import climate_crps, climate_probability
 from aftercast.verification.comparison import compare
 from aftercast.verification.joint import joint_scores, neighbours
@@ -18,6 +17,7 @@ from support.pages import (
     STATIONS,
     march,
     part_of,
+    rows_of,
     stored_scores,
     with_errors,
     with_obs,
@@ -46,7 +46,7 @@ def one(rows, method, score, *, lead=0, zone="", station="", event=""):
     ],
 )
 def test_stored_scores_are_the_means_of_their_cases(rows, scope, query):
-    cases = case_table(march("wind_speed")).dropna().query(query).groupby("method")["crps"]
+    cases = rows_of(march("wind_speed")).dropna().query(query).groupby("method")["crps"]
     stored = one(rows, "bma", "crps", **scope)
     assert (stored["value"], stored["cases"]) == pytest.approx(
         (cases.mean()["bma"], cases.size()["bma"])

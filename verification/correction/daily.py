@@ -1,7 +1,10 @@
 """Scores of a corrected daily series on the dates that its fits did not see.
 
-Every score follows from a few sums. They are taken once for each station and month, so
-that any group of stations, and a thousand resamples of the months, cost little more.
+These scores do not go through the scorecard, whose functions reduce over cases. Their test of
+significance scores a thousand resamples of the months, and decades of days at hundreds of stations
+cannot be copied that often. So a few sums are taken once for each station and month, and every
+score, of any group or resample, follows from them. The wet-day scores share `scores_of_counts`,
+and a test holds the RMSE and the correlation to the package's functions.
 """
 
 from dataclasses import dataclass
@@ -13,21 +16,21 @@ import xarray as xr
 
 from ...domain.variables import as_variable
 from ...postprocess.correction.sample import Ranked
+from ..cases import RAW
 from ..contingency import COUNTS, contingency_scores, scores_of_counts
 from ..reduction import ratio
 
-RAW = "raw"
 WET_DAY_IDEALS = {"pc": 1, "sr": 1, "pod": 1, "pofd": 0, "far": 0, "ts": 1, "frequency_bias": 1}
-IDEALS = {
+SERIES_IDEALS = {
     "absolute_bias": 0,
-    "rmse": 0,
-    "correlation": 1,
-    "sd_ratio": 1,
-    "centred_rmsd": 0,
     "quantile_error": 0,
+    "sd_ratio": 1,
+    "correlation": 1,
+    "centred_rmsd": 0,
+    "rmse": 0,
     "wet_day_distance": 0,
-    **WET_DAY_IDEALS,
 }
+IDEALS = SERIES_IDEALS | WET_DAY_IDEALS
 RANKED = ("absolute_bias", "quantile_error", "sd_ratio", "correlation", "rmse", "wet_day_distance")
 PERCENTILES = (np.arange(100) + 0.5) / 100
 BAND_EDGES = [0, 2, *range(5, 95, 5), 95, 97, 98, 99]
@@ -125,9 +128,10 @@ def _monthly_sums(values: xr.DataArray, obs: xr.DataArray, wet_day: float | None
 
 
 def _station_totals(sums: xr.Dataset) -> xr.Dataset:
-    """What can be added over stations. Taylor's statistics come weighted by their `varied` days.
+    """Each station's terms of the scores, in a form that can be added over stations.
 
-    They are each station's own: pooled, they would reward a method for rescaling the stations.
+    Taylor's statistics are each station's own, weighted by its days if the series varies. Taken
+    over all stations together, they would reward a method for rescaling the stations.
     """
     n, x, y = sums["cases"], sums["x"], sums["y"]
 
@@ -158,7 +162,7 @@ def _pooled(moments: xr.Dataset, groups: pd.Series) -> xr.Dataset:
 
 
 def _scores_of(sums: xr.Dataset, groups: pd.Series) -> xr.Dataset:
-    """The centred RMS difference is in observed standard deviations, as in Taylor (2001)."""
+    """Each group's scores. The centred RMSD is in observed standard deviations (Taylor 2001)."""
     m = _pooled(_station_totals(sums), groups)
     n = m["cases"]
     scores = {

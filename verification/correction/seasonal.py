@@ -1,22 +1,35 @@
 """Scores of corrected seasonal hindcasts, as in Nobakht et al. (2023)."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...domain.events import TOLERANCE
+from ..cases import RAW
+from ..continuous import correlation, skill_score
 from ..ensembles import crps_ensemble
+from ..probabilities import brier_score
 from ..reduction import average
+from ..scorecard import accuracy_scores, of_raw, scored, scored_in_groups
 from ..significance import gain_interval
-from .daily import RAW
 
 
-def case_scores(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each method, `raw` included, and each tested case that has an observation.
+def month_start(cases: pd.DataFrame, months_later: pd.Series | int = 0) -> pd.Series:
+    """The first day of each case's start month, or of a month so many later."""
+    months = 12 * (cases["start_year"] - 1970) + cases["start_month"] - 1 + months_later
+    return pd.Series(months.to_numpy().astype("datetime64[M]"), cases.index)
 
+
+def valid_month(cases: pd.DataFrame) -> pd.Series:
+    """The first day of the month that each case forecasts."""
+    return month_start(cases, cases.loc[:, "lead_month"])
+
+
+def hindcast_cases(result: xr.Dataset) -> xr.Dataset:
+    """The values of each tested `case` that has an observation, by method, the raw ensemble first.
+
+    The coordinates give each case's keys, its `start` and the calendar `month` that it forecasts.
     The Brier score is for "above the station's mean of that calendar month in the training years".
     The reference for it and for the CRPS is the ensemble of those years' observations.
     """
@@ -27,80 +40,73 @@ def case_scores(result: xr.Dataset) -> pd.DataFrame:
     def above(values: xr.DataArray) -> xr.DataArray:
         return (values > normal + TOLERANCE) + 0 * (values + normal)
 
-    def brier(members: xr.DataArray) -> xr.DataArray:
-        return (average(above(members), "member") - above(obs)) ** 2
-
-    def anomaly(values: xr.DataArray) -> xr.DataArray:
-        return values - average(values, "start_year")
-
-    reference = {
-        "obs": obs,
-        "obs_anomaly": anomaly(obs),
-        "climate_crps": crps_ensemble(climate, obs, preserve_dims="all"),
-        "climate_brier": brier(climate),
-    }
-
-    def table(method: str, members: xr.DataArray) -> pd.DataFrame:
-        mean = average(members, "member").where(obs.notnull())
+    def values_of(members: xr.DataArray) -> xr.Dataset:
         crps = crps_ensemble(members, obs, preserve_dims="all")
-        own = {"mean": mean, "anomaly": anomaly(mean), "crps": crps, "brier": brier(members)}
-        rows = xr.Dataset(reference | own).reset_coords(drop=True).to_dataframe()
-        return rows.dropna(subset="obs").reset_index().assign(method=method)
+        brier = brier_score(average(above(members), "member"), above(obs), preserve_dims="all")
+        mean = average(members, "member").where(obs.notnull())
+        return xr.Dataset({"point": mean, "crps": crps, "brier": brier}).reset_coords(drop=True)
 
-    methods = result.indexes["correction"]
-    corrected = [
-        table(name, result["corrected"].sel(correction=name, drop=True)) for name in methods
-    ]
-    cases = pd.concat([table(RAW, result["forecast"]), *corrected], ignore_index=True)
-    return cases.assign(month=(cases["start_month"] + cases["lead_month"] - 1) % 12 + 1)
+    methods = pd.Index([RAW, *result.indexes["correction"]], object, name="method")
+    ensembles = [result["forecast"], *result["corrected"].transpose("correction", ...)]
+    reference = values_of(climate)
+    cases = xr.concat(map(values_of, ensembles), methods).assign(
+        obs=obs, climate_crps=reference["crps"], climate_brier=reference["brier"]
+    )
+    for name in ("point", "obs"):
+        cases[f"{name}_anomaly"] = cases[name] - average(cases[name], "start_year")
+    cases = cases.reset_coords(drop=True).stack(case=obs.dims).dropna("case", subset=["obs"])
+    keys = cases.indexes["case"].to_frame(index=False)
+    return cases.reset_index("case").assign_coords(
+        start=("case", month_start(keys)), month=("case", valid_month(keys).dt.month)
+    )
 
 
-def score_table(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Scores of the ensemble's mean and of its members, indexed by `by` and method.
+def hindcast_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """By method: scores of the ensemble's mean and of its members, in the order that pages use.
 
     The correlation is of anomalies from each station's, month's and lead's mean over the test
-    years, so that knowing the seasons earns nothing. `crps_gain` is in per cent of the raw CRPS.
+    years, so that knowing the seasons earns nothing.
     """
-    error = cases["mean"] - cases["obs"]
-    terms = cases.assign(
-        bias=error,
-        mae=error.abs(),
-        mse=error**2,
-        xx=cases["anomaly"] ** 2,
-        yy=cases["obs_anomaly"] ** 2,
-        xy=cases["anomaly"] * cases["obs_anomaly"],
-        crps_beside_climate=cases["crps"].where(cases["climate_crps"].notna()),
-    )
-    groups = terms.groupby([*by, "method"], sort=False)
-    m: Any = groups.mean(numeric_only=True)
-    raw = m["crps"].where(m.index.get_level_values("method") == RAW)
-    raw = raw.groupby(list(by)).transform("max") if by else raw.fillna(raw.max())
-    return pd.DataFrame(
-        {
-            "cases": groups.size(),
-            "correlation": _ratio(m["xy"], np.sqrt(m["xx"] * m["yy"])),
-            "rmse": np.sqrt(m["mse"]),
-            "relative_rmse": _ratio(np.sqrt(m["mse"]), m["obs"]),
-            "bias": m["bias"],
-            "bias_ratio": _ratio(m["mean"], m["obs"]),
-            "mae": m["mae"],
-            "brier": m["brier"],
-            "brier_skill": 1 - _ratio(m["brier"], m["climate_brier"]),
-            "crps": m["crps"],
-            "crps_skill": 1 - _ratio(m["crps_beside_climate"], m["climate_crps"]),
-            "crps_gain": 100 * (1 - _ratio(m["crps"], raw)),
-        }
+
+    def divisor(by_case: xr.DataArray) -> xr.DataArray:
+        # Where every year is alike, rounding leaves a trace in place of zero: nothing to divide by.
+        mean = average(by_case, dims)
+        return mean.where(mean > TOLERANCE)
+
+    def skill(name: str) -> xr.DataArray:
+        climate = cases[f"climate_{name}"]
+        return skill_score(cases[name], climate, reduce_dims=dims).where(divisor(climate).notnull())
+
+    accuracy, observed = accuracy_scores(cases, dims), divisor(cases["obs"])
+    x, y = cases["point_anomaly"], cases["obs_anomaly"]
+    varied = (average(x**2, dims) * average(y**2, dims)) ** 0.5 > TOLERANCE
+    return accuracy[["cases"]].assign(
+        correlation=correlation(x, y, reduce_dims=dims).where(varied),
+        rmse=accuracy["rmse"],
+        relative_rmse=accuracy["rmse"] / observed,
+        bias=accuracy["bias"],
+        bias_ratio=average(cases["point"], dims) / observed,
+        mae=accuracy["mae"],
+        brier=average(cases["brier"], dims),
+        brier_skill=skill("brier"),
+        crps=accuracy["crps"],
+        crps_skill=skill("crps"),
+        crps_gain=accuracy["crps_gain"].where(divisor(of_raw(cases["crps"])).notnull()),
     )
 
 
-def crps_gain_interval(cases: pd.DataFrame, method: str) -> tuple[float, float]:
+def hindcast_table(cases: xr.Dataset, *by: str) -> pd.DataFrame:
+    """The `hindcast_scores`, with a row for each value of the coordinates `by` and each method."""
+    if not by:
+        return scored(hindcast_scores, cases.reset_coords(drop=True))
+    labels = pd.DataFrame({name: cases[name].to_numpy() for name in by})
+    return scored_in_groups(hindcast_scores, cases, "case", labels)
+
+
+def crps_gain_interval(cases: xr.Dataset, method: str) -> tuple[float, float]:
     """The 95 % limits of a method's gain, from resampling whole starts; NaN with fewer than ten."""
-    months = 12 * (cases["start_year"] - 1970) + cases["start_month"] - 1
-    starts = pd.Series(months.to_numpy().astype("datetime64[M]"), cases.index, name="init_time")
-    crps = pd.Series(cases["crps"].groupby([cases["method"], starts]).sum()).to_xarray()
-    interval = gain_interval(*(crps.sel({"method": name}, drop=True) for name in (method, RAW)))
+    crps = cases["crps"].groupby("start").sum()
+    interval = gain_interval(
+        crps.sel({"method": method}, drop=True), of_raw(crps), time_dim="start"
+    )
     return float(interval["lower"]), float(interval["upper"])
-
-
-def _ratio(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
-    return numerator / denominator.where(denominator > TOLERANCE)

@@ -1,5 +1,6 @@
-"""A corrected series' scores, as the sections of its report ask for them."""
+"""A corrected series' scores, with its methods in order of rank, and their tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,40 +9,25 @@ import pandas as pd
 import xarray as xr
 
 from ...domain.variables import Variable
-from ...verification.correction.daily import RAW, DailyScores, mean_rank
+from ...verification.cases import RAW
+from ...verification.correction.daily import SERIES_IDEALS, WET_DAY_IDEALS, DailyScores, mean_rank
 from ..figures import Style, styles
-from ..page import Table
+from ..page import Columns, Table
 from ..wording import UNDEFINED
 
-HEADINGS = {
-    "cases": "Days",
-    "mean": "Mean",
-    "observed_mean": "Observed mean",
-    "absolute_bias": "Absolute bias",
-    "quantile_error": "Quantile error",
-    "sd_ratio": "SD ratio",
-    "correlation": "Correlation",
-    "centred_rmsd": "Centred RMSD",
-    "rmse": "RMSE",
-    "wet_day_distance": "Wet-day distance",
-}
-WET_HEADINGS = {
-    "pc": "PC",
-    "sr": "SR",
-    "pod": "POD",
-    "pofd": "POFD",
-    "far": "FAR",
-    "ts": "CSI",
-    "frequency_bias": "Frequency bias",
-}
-FORMATS = {"Days": ",.0f", "Wet-day distance": ".3f", "Index": ".1f"}
+SCORES = ("cases", "mean", "observed_mean", *SERIES_IDEALS)
+WET_DAY_SCORES = tuple(WET_DAY_IDEALS)
+COLUMNS = Columns(
+    {"correction": "Method", "cases": "Days", "wet_day_distance": "Wet-day distance", "ts": "CSI"},
+    {"cases": ",.0f", "wet_day_distance": ".3f", "index": ".1f"},
+)
 VERDICTS = {1: "better", -1: "worse", 0: "chance"}
 MOST_PANELS, MOST_LINES = 12, 4
 
 
 @dataclass(frozen=True)
-class Study:
-    """`names` has the stations of the series, and `stations` what the list says of them."""
+class Ranking:
+    """`stations` is the station list, and `names` holds the names of the series' stations."""
 
     variable: Variable
     scores: DailyScores
@@ -90,23 +76,23 @@ class Study:
     def named(self, by_station: xr.Dataset) -> xr.Dataset:
         return by_station.assign_coords(group=self.names.to_numpy(object))
 
-    def thinned(self, reading: str) -> str:
+    def thinned(self, caption: str) -> str:
         if len(self.shown) == len(self.names):
-            return reading
+            return caption
         some = f"{len(self.shown)} of the {len(self.names):,} stations are shown"
-        return f"{reading} {some}, from the lowest observed mean to the highest."
+        return f"{caption} {some}, from the lowest observed mean to the highest."
 
 
-def rows_of(scores: xr.Dataset, headings: dict[str, str], group: str = "") -> pd.DataFrame:
-    """A row for each method, and for each group if that is given a heading."""
+def rows_of(scores: xr.Dataset, names: Sequence[str], group: str = "") -> pd.DataFrame:
+    """The named scores in a row for each method, and for each group if that is given a name."""
     keys = ["group", "correction"] if group else ["correction"]
-    rows = scores[[name for name in headings if name in scores]].to_dataframe(keys).reset_index()
-    return rows.rename(columns=headings | {"correction": "Method", "group": group})
+    rows = scores[[name for name in names if name in scores]].to_dataframe(keys).reset_index()
+    return rows.rename(columns={"group": group})
 
 
 def changes_table(title: str, changes: xr.Dataset, group: str = "") -> Table:
-    rows = rows_of(changes, HEADINGS | WET_HEADINGS, group)
+    rows = rows_of(changes, SCORES + WET_DAY_SCORES, group)
     signs = rows.select_dtypes("number")
     rows[signs.columns] = signs.map(lambda sign: VERDICTS.get(sign, UNDEFINED))
     note = "Better and worse are significant at 5 %. Chance means that chance can explain it."
-    return Table(title, rows, note)
+    return Table(title, rows.rename(columns=COLUMNS.heading), note)
