@@ -38,6 +38,11 @@ class Ensemble:
     members: Floats
     groups: Integers
 
+    def only(self, group: int) -> "Ensemble":
+        """The members of one group."""
+        chosen = self.groups == group
+        return Ensemble(self.members[:, chosen], self.groups[chosen] - group)
+
     @cached_property
     def present(self) -> Booleans:
         return ~np.isnan(self.members)

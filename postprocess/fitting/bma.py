@@ -9,19 +9,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Floats
 from ...domain.settings.training import Training
 from ..ensemble import Ensemble, total
 from ..windowed import Fits
 from ..windows import Windows
 from .compiler import inlined
-from .optimiser import Coefficient, Loss, minimise
+from .optimiser import Coefficient, Loss, Window, minimise
 from .regression import group_sizes, prior_scale
 
 Component = Callable[[float, float, Floats, int, float, float, float], tuple[float, float, float]]
-"""(obs, member, known, group, c0, c1, constant) → the likelihood and its derivatives by c0, c1."""
+"""(obs, member, fixed, group, c0, c1, calm) → the likelihood and its derivatives by c0, c1."""
 
-COMMON = 2
+# The coefficients are c0 and c1, and then each group's weight.
+C0, C1, FIRST_WEIGHT = range(3)
 # A gross error, which no component explains, then costs a fixed amount and pulls at nothing.
 LEAST_LIKELIHOOD = 1e-12
 # The prior's standard deviation of a weight, as a share of the even weight.
@@ -30,58 +31,48 @@ WEIGHT_SD = 0.6
 
 @inlined
 def mixture_loss(
-    component: Component,
-    x: Floats,
-    cases: Floats,
-    groups: Integers,
-    known: Floats,
-    constant: float,
-    gradients: Floats,
+    component: Component, coefficients: Floats, window: Window, gradients: Floats
 ) -> float:
-    """The negative log likelihood, for x = c0, c1, w_g… and cases of obs, members…"""
+    """−Σ log(Σ w_k p_k / Σ w_k) over the cases; the inner sums are over the members present."""
+    c0, c1 = coefficients[C0], coefficients[C1]
+    obs, _, members, groups, fixed, calm = window
     loss = 0.0
-    for case in range(len(cases)):
-        for place in range(len(x)):
+    for case in range(len(obs)):
+        for place in range(len(coefficients)):
             gradients[case, place] = 0.0
         likelihood = weights = 0.0
-        for member in range(len(groups)):
-            value, group = cases[case, 1 + member], groups[member]
-            if not math.isnan(value):
-                own, by_c0, by_c1 = component(
-                    cases[case, 0], value, known, group, x[0], x[1], constant
-                )
-                own += LEAST_LIKELIHOOD
-                weight = x[COMMON + group]
-                likelihood += weight * own
-                weights += weight
-                gradients[case, 0] += weight * by_c0
-                gradients[case, 1] += weight * by_c1
-                gradients[case, COMMON + group] += own
+        for k in range(len(groups)):
+            member, group = members[case, k], groups[k]
+            if not math.isnan(member):
+                p, by_c0, by_c1 = component(obs[case], member, fixed, group, c0, c1, calm)
+                p += LEAST_LIKELIHOOD
+                w = coefficients[FIRST_WEIGHT + group]
+                likelihood += w * p
+                weights += w
+                gradients[case, C0] += w * by_c0
+                gradients[case, C1] += w * by_c1
+                gradients[case, FIRST_WEIGHT + group] += p
         loss -= math.log(likelihood / weights)
-        for place in range(len(x)):
+        for place in range(len(coefficients)):
             gradients[case, place] *= -1 / likelihood
-        for member in range(len(groups)):
-            if not math.isnan(cases[case, 1 + member]):
-                gradients[case, COMMON + groups[member]] += 1 / weights
+        for k in range(len(groups)):
+            if not math.isnan(members[case, k]):
+                gradients[case, FIRST_WEIGHT + groups[k]] += 1 / weights
     return loss
 
 
 def fit_mixture(
-    loss: Loss,
-    windows: Windows,
-    cases: Floats,
-    widths: list[Coefficient],
-    known: list[Floats],
-    training: Training,
+    loss: Loss, windows: Windows, widths: list[Coefficient], fixed: list[Floats], training: Training
 ) -> Fits:
-    """Fits `widths` (c0, c1). Each group gets the weight of one member, then what was `known`."""
+    """Fits `widths` (c0, c1). Each group gets the weight of one member, then its `fixed` values."""
     sizes = group_sizes(windows)
-    even, vague = 0 * sizes + 1 / total(sizes)[:, None], prior_scale(training)
-    by_group = np.stack(known, axis=-1) + 0 * sizes[..., None]
-    unknowns = [*widths, Coefficient(even, vague * WEIGHT_SD * even, lower=0.02 * even / vague)]
-    x = minimise(loss, windows, cases, unknowns, known=by_group, constant=training.calm)
-    weights = x[:, COMMON:] / np.maximum(total(x[:, COMMON:] * sizes), 1e-300)[:, None]
-    return Fits(x[:, :COMMON], np.concatenate([weights[..., None], by_group], axis=-1))
+    even, loosen = 0 * sizes + 1 / total(sizes)[:, None], prior_scale(training)
+    by_group = np.stack(fixed, axis=-1) + 0 * sizes[..., None]
+    priors = [*widths, Coefficient(even, loosen * WEIGHT_SD * even, lower=0.02 * even / loosen)]
+    found = minimise(loss, windows, priors, fixed=by_group, constant=training.calm)
+    common, weights = np.hsplit(found, [FIRST_WEIGHT])
+    weights = weights / np.maximum(total(weights * sizes), 1e-300)[:, None]
+    return Fits(common, np.concatenate([weights[..., None], by_group], axis=-1))
 
 
 def by_member(fits: Fits, ensemble: Ensemble) -> list[Floats]:

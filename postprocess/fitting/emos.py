@@ -6,6 +6,7 @@ filled from those present, allowing for the bias of each.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,64 +16,63 @@ from ..ensemble import Ensemble, mean, total
 from ..windowed import Fits
 from ..windows import Windows
 from .compiler import compiled, inlined
-from .optimiser import Coefficient, Loss, minimise
+from .optimiser import Coefficient, Loss, Window, minimise
 from .regression import group_sizes, prior_scale, shared_line, widening, window_means
 
 Score = Callable[[float, float, float, float], tuple[float, float, float, float]]
 """(obs, location, variance, shift) → the CRPS and its derivatives by the last three."""
 
-COMMON = 4
+# The coefficients are a, c, d and the shift, and then each group's b.
+A, C, D, SHIFT, FIRST_B = range(5)
+# Fixed for each group: its bias, and the lowest value that it may be filled with.
+BIAS, LOWEST = range(2)
 LEAST_ERROR = 0.1
 LARGEST_D = 100.0
 
 
 @compiled
-def _level(cases: Floats, case: int, biases: Floats) -> float:
+def _unbiased_mean(group_means: Floats, case: int, fixed: Floats) -> float:
     """The mean of a case's groups, each less its bias."""
     summed = count = 0.0
-    for group in range(len(biases)):
-        if not math.isnan(cases[case, 2 + group]):
-            summed += cases[case, 2 + group] - biases[group, 0]
+    for group in range(len(fixed)):
+        if not math.isnan(group_means[case, group]):
+            summed += group_means[case, group] - fixed[group, BIAS]
             count += 1
     return summed / count
 
 
 @inlined
-def crps_loss(
-    score: Score, x: Floats, cases: Floats, biases: Floats, error: float, gradients: Floats
-) -> float:
-    """For x = a, c, d, shift, b_g… and cases of obs, s, f_g…
-
-    In units of error/√π, the CRPS has the curvature of a normal log likelihood. `biases` holds
-    each group's bias and the lowest value that it may be filled with.
-    """
+def crps_loss(score: Score, coefficients: Floats, window: Window, gradients: Floats) -> float:
+    """The summed CRPS, in units of error/√π, in which it curves as a normal log likelihood does."""
+    a, c, d, shift = coefficients[A], coefficients[C], coefficients[D], coefficients[SHIFT]
+    obs, spread, group_means, _, fixed, error = window
     unit, loss = math.sqrt(math.pi) / error, 0.0
-    for case in range(len(cases)):
-        location, level = x[0], math.nan
-        for group in range(len(biases)):
-            if not math.isnan(x[COMMON + group]):
-                value = cases[case, 2 + group]
-                if math.isnan(value):
-                    level = _level(cases, case, biases) if math.isnan(level) else level
-                    value = max(level + biases[group, 0], biases[group, 1])
-                location += x[COMMON + group] * value
-                gradients[case, COMMON + group] = value
-        variance = x[1] + x[2] * cases[case, 1]
-        crps, by_location, by_variance, by_shift = score(cases[case, 0], location, variance, x[3])
+    for case in range(len(obs)):
+        location, level = a, math.nan
+        for group in range(len(fixed)):
+            b, f = coefficients[FIRST_B + group], group_means[case, group]
+            if not math.isnan(b):
+                if math.isnan(f):
+                    level = _unbiased_mean(group_means, case, fixed) if math.isnan(level) else level
+                    f = max(level + fixed[group, BIAS], fixed[group, LOWEST])
+                location += b * f
+                gradients[case, FIRST_B + group] = f
+        variance = c + d * spread[case]
+        crps, by_location, by_variance, by_shift = score(obs[case], location, variance, shift)
         loss += unit * crps
-        gradients[case, 0] = unit * by_location
-        gradients[case, 1] = unit * by_variance
-        gradients[case, 2] = unit * by_variance * cases[case, 1]
-        gradients[case, 3] = unit * by_shift
-        for group in range(len(biases)):
-            gradients[case, COMMON + group] *= unit * by_location
+        gradients[case, A] = unit * by_location
+        gradients[case, C] = unit * by_variance
+        gradients[case, D] = unit * by_variance * spread[case]
+        gradients[case, SHIFT] = unit * by_shift
+        for group in range(len(fixed)):
+            gradients[case, FIRST_B + group] *= unit * by_location
     return loss
 
 
 def fit_coefficients(
     loss: Loss,
     windows: Windows,
-    uncertainty: Floats,
+    spread: Floats,
     common: list[Coefficient],
     *,
     slope: Coefficient,
@@ -89,15 +89,10 @@ def fit_coefficients(
     start, sd = (np.reshape(each, (-1, 1)) for each in (slope.start, slope.sd))
     slopes = Coefficient(start * share, sd * np.sqrt(share), lower=0.0, upper=slope.upper)
     biases = window_means(windows, means - windows.obs[:, None])
-    x = minimise(
-        loss,
-        windows,
-        np.column_stack([windows.obs, uncertainty, means]),
-        [*common, slopes],
-        known=np.stack([biases, np.full_like(biases, lowest)], axis=-1),
-        constant=error,
-    )
-    return Fits(x[:, :COMMON], np.stack([x[:, COMMON:], biases], axis=-1))
+    fixed = np.stack([biases, np.full_like(biases, lowest)], axis=-1)
+    of_groups = replace(windows, ensemble=Ensemble(means, np.arange(means.shape[1])))
+    found = minimise(loss, of_groups, [*common, slopes], spread=spread, fixed=fixed, constant=error)
+    return Fits(found[:, :FIRST_B], np.stack([found[:, FIRST_B:], biases], axis=-1))
 
 
 def fit_to_spread(
@@ -111,7 +106,7 @@ def fit_to_spread(
     lowest: float = -math.inf,
 ) -> Fits:
     """Fits a model whose s is the ensemble variance. Common coefficients: a, c, d, the usual s."""
-    vague = prior_scale(training)
+    loosen = prior_scale(training)
     centre = mean(windows.ensemble.members)
     line = shared_line(windows, centre, windows.obs, slope=slope, slope_sd=slope_sd)
     variance = np.maximum(line.variance, LEAST_ERROR**2)
@@ -122,22 +117,22 @@ def fit_to_spread(
     c = variance - d * usual
     common = [
         Coefficient(line.intercept + (line.slope - slope) * window_means(windows, centre)),
-        Coefficient(c, vague * variance, lower=variance * max(0.1 / vague, 0.001)),
-        Coefficient(d, vague * d * 0.6, lower=0.0, upper=LARGEST_D),
+        Coefficient(c, loosen * variance, lower=variance * max(0.1 / loosen, 0.001)),
+        Coefficient(d, loosen * d * 0.6, lower=0.0, upper=LARGEST_D),
         Coefficient(math.nan),
     ]
-    slopes, error = Coefficient(slope, vague * slope_sd), np.sqrt(variance)
+    slopes, error = Coefficient(slope, loosen * slope_sd), np.sqrt(variance)
     fits = fit_coefficients(loss, windows, spread, common, slope=slopes, error=error, lowest=lowest)
     a, c, d, _ = fits.common.T
     wider = widening(windows, training)
     return Fits(np.column_stack([a, c * wider, d * wider, usual]), fits.by_group)
 
 
-def filled_groups(fits: Fits, ensemble: Ensemble, *, lowest: float) -> Floats:
-    """Today's group means, with those that are missing filled as in training."""
-    means, biases = ensemble.group_means, fits.by_group[..., 1]
+def weighted_groups(fits: Fits, ensemble: Ensemble, *, lowest: float) -> Floats:
+    """Σ b_g f_g for each case, with the groups that are missing filled as in training."""
+    means, (b, biases) = ensemble.group_means, np.moveaxis(fits.by_group, -1, 0)
     filled = np.maximum(mean(means - biases)[:, None] + biases, lowest)
-    return np.where(np.isnan(means), filled, means)
+    return total(b * np.where(np.isnan(means), filled, means))
 
 
 def location_and_scale(
@@ -145,6 +140,6 @@ def location_and_scale(
 ) -> Floats:
     """Applies `fit_to_spread`. A lone member shows no spread, so it is given the usual one."""
     a, c, d, usual = fits.common.T
-    location = a + total(fits.by_group[..., 0] * filled_groups(fits, ensemble, lowest=lowest))
+    location = a + weighted_groups(fits, ensemble, lowest=lowest)
     spread = np.where(ensemble.present.sum(axis=1) > 1, spread, usual)
     return np.column_stack([location, np.sqrt(c + d * spread)])

@@ -7,32 +7,50 @@ The method is BFGS within bounds. Its first curvature is the outer product of th
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba.experimental.function_type  # noqa: F401 (lets a loss be passed by its address)
 import numpy as np
-from numba import float64, int64
-from numba.core.types.function_type import CompileResultWAP
+from numba import float64, typeof
 
 from ...domain.arrays import Floats, Integers
 from ..windows import Windows
-from .compiler import compiled, kernel
-
-Loss = Callable[[Floats, Floats, Integers, Floats, float, Floats], float]
-"""A kernel `loss(x, cases, groups, known, constant, gradients)`: the sum over one window's cases.
-
-It is on the scale of a negative log likelihood, and writes each case's gradient into a row of
-`gradients`. `known` (by group) and `constant` are whatever else it needs about the window.
-"""
-SIGNATURE = float64(
-    float64[::1], float64[:, ::1], int64[::1], float64[:, ::1], float64, float64[:, ::1]
-)
+from .compiler import callback, compiled, kernel
 
 MOST_STEPS = 300
 MOST_HALVINGS = 40
 # A step that promises less than this moves no coefficient by 1 % of its standard error.
 LEAST_GAIN = 1e-5
+
+
+class Window(NamedTuple):
+    """One training window, as a loss sees it.
+
+    `obs` and `spread` have a value for each case. `forecasts` has a row for each case, and `groups`
+    numbers the group of each of its columns. `fixed` has a row for each group, with the
+    coefficients that were fitted beforehand. `constant` is one more number that the loss needs.
+    """
+
+    obs: Floats
+    spread: Floats
+    forecasts: Floats
+    groups: Integers
+    fixed: Floats
+    constant: float
+
+
+Loss = Callable[[], Any]
+"""What `loss_function` makes."""
+
+
+def loss_function(loss: Callable[[Floats, Window, Floats], float]) -> Loss:
+    """Compiles `loss(coefficients, window, gradients)`, the sum over one window's cases.
+
+    A loss is on the scale of a negative log likelihood, and writes each case's gradient into a row
+    of `gradients`. All losses have one signature, so that one compiled optimiser serves them.
+    """
+    row, table = np.empty(0), np.empty((0, 0))
+    window = Window(row, row, table, np.empty(0, np.int64), table, 0.0)
+    return callback(loss, float64(typeof(row), typeof(window), typeof(table)))
 
 
 @dataclass(frozen=True)
@@ -51,50 +69,50 @@ class Coefficient:
 def minimise(
     loss: Loss,
     windows: Windows,
-    cases: Floats,
-    unknowns: Sequence[Coefficient],
+    priors: Sequence[Coefficient],
     *,
-    known: Floats | None = None,
-    constant: Floats | float = 0.0,
+    spread: Floats | float = math.nan,
+    fixed: Floats | None = None,
+    constant: Floats | float = math.nan,
 ) -> Floats:
-    """The best coefficients for each window. `cases` has a row for each of its training cases."""
+    """The best coefficients, with a row for each window.
+
+    `spread` has a value for each training case; `fixed` and `constant` have one for each window.
+    """
     count = len(windows.first)
     blocks = [
-        np.broadcast_arrays(np.empty(count), *map(np.transpose, (u.start, u.sd, u.lower, u.upper)))
-        for u in unknowns
+        np.broadcast_arrays(np.empty(count), *map(np.transpose, (p.start, p.sd, p.lower, p.upper)))
+        for p in priors
     ]
     centre, sd, lower, upper = (
         np.vstack([block[field] for block in blocks]).T.copy() for field in range(1, 5)
     )
-    x = np.clip(centre, lower, upper)
+    coefficients = np.clip(centre, lower, upper)
     _minimise_each(
-        _address(loss),
-        np.ascontiguousarray(cases),
+        loss(),
+        np.ascontiguousarray(windows.obs),
+        np.full(len(windows.obs), spread, float),
+        np.ascontiguousarray(windows.ensemble.members),
         windows.ensemble.groups,
-        np.empty((count, 0, 0)) if known is None else np.ascontiguousarray(known),
+        np.empty((count, 0, 0)) if fixed is None else np.ascontiguousarray(fixed),
         np.full(count, constant, float),
         windows.first,
         windows.end,
         np.stack([centre, sd**-2.0, lower, upper], axis=1),
-        x,
+        coefficients,
     )
-    return x
+    return coefficients
 
 
-@cache
-def _address(loss: Any) -> CompileResultWAP:
-    """Passing a loss by its address lets one cached optimiser serve them all."""
-    loss.compile(SIGNATURE)
-    return CompileResultWAP(loss.overloads[SIGNATURE.args])
-
-
-# The rows of a window's `limits`, and of the search's working `vectors`.
+# The rows of a window's `limits`: each coefficient's prior and bounds.
 CENTRE, PRECISION, LOWER, UPPER = range(4)
-POINT, SLOPE, NEW_SLOPE, STEP, MOVE, HELD = range(6)
+# The rows of the working `vectors`: the best point so far, the gradient there and at the trial
+# point, the step to the trial point, a part of that step, and whether a bound holds a coefficient.
+POINT, GRADIENT, NEW_GRADIENT, STEP, MOVE, HELD = range(6)
 
 
 @compiled
-def _live(x: Floats, places: Integers) -> Integers:
+def _active(x: Floats, places: Integers) -> Integers:
     """The places of the coefficients that are not left out."""
     size = 0
     for at in range(len(x)):
@@ -105,31 +123,34 @@ def _live(x: Floats, places: Integers) -> Integers:
 
 @compiled
 def _add_prior(
-    x: Floats, limits: Floats, gradients: Floats, live: Integers, vectors: Floats
+    x: Floats, limits: Floats, gradients: Floats, active: Integers, vectors: Floats
 ) -> float:
-    """Sums the cases' gradients and the prior's into NEW_SLOPE, and gives the prior's loss."""
+    """Sums the cases' gradients and the prior's into NEW_GRADIENT; gives the prior's loss."""
     penalty = 0.0
-    for i in range(len(live)):
-        at = live[i]
+    for i in range(len(active)):
+        at = active[i]
         offset = x[at] - limits[CENTRE, at]
-        slope = limits[PRECISION, at] * offset
-        penalty += slope * offset / 2
+        gradient = limits[PRECISION, at] * offset
+        penalty += gradient * offset / 2
         for case in range(len(gradients)):
-            slope += gradients[case, at]
-        vectors[NEW_SLOPE, i] = slope
+            gradient += gradients[case, at]
+        vectors[NEW_GRADIENT, i] = gradient
     return penalty
 
 
 @compiled
-def _first_curvature(limits: Floats, gradients: Floats, live: Integers, curvature: Floats) -> None:
-    for i in range(len(live)):
+def _first_curvature(
+    limits: Floats, gradients: Floats, active: Integers, curvature: Floats
+) -> None:
+    """Sets the curvature to Σ g gᵀ over the cases' gradients g, plus the prior's precision."""
+    for i in range(len(active)):
         for j in range(i + 1):
             product = 0.0
             for case in range(len(gradients)):
-                product += gradients[case, live[i]] * gradients[case, live[j]]
+                product += gradients[case, active[i]] * gradients[case, active[j]]
             curvature[i, j] = curvature[j, i] = product
         # The margin keeps it positive definite with fewer cases than coefficients.
-        curvature[i, i] += 1e-6 * curvature[i, i] + limits[PRECISION, live[i]] + 1e-12
+        curvature[i, i] += 1e-6 * curvature[i, i] + limits[PRECISION, active[i]] + 1e-12
 
 
 @compiled
@@ -139,7 +160,7 @@ def _newton_move(size: int, curvature: Floats, factor: Floats, vectors: Floats) 
         vectors[MOVE, i] = 0.0
         if vectors[HELD, i]:
             continue
-        rest = -vectors[SLOPE, i]
+        rest = -vectors[GRADIENT, i]
         for j in range(size):
             rest -= curvature[i, j] * vectors[STEP, j]
         pivot = curvature[i, i]
@@ -163,31 +184,31 @@ def _newton_move(size: int, curvature: Floats, factor: Floats, vectors: Floats) 
 
 @compiled
 def _choose_step(
-    limits: Floats, live: Integers, curvature: Floats, factor: Floats, vectors: Floats
+    limits: Floats, active: Integers, curvature: Floats, factor: Floats, vectors: Floats
 ) -> float:
     """Sets STEP, holding each coefficient at the first bound that it meets; gives its gain."""
-    size = len(live)
+    size = len(active)
     for i in range(size):
-        downhill = limits[LOWER if vectors[SLOPE, i] > 0 else UPPER, live[i]]
+        downhill = limits[LOWER if vectors[GRADIENT, i] > 0 else UPPER, active[i]]
         vectors[HELD, i] = abs(vectors[POINT, i] - downhill) < 1e-12
         vectors[STEP, i] = 0.0
     for _ in range(size):
         _newton_move(size, curvature, factor, vectors)
-        share, blocked = 1.0, -1
+        fraction, blocked = 1.0, -1
         for i in range(size):
             if vectors[MOVE, i] != 0:
-                bound = limits[LOWER if vectors[MOVE, i] < 0 else UPPER, live[i]]
+                bound = limits[LOWER if vectors[MOVE, i] < 0 else UPPER, active[i]]
                 room = (bound - vectors[POINT, i] - vectors[STEP, i]) / vectors[MOVE, i]
-                if room < share:
-                    share, blocked = max(room, 0.0), i
+                if room < fraction:
+                    fraction, blocked = max(room, 0.0), i
         for i in range(size):
-            vectors[STEP, i] += share * vectors[MOVE, i]
+            vectors[STEP, i] += fraction * vectors[MOVE, i]
         if blocked < 0:
             break
         vectors[HELD, blocked] = 1.0
     gain = 0.0
     for i in range(size):
-        gain -= vectors[SLOPE, i] * vectors[STEP, i]
+        gain -= vectors[GRADIENT, i] * vectors[STEP, i]
     return gain
 
 
@@ -199,55 +220,57 @@ def _update_curvature(size: int, curvature: Floats, vectors: Floats) -> None:
         vectors[MOVE, i] = 0.0
         for j in range(size):
             vectors[MOVE, i] += curvature[i, j] * vectors[STEP, j]
-        vectors[SLOPE, i] = vectors[NEW_SLOPE, i] - vectors[SLOPE, i]
+        vectors[GRADIENT, i] = vectors[NEW_GRADIENT, i] - vectors[GRADIENT, i]
         expected += vectors[STEP, i] * vectors[MOVE, i]
-        found += vectors[STEP, i] * vectors[SLOPE, i]
+        found += vectors[STEP, i] * vectors[GRADIENT, i]
     if found < 0.2 * expected:
         trust = 0.8 * expected / (expected - found)
         found = 0.2 * expected
         for i in range(size):
-            vectors[SLOPE, i] = trust * vectors[SLOPE, i] + (1 - trust) * vectors[MOVE, i]
+            vectors[GRADIENT, i] = trust * vectors[GRADIENT, i] + (1 - trust) * vectors[MOVE, i]
     for i in range(size if expected > 0 else 0):
         for j in range(size):
-            curvature[i, j] += vectors[SLOPE, i] * vectors[SLOPE, j] / found
+            curvature[i, j] += vectors[GRADIENT, i] * vectors[GRADIENT, j] / found
             curvature[i, j] -= vectors[MOVE, i] * vectors[MOVE, j] / expected
 
 
 @kernel
 def _minimise_each(
     loss: Any,
-    all_cases: Floats,
+    obs: Floats,
+    spread: Floats,
+    forecasts: Floats,
     groups: Integers,
-    all_known: Floats,
+    fixed: Floats,
     constants: Floats,
     first: Integers,
     end: Integers,
     all_limits: Floats,
-    all_x: Floats,
+    coefficients: Floats,
 ) -> None:
-    """Improves each row of `all_x` in place; a loss that is not finite at the start gives NaN."""
-    width = all_x.shape[1]
+    """Improves each row of `coefficients` in place; a loss that starts not finite gives NaN."""
+    width = coefficients.shape[1]
     vectors, curvature = np.empty((HELD + 1, width)), np.empty((width, width))
     factor, places = np.empty((width, width)), np.empty(width, np.int64)
-    for window in range(len(first)):
-        x, limits, known = all_x[window], all_limits[window], all_known[window]
-        cases = all_cases[first[window] : end[window]]
-        gradients = np.empty((len(cases), width))
-        live = _live(x, places)
-        size = len(live)
+    for w in range(len(first)):
+        x, limits, rows = coefficients[w], all_limits[w], slice(first[w], end[w])
+        window = Window(obs[rows], spread[rows], forecasts[rows], groups, fixed[w], constants[w])
+        gradients = np.empty((end[w] - first[w], width))
+        active = _active(x, places)
+        size = len(active)
         best, gain, halvings = math.inf, 0.0, 0
         for trial in range(MOST_STEPS if size else 0):
-            value = loss(x, cases, groups, known, constants[window], gradients)
-            value += _add_prior(x, limits, gradients, live, vectors)
+            value = loss(x, window, gradients)
+            value += _add_prior(x, limits, gradients, active, vectors)
             if value < best - 1e-4 * gain:
                 if trial:
                     _update_curvature(size, curvature, vectors)
                 else:
-                    _first_curvature(limits, gradients, live, curvature)
+                    _first_curvature(limits, gradients, active, curvature)
                 for i in range(size):
-                    vectors[POINT, i], vectors[SLOPE, i] = x[live[i]], vectors[NEW_SLOPE, i]
+                    vectors[POINT, i], vectors[GRADIENT, i] = x[active[i]], vectors[NEW_GRADIENT, i]
                 best, halvings = value, 0
-                gain = _choose_step(limits, live, curvature, factor, vectors)
+                gain = _choose_step(limits, active, curvature, factor, vectors)
                 if not gain > LEAST_GAIN:
                     break
             elif trial and halvings < MOST_HALVINGS:
@@ -258,6 +281,6 @@ def _minimise_each(
                 break
             for i in range(size):
                 moved = vectors[POINT, i] + vectors[STEP, i]
-                x[live[i]] = min(max(moved, limits[LOWER, live[i]]), limits[UPPER, live[i]])
+                x[active[i]] = min(max(moved, limits[LOWER, active[i]]), limits[UPPER, active[i]])
         for i in range(size):
-            x[live[i]] = vectors[POINT, i] if best < math.inf else math.nan
+            x[active[i]] = vectors[POINT, i] if best < math.inf else math.nan

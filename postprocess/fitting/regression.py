@@ -13,8 +13,9 @@ from ..windows import Windows
 from .compiler import kernel
 
 FEWEST_FOR_A_SLOPE = 5
-# The study's form has no prior but this much vaguer one, which settles what its cases leave open.
-VAGUE = 1000.0
+RATIO_OFFSET = 0.5
+# The study's form has no prior but this much wider one, which settles what its cases leave open.
+STUDY_PRIOR_SCALE = 1000.0
 
 
 @kernel
@@ -46,10 +47,10 @@ def group_sizes(windows: Windows) -> Floats:
     return window_means(windows, np.where(sizes > 0, sizes, np.nan))
 
 
-def obs_ratio(windows: Windows, forecast: Floats, *, cushion: float) -> Floats:
-    """Mean observation over mean forecast. The cushion keeps it near 1 when both are small."""
+def obs_ratio(windows: Windows, forecast: Floats) -> Floats:
+    """Mean observation over mean forecast, each raised a little so that small ones give about 1."""
     obs, forecast = window_means(windows, np.column_stack([windows.obs, forecast])).T
-    return (obs + cushion) / (forecast + cushion)
+    return (obs + RATIO_OFFSET) / (forecast + RATIO_OFFSET)
 
 
 @dataclass(frozen=True)
@@ -103,15 +104,13 @@ def shared_line(
     return moments.lines(np.maximum(shrunk, 0))
 
 
-def member_lines(
-    windows: Windows, x: Ensemble, y: Floats, shared_slope: Floats, training: Training
-) -> Lines:
+def member_lines(windows: Windows, y: Floats, shared_slope: Floats, training: Training) -> Lines:
     """Regresses y on the members of each group, whose own intercept takes out its bias.
 
     Only in the study's form does a group that has the cases for it take its own slope.
     """
-    squares = Ensemble(x.members**2, x.groups).group_means
-    moments = _Moments.of(windows, x.group_means, squares, y[:, None])
+    squares = Ensemble(windows.ensemble.members**2, windows.ensemble.groups).group_means
+    moments = _Moments.of(windows, windows.ensemble.group_means, squares, y[:, None])
     own = (moments.count >= FEWEST_FOR_A_SLOPE) & (moments.x_variance > 1e-6)
     own &= training.form == "study"
     least_squares = moments.covariance / np.maximum(moments.x_variance, 1e-6)
@@ -126,7 +125,7 @@ def member_lines(
 
 def prior_scale(training: Training) -> float:
     """The factor on every prior's standard deviation."""
-    return 1.0 if training.form == "shared" else VAGUE
+    return 1.0 if training.form == "shared" else STUDY_PRIOR_SCALE
 
 
 def widening(windows: Windows, training: Training) -> Floats:

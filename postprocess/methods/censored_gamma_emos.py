@@ -1,23 +1,23 @@
-"""Censored, shifted gamma EMOS for precipitation (Baran and Nemoda 2016).
+"""Censored, shifted gamma EMOS for a variable with a mass at zero (Baran and Nemoda 2016).
 
 y = max(G − shift, 0), for a gamma G of mean a + Σ b_g f_g and variance c + d mean(f),
 with no coefficient below 0, by minimum CRPS
 
 Coefficients learnt from drizzle say nothing about a cloudburst. So members count only up to
-`reach`, twice the window's wettest, and what lies beyond is added as it is.
+`cap`, twice the window's wettest, and what lies beyond is added as it is.
 """
 
 import math
 
 import numpy as np
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Floats
 from ...domain.settings.training import Training
-from ..ensemble import Ensemble, mean, total
-from ..fitting.compiler import compiled, kernel
-from ..fitting.emos import crps_loss, filled_groups, fit_coefficients
+from ..ensemble import Ensemble, mean
+from ..fitting.compiler import compiled
+from ..fitting.emos import crps_loss, fit_coefficients, weighted_groups
 from ..fitting.gamma import gamma_cdf, log_gamma
-from ..fitting.optimiser import Coefficient
+from ..fitting.optimiser import Coefficient, Window, loss_function
 from ..fitting.regression import obs_ratio, prior_scale, shared_line, widening
 from ..windowed import Fits, Windowed
 from ..windows import Windows
@@ -29,7 +29,11 @@ LEAST_ERROR = 0.5
 def _crps(
     obs: float, mean: float, variance: float, shift: float
 ) -> tuple[float, float, float, float]:
-    """Scheuerer and Hamill's (2015) closed form, first in units of the scale."""
+    """Scheuerer and Hamill's (2015) closed form, first in units of the scale; and its derivatives.
+
+    k is the shape. `dry` and `below` are the gamma's CDF at the shift and at the observation, and
+    `twice` is that of shape 2k at twice the shift. A `front` is x times the density at such an x.
+    """
     scale = variance / mean
     shape, at_obs, at_zero = mean / scale, (obs + shift) / scale, shift / scale
     log_k, psi_k = log_gamma(shape)
@@ -56,40 +60,40 @@ def _crps(
     return scale * crps, by_mean, by_variance, 2 * below - 1 - dry * dry
 
 
-@kernel
-def loss(x: Floats, cases: Floats, _: Integers, known: Floats, error: float, out: Floats) -> float:
-    return crps_loss(_crps, x, cases, known, error, out)
+@loss_function
+def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
+    return crps_loss(_crps, coefficients, window, gradients)
 
 
 def fit(windows: Windows, training: Training) -> Fits:
-    members, vague = windows.ensemble.members, prior_scale(training)
+    members, loosen = windows.ensemble.members, prior_scale(training)
     centre = mean(members)
-    ratio = obs_ratio(windows, centre, cushion=0.5)
+    ratio = obs_ratio(windows, centre)
     line = shared_line(windows, centre, windows.obs, slope=ratio, slope_sd=0.2 * ratio)
     error = np.maximum(np.sqrt(line.variance), LEAST_ERROR)
     common = [
-        Coefficient(0.3, vague * 0.5, lower=0.01),
-        Coefficient(0.3, vague * 1.0, lower=0.01),
-        Coefficient(2.5 * ratio, vague * 1.5 * ratio, lower=0.0),
-        Coefficient(0.5, vague * 0.5, lower=1e-4, upper=50.0),
+        Coefficient(0.3, loosen * 0.5, lower=0.01),
+        Coefficient(0.3, loosen * 1.0, lower=0.01),
+        Coefficient(2.5 * ratio, loosen * 1.5 * ratio, lower=0.0),
+        Coefficient(0.5, loosen * 0.5, lower=1e-4, upper=50.0),
     ]
-    slope = Coefficient(ratio, vague * 0.2 * ratio)
+    slope = Coefficient(ratio, loosen * 0.2 * ratio)
     fits = fit_coefficients(loss, windows, centre, common, slope=slope, error=error, lowest=0.0)
     a, c, d, shift = fits.common.T
     wider = widening(windows, training)
-    reach = 2 * windows.highest_member()
-    return Fits(np.column_stack([a, c * wider, d * wider, shift, reach]), fits.by_group)
+    cap = 2 * windows.highest_member()
+    return Fits(np.column_stack([a, c * wider, d * wider, shift, cap]), fits.by_group)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:
-    a, c, d, shift, reach = fits.common.T
-    within = Ensemble(np.minimum(ensemble.members, reach[:, None]), ensemble.groups)
+    a, c, d, shift, cap = fits.common.T
+    within = Ensemble(np.minimum(ensemble.members, cap[:, None]), ensemble.groups)
     beyond = ensemble.members - within.members
-    gamma_mean = a + total(fits.by_group[..., 0] * filled_groups(fits, within, lowest=0.0))
+    gamma_mean = a + weighted_groups(fits, within, lowest=0.0)
     gamma_mean += mean(beyond)
-    # What lies beyond is doubted by half its size, and by as much as the members disagree on it.
-    doubt = mean(beyond**2) - 0.75 * mean(beyond) ** 2
-    scale = (c + d * mean(within.members) + doubt) / gamma_mean
+    # What lies beyond adds an error of half its size, and the members' own variance about it.
+    added_variance = mean(beyond**2) - 0.75 * mean(beyond) ** 2
+    scale = (c + d * mean(within.members) + added_variance) / gamma_mean
     return np.column_stack([gamma_mean / scale, scale, shift])
 
 

@@ -1,4 +1,4 @@
-"""Gamma BMA for wind speed (Sloughter, Gneiting and Raftery 2010).
+"""Gamma BMA for a non-negative variable, such as wind speed (Sloughter, Gneiting and Raftery 2010).
 
 p(y) = Σ w_k Gamma(mean b0_k + b1_k f_k, sd c0 + c1 f_k)
 
@@ -8,13 +8,13 @@ infinite at 0, so a calm counts with the probability of all speeds below the thr
 
 import numpy as np
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Floats
 from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean
 from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
-from ..fitting.compiler import compiled, kernel
+from ..fitting.compiler import compiled
 from ..fitting.gamma import gamma_cdf, gamma_density, log_gamma
-from ..fitting.optimiser import Coefficient
+from ..fitting.optimiser import Coefficient, Window, loss_function
 from ..fitting.regression import (
     member_lines,
     obs_ratio,
@@ -32,9 +32,11 @@ LEAST_SD = 0.1
 
 @compiled
 def _component(
-    obs: float, member: float, lines: Floats, group: int, c0: float, c1: float, calm: float
+    obs: float, member: float, fixed: Floats, group: int, c0: float, c1: float, calm: float
 ) -> tuple[float, float, float]:
-    mean, sd = max(lines[group, 0] + lines[group, 1] * member, LEAST_MEAN), c0 + c1 * member
+    """A member's density, or its probability of a calm, and the derivatives by c0 and c1."""
+    b0, b1 = fixed[group, 0], fixed[group, 1]
+    mean, sd = max(b0 + b1 * member, LEAST_MEAN), c0 + c1 * member
     if obs >= calm:
         likelihood, by_variance = gamma_density(obs, mean, sd * sd)
         by_sd = 2 * sd * by_variance
@@ -46,29 +48,26 @@ def _component(
     return likelihood, by_sd, by_sd * member
 
 
-@kernel
-def loss(
-    x: Floats, cases: Floats, groups: Integers, lines: Floats, calm: float, out: Floats
-) -> float:
-    return mixture_loss(_component, x, cases, groups, lines, calm, out)
+@loss_function
+def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
+    return mixture_loss(_component, coefficients, window, gradients)
 
 
 def fit(windows: Windows, training: Training) -> Fits:
-    ensemble, obs, vague = windows.ensemble, windows.obs, prior_scale(training)
+    ensemble, obs, loosen = windows.ensemble, windows.obs, prior_scale(training)
     centre = mean(ensemble.members)
-    ratio = obs_ratio(windows, centre, cushion=0.5)
+    ratio = obs_ratio(windows, centre)
     # The slope on single members is flatter than that on their mean. It keeps their scatter from
     # making the mixture too wide, as the skewed components are wide already.
     line = shared_line(windows, ensemble.members, obs, slope=0.7 * ratio, slope_sd=0.3 * ratio)
-    lines = member_lines(windows, ensemble, obs, line.slope, training)
+    lines = member_lines(windows, obs, line.slope, training)
     error = np.maximum(np.sqrt(lines.variance), LEAST_SD)
     growth = error / (window_means(windows, centre) + 1)
     widths = [
-        Coefficient(0.6 * error, vague * 0.25 * error, lower=error / 10),
-        Coefficient(0.3 * growth, vague * 0.2 * growth, lower=0.0, upper=2.0),
+        Coefficient(0.6 * error, loosen * 0.25 * error, lower=error / 10),
+        Coefficient(0.3 * growth, loosen * 0.2 * growth, lower=0.0, upper=2.0),
     ]
-    cases = np.column_stack([obs, ensemble.members])
-    fits = fit_mixture(loss, windows, cases, widths, [lines.intercept, lines.slope], training)
+    fits = fit_mixture(loss, windows, widths, [lines.intercept, lines.slope], training)
     return Fits(fits.common * np.sqrt(widening(windows, training))[:, None], fits.by_group)
 
 

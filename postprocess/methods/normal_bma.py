@@ -1,4 +1,4 @@
-"""Normal BMA for temperature (Raftery et al. 2005).
+"""Normal BMA for a real variable, such as temperature (Raftery et al. 2005).
 
 p(y) = Σ w_k Normal(b0_k + b1_k f_k, σ²), with b by least squares, w and σ by maximum likelihood
 """
@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Floats
 from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean
 from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
-from ..fitting.compiler import compiled, kernel
-from ..fitting.optimiser import Coefficient
+from ..fitting.compiler import compiled
+from ..fitting.optimiser import Coefficient, Window, loss_function
 from ..fitting.regression import member_lines, prior_scale, shared_line, widening
 from ..windowed import Fits, Windowed
 from ..windows import Windows
@@ -22,27 +22,28 @@ LEAST_SD = 0.1
 
 @compiled
 def _component(
-    obs: float, member: float, lines: Floats, group: int, sd: float, _c1: float, _calm: float
+    obs: float, member: float, fixed: Floats, group: int, sd: float, c1: float, calm: float
 ) -> tuple[float, float, float]:
-    z = (obs - lines[group, 0] - lines[group, 1] * member) / sd
+    """A member's density and its derivatives. The width is σ alone, so c1 and calm go unused."""
+    b0, b1 = fixed[group, 0], fixed[group, 1]
+    z = (obs - b0 - b1 * member) / sd
     density = math.exp(-z * z / 2) / (sd * math.sqrt(2 * math.pi))
     return density, density * (z * z - 1) / sd, 0.0
 
 
-@kernel
-def loss(x: Floats, cases: Floats, groups: Integers, lines: Floats, _: float, out: Floats) -> float:
-    return mixture_loss(_component, x, cases, groups, lines, 0.0, out)
+@loss_function
+def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
+    return mixture_loss(_component, coefficients, window, gradients)
 
 
 def fit(windows: Windows, training: Training) -> Fits:
     ensemble, obs = windows.ensemble, windows.obs
     slope = shared_line(windows, mean(ensemble.members), obs, slope=0.95, slope_sd=0.15).slope
-    lines = member_lines(windows, ensemble, obs, slope, training)
+    lines = member_lines(windows, obs, slope, training)
     error = np.maximum(np.sqrt(lines.variance), LEAST_SD)
     sd = Coefficient(0.8 * error, prior_scale(training) * 0.3 * error, lower=error / 10)
-    cases = np.column_stack([obs, ensemble.members])
-    known = [lines.intercept, lines.slope]
-    fits = fit_mixture(loss, windows, cases, [sd, Coefficient(math.nan)], known, training)
+    widths = [sd, Coefficient(math.nan)]
+    fits = fit_mixture(loss, windows, widths, [lines.intercept, lines.slope], training)
     return Fits(fits.common[:, :1] * np.sqrt(widening(windows, training))[:, None], fits.by_group)
 
 

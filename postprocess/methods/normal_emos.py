@@ -1,25 +1,29 @@
-"""Normal EMOS for temperature (Gneiting et al. 2005; Mohammadi and Azadi 2024).
+"""Normal EMOS for a real variable, such as temperature (Gneiting et al. 2005).
 
 y ~ Normal(a + Σ b_g f_g, c + d S²), with b, c, d ≥ 0, by minimum CRPS
 
-In the study's form, S² is the variance of the perturbed members alone.
+In the study's form (Mohammadi and Azadi 2024), S² is the variance of the perturbed members alone.
 """
 
 import math
 
 import numpy as np
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Floats
 from ...domain.settings.training import Training
 from ..ensemble import Ensemble, variance
-from ..fitting.compiler import compiled, kernel
+from ..fitting.compiler import compiled
 from ..fitting.emos import crps_loss, fit_to_spread, location_and_scale
+from ..fitting.optimiser import Window, loss_function
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
 
 @compiled
-def _crps(obs: float, mean: float, variance: float, _: float) -> tuple[float, float, float, float]:
+def _crps(
+    obs: float, mean: float, variance: float, shift: float
+) -> tuple[float, float, float, float]:
+    """σ (z (2Φ(z) − 1) + 2φ(z) − 1/√π), and its derivatives. This model has no shift."""
     sd = math.sqrt(variance)
     z = (obs - mean) / sd
     by_z = math.erf(z / math.sqrt(2))
@@ -27,9 +31,9 @@ def _crps(obs: float, mean: float, variance: float, _: float) -> tuple[float, fl
     return sd * (z * by_z + by_sd), -by_z, by_sd / (2 * sd), 0.0
 
 
-@kernel
-def loss(x: Floats, cases: Floats, _: Integers, known: Floats, error: float, out: Floats) -> float:
-    return crps_loss(_crps, x, cases, known, error, out)
+@loss_function
+def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
+    return crps_loss(_crps, coefficients, window, gradients)
 
 
 def _spread(ensemble: Ensemble, training: Training) -> Floats:

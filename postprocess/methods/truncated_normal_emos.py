@@ -1,4 +1,4 @@
-"""Truncated normal EMOS for wind speed (Thorarinsdottir and Gneiting 2010).
+"""Truncated normal EMOS for a non-negative variable (Thorarinsdottir and Gneiting 2010).
 
 y ~ Normal(a + Σ b_g f_g, c + d S²) truncated at 0, with b, c, d ≥ 0, by minimum CRPS
 """
@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from ...domain.arrays import Floats, Integers
+from ...domain.arrays import Floats
 from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean, variance
-from ..fitting.compiler import compiled, kernel
+from ..fitting.compiler import compiled
 from ..fitting.emos import crps_loss, fit_to_spread, location_and_scale
+from ..fitting.optimiser import Window, loss_function
 from ..fitting.regression import obs_ratio
 from ..windowed import Fits, Windowed
 from ..windows import Windows
@@ -30,8 +31,13 @@ def _mills(z: float) -> float:
 
 @compiled
 def _crps(
-    obs: float, location: float, variance: float, _: float
+    obs: float, location: float, variance: float, shift: float
 ) -> tuple[float, float, float, float]:
+    """σ (z (1 − 2 above) + 2 density − overlap), and its derivatives. This model has no shift.
+
+    With Φ(μ/σ) the mass that truncation keeps, `above` is Φ(−z)/Φ(μ/σ), `density` is φ(z)/Φ(μ/σ),
+    and `overlap` is Φ(√2 μ/σ) / (√π Φ(μ/σ)²).
+    """
     scale = math.sqrt(variance)
     bound, z = -location / scale, (obs - location) / scale
     if bound < 5:
@@ -52,15 +58,15 @@ def _crps(
     return scale * (z * by_z + 2 * density - overlap), -by_z - by_bound, by_scale / (2 * scale), 0.0
 
 
-@kernel
-def loss(x: Floats, cases: Floats, _: Integers, known: Floats, error: float, out: Floats) -> float:
-    return crps_loss(_crps, x, cases, known, error, out)
+@loss_function
+def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
+    return crps_loss(_crps, coefficients, window, gradients)
 
 
 def fit(windows: Windows, training: Training) -> Fits:
     members = windows.ensemble.members
     # Shelter and exposure scale the wind, so the slope is expected to follow the mean ratio.
-    ratio = obs_ratio(windows, mean(members), cushion=0.5)
+    ratio = obs_ratio(windows, mean(members))
     prior = {"slope": 0.7 * ratio, "slope_sd": 0.3 * ratio}
     return fit_to_spread(loss, windows, variance(members), training, **prior, lowest=0.0)
 

@@ -1,6 +1,7 @@
 """The compiled fits against SciPy's optimiser on the published models, and against R."""
 
 import mpmath as mp
+import numba
 import numpy as np
 import pytest
 import scoringrules
@@ -8,6 +9,7 @@ from scipy import optimize, special, stats
 
 from aftercast.postprocess import Training, calibrate, crps, pit, raw_ensemble, spread
 from aftercast.postprocess.fitting import emos
+from aftercast.postprocess.fitting.optimiser import Window
 from aftercast.postprocess.methods import (
     censored_gamma_emos,
     cube_root_bma,
@@ -144,11 +146,17 @@ def test_rain_bma_is_the_most_likely(seed):
     assert_most_likely(likelihoods, found[:2], weights)
 
 
-def one_case(loss, x, case, known, constant):
+@numba.njit
+def call(loss, coefficients, window, gradients):
+    return loss(coefficients, window, gradients)
+
+
+def one_case(loss, x, obs, forecasts, fixed, constant, spread=np.nan):
     """A compiled loss and its gradient."""
     gradient, x = np.zeros((1, len(x))), np.array(x, float)
-    arrays = np.array([case], float), np.zeros(1, np.int64), np.array([known], float)
-    return loss(x, *arrays, constant, gradient), gradient[0]
+    obs, spread, forecasts, fixed = (np.array([v], float) for v in (obs, spread, forecasts, fixed))
+    window = Window(obs, spread, forecasts, np.zeros(1, np.int64), fixed, constant)
+    return call(loss(), x, window, gradient), gradient[0]
 
 
 def assert_true_gradient(loss, x, *rest):
@@ -172,7 +180,7 @@ def assert_true_gradient(loss, x, *rest):
     ],
 )
 def test_an_emos_loss_is_its_familys_crps_with_the_true_gradient(model, x, obs):
-    rest = [obs, 0.7, 2.0], [0, 0], np.sqrt(np.pi)
+    rest = obs, [2.0], [0, 0], np.sqrt(np.pi), 0.7
     mean, variance = x[0] + 2 * x[4], x[1] + 0.7 * x[2]
     parameters = {
         normal_emos: [mean, np.sqrt(variance)],
@@ -187,13 +195,13 @@ def test_an_emos_loss_is_its_familys_crps_with_the_true_gradient(model, x, obs):
 @pytest.mark.parametrize("obs", [0.0, 0.7, 3.0])
 @pytest.mark.parametrize("x", [[0.3, 0.1, 1], [4, 0.5, 1]])
 def test_bma_losses_have_the_true_gradient(x, obs):
-    assert_true_gradient(gamma_bma.loss, x, [obs, 1.2], [0.2, 0.9], 0.5)
-    assert_true_gradient(cube_root_bma.loss, x, [obs, 1.2], [1, -2, 0.5, 0.2, 0.9], 0.0)
-    assert_true_gradient(cube_root_bma.odds_loss, x, [obs, 1.2, 0.0], [0], 0.0)
+    assert_true_gradient(gamma_bma.loss, x, obs, [1.2], [0.2, 0.9], 0.5)
+    assert_true_gradient(cube_root_bma.loss, x, obs, [1.2], [1, -2, 0.5, 0.2, 0.9], 0.0)
+    assert_true_gradient(cube_root_bma.odds_loss, x, obs, [1.2, 0.0], [0], 0.0)
 
 
 def test_a_calm_has_the_probability_of_all_speeds_below_the_threshold():
-    found, _ = one_case(gamma_bma.loss, [1.5, 0, 1], [0.0, 3.0], [0, 1], 0.8)
+    found, _ = one_case(gamma_bma.loss, [1.5, 0, 1], 0.0, [3.0], [0, 1], 0.8)
     assert np.exp(-found) == pytest.approx(float(mp.gammainc(4, 0, 0.8 / 0.75, True)), rel=1e-8)
 
 

@@ -19,9 +19,10 @@ SMALL_GAIN = 0.01
 FEW_CASES = 16
 NO_COLUMN = -1
 
-# The fields of a training row. SUMS holds its log scale and location, SLOPES the loss's derivatives
-# by those two, and BENDS its second derivatives by log scale, by both, and by location.
-LEVEL, OBS, WEIGHT, SUMS, SLOPES, BENDS, ROW_FIELDS = 0, 1, 2, 3, 5, 7, 10
+# `terms` has a column for each training case, and these rows: what is given of the case; its
+# fitted log scale and location; and its loss's first and second derivatives by those two.
+LEVEL, OBS, WEIGHT, LOG_SCALE, LOCATION = range(5)
+BY_SCALE, BY_LOCATION, BY_SCALE_TWICE, BY_BOTH, BY_LOCATION_TWICE, TERMS = range(5, 11)
 
 
 class Cases(NamedTuple):
@@ -44,7 +45,7 @@ class Regression(NamedTuple):
     """An observation at or below `censor` says only that. The rest is as in `Model`.
 
     `recent_error` is that predictor's column, or NO_COLUMN. With one, the prior is centred on the
-    record's own bias, and the location's first predictor must be the constant.
+    station's own bias, and the location's first predictor must be the constant.
     """
 
     scale_predictors: int
@@ -69,37 +70,37 @@ def fit_each(
     """
     count, size = today.predictors.shape
     coefficients, forecasts = np.empty((count, size)), np.empty((count, 2))
-    most, centred = len(regression.age_weights), regression.recent_error
-    x, rows = np.empty((size, most)), np.empty((ROW_FIELDS, most))
-    factor, vectors, now = np.empty((size, size)), np.empty((2, size)), np.empty(size)
+    most, recent_error = len(regression.age_weights), regression.recent_error
+    design, terms = np.empty((size, most)), np.empty((TERMS, most))
+    factor, work, predictors = np.empty((size, size)), np.empty((2, size)), np.empty(size)
     for case in range(count):
         n, theta = end[case] - first[case], coefficients[case]
         bias = _bias(regression, past, first[case], end[case], today.day[case])
         for i in range(n):
             row = first[case] + i
-            unlike = (past.level[row] - today.level[case]) / regression.likeness
+            distance = (past.level[row] - today.level[case]) / regression.likeness
             by_age = regression.age_weights[today.day[case] - past.day[row]]
-            rows[LEVEL, i], rows[OBS, i] = past.level[row] + bias, past.obs[row]
-            rows[WEIGHT, i] = by_age / (1 + unlike * unlike)
+            terms[LEVEL, i], terms[OBS, i] = past.level[row] + bias, past.obs[row]
+            terms[WEIGHT, i] = by_age / (1 + distance * distance)
             for j in range(size):
-                x[j, i] = past.predictors[row, j]
-            x[centred, i] -= bias * past.trust[row]
+                design[j, i] = past.predictors[row, j]
+            design[recent_error, i] -= bias * past.trust[row]
         for j in range(size):
-            now[j] = today.predictors[case, j]
-        now[centred] -= bias * today.trust[case]
-        _find_mode(regression, theta, x, rows, n, factor, vectors)
-        shift, scale = _predict(regression, theta, now, factor, vectors)
+            predictors[j] = today.predictors[case, j]
+        predictors[recent_error] -= bias * today.trust[case]
+        _find_mode(regression, theta, design, terms, n, factor, work)
+        shift, scale = _predict(regression, theta, predictors, factor, work)
         forecasts[case, 0], forecasts[case, 1] = today.level[case] + bias + shift, scale
         # The stored constant takes the bias in, so that it goes with the predictors as they are.
-        theta[regression.scale_predictors] += bias * (1 - theta[centred] * today.trust[case])
+        theta[regression.scale_predictors] += bias * (1 - theta[recent_error] * today.trust[case])
     return coefficients, forecasts
 
 
 @compiled
 def _bias(regression: Regression, past: Cases, first: int, end: int, day: int) -> float:
-    """The record's mean error, in so far as it stands out from a typical day's.
+    """The training cases' mean error, shrunk to 0 unless it is large beside a typical error.
 
-    A prior centred on no bias would have the other coefficients explain a mountain's height.
+    A prior recent_error on no bias would have the other coefficients explain a mountain's height.
     """
     if regression.recent_error == NO_COLUMN or first == end:
         return 0.0
@@ -117,24 +118,25 @@ def _bias(regression: Regression, past: Cases, first: int, end: int, day: int) -
 def _find_mode(
     regression: Regression,
     theta: Floats,
-    x: Floats,
-    rows: Floats,
+    design: Floats,
+    terms: Floats,
     n: int,
     factor: Floats,
-    vectors: Floats,
+    work: Floats,
 ) -> None:
     """Sets the coefficients `theta`, and the Cholesky `factor` of the curvature around them."""
-    size, step, last, lowest = len(theta), vectors[0], vectors[1], math.inf
+    step, last = work[0], work[1]
+    size, lowest = len(theta), math.inf
     for j in range(size):
         theta[j] = last[j] = regression.prior_mean[j]
     for _ in range(MOST_STEPS):
-        loss = _loss(regression, theta, x, rows, n)
+        loss = _loss(regression, theta, design, terms, n)
         if not loss <= lowest:
             for j in range(size):
                 theta[j] = (theta[j] + last[j]) / 2
             continue
         lowest = loss
-        _normal_equations(regression, theta, x, rows, n, factor, step)
+        _normal_equations(regression, theta, design, terms, n, factor, step)
         _cholesky(factor)
         gain = _whiten(factor, step) / 2
         for j in range(size - 1, -1, -1):
@@ -148,53 +150,59 @@ def _find_mode(
 
 @compiled
 def _predict(
-    regression: Regression, theta: Floats, predictors: Floats, factor: Floats, vectors: Floats
+    regression: Regression, theta: Floats, predictors: Floats, factor: Floats, work: Floats
 ) -> tuple[float, float]:
     """The location less the level, and the scale, widened for the uncertainty of both."""
+    of_scale, of_location = work[0], work[1]
     log_scale = shift = 0.0
     for j in range(len(theta)):
-        of_scale = j < regression.scale_predictors
-        vectors[0, j], vectors[1, j] = (predictors[j], 0.0) if of_scale else (0.0, predictors[j])
-        log_scale += theta[j] * vectors[0, j]
-        shift += theta[j] * vectors[1, j]
+        of_scale[j] = predictors[j] if j < regression.scale_predictors else 0.0
+        of_location[j] = 0.0 if j < regression.scale_predictors else predictors[j]
+        log_scale += theta[j] * of_scale[j]
+        shift += theta[j] * of_location[j]
     # The root mean square of a lognormal scale is exp(mean + variance).
-    free = regression.typical * math.exp(log_scale + _whiten(factor, vectors[0]))
-    doubt = math.sqrt(3 * regression.caution * _whiten(factor, vectors[1])) / math.pi
-    return shift, math.hypot(regression.least + free, doubt)
+    fitted_scale = regression.typical * math.exp(log_scale + _whiten(factor, of_scale))
+    location_error = math.sqrt(3 * regression.caution * _whiten(factor, of_location)) / math.pi
+    return shift, math.hypot(regression.least + fitted_scale, location_error)
 
 
 @compiled
-def _loss(regression: Regression, theta: Floats, x: Floats, rows: Floats, n: int) -> float:
-    """The negative log posterior. Leaves each row's slopes and bends in `rows`."""
+def _loss(regression: Regression, theta: Floats, design: Floats, terms: Floats, n: int) -> float:
+    """The negative log posterior. Leaves each case's derivatives in `terms`.
+
+    With z = (obs − location) / scale and F the logistic CDF, a case costs its weight times
+    −log(F′(z) / scale), or times −log F(z) if it is censored. `design` is by predictor and case.
+    """
     loss = 0.0
     for i in range(n):
-        rows[SUMS, i], rows[SUMS + 1, i] = 0.0, rows[LEVEL, i]
+        terms[LOG_SCALE, i], terms[LOCATION, i] = 0.0, terms[LEVEL, i]
     for j in range(len(theta)):
         offset = theta[j] - regression.prior_mean[j]
         loss += regression.prior_precision[j] * offset * offset / 2
-        sums, coefficient = rows[SUMS + (j >= regression.scale_predictors)], theta[j]
+        sums = terms[LOG_SCALE if j < regression.scale_predictors else LOCATION]
+        coefficient = theta[j]
         for i in range(n):
-            sums[i] += coefficient * x[j, i]
+            sums[i] += coefficient * design[j, i]
     for i in range(n):
-        obs, weight = rows[OBS, i], rows[WEIGHT, i]
-        free = regression.typical * math.exp(rows[SUMS, i])
-        sharpness = 1 / (regression.least + free)
-        z = (max(obs, regression.censor) - rows[SUMS + 1, i]) * sharpness
+        obs, weight = terms[OBS, i], terms[WEIGHT, i]
+        fitted_scale = regression.typical * math.exp(terms[LOG_SCALE, i])
+        inverse = 1 / (regression.least + fitted_scale)
+        z = (max(obs, regression.censor) - terms[LOCATION, i]) * inverse
         odds = math.exp(-abs(z))
-        below = (1.0 if z > 0 else odds) / (1 + odds)
+        cdf = (1.0 if z > 0 else odds) / (1 + odds)
         if obs > regression.censor:
-            loss += weight * (abs(z) + math.log((1 + odds) * (1 + odds) / sharpness))
-            exact, slope, bend = 1.0, 2 * below - 1, 2 * below * (1 - below)
+            loss += weight * (abs(z) + math.log((1 + odds) * (1 + odds) / inverse))
+            uncensored, by_z, by_zz = 1.0, 2 * cdf - 1, 2 * cdf * (1 - cdf)
         else:
             loss += weight * (max(-z, 0.0) + math.log(1 + odds))
-            exact, slope, bend = 0.0, below - 1, below * (1 - below)
-        share = free * sharpness
-        rows[SLOPES, i] = weight * share * (exact - z * slope)
-        rows[SLOPES + 1, i] = -weight * sharpness * slope
+            uncensored, by_z, by_zz = 0.0, cdf - 1, cdf * (1 - cdf)
+        share = fitted_scale * inverse
+        terms[BY_SCALE, i] = weight * share * (uncensored - z * by_z)
+        terms[BY_LOCATION, i] = -weight * inverse * by_z
         # Without the terms that can be negative, every step leads downhill.
-        rows[BENDS, i] = weight * share * share * (bend * z * z + max(z * slope, 0.0))
-        rows[BENDS + 1, i] = weight * share * sharpness * bend * z
-        rows[BENDS + 2, i] = weight * sharpness * sharpness * bend
+        terms[BY_SCALE_TWICE, i] = weight * share * share * (by_zz * z * z + max(z * by_z, 0.0))
+        terms[BY_BOTH, i] = weight * share * inverse * by_zz * z
+        terms[BY_LOCATION_TWICE, i] = weight * inverse * inverse * by_zz
     return loss
 
 
@@ -202,22 +210,24 @@ def _loss(regression: Regression, theta: Floats, x: Floats, rows: Floats, n: int
 def _normal_equations(
     regression: Regression,
     theta: Floats,
-    x: Floats,
-    rows: Floats,
+    design: Floats,
+    terms: Floats,
     n: int,
     curvature: Floats,
     gradient: Floats,
 ) -> None:
+    """Sets the loss's gradient by the coefficients, and the lower triangle of its curvature."""
     split = regression.scale_predictors
     for j in range(len(theta)):
-        field, total = SLOPES + (j >= split), 0.0
+        term, total = BY_SCALE if j < split else BY_LOCATION, 0.0
         for i in range(n):
-            total += rows[field, i] * x[j, i]
+            total += terms[term, i] * design[j, i]
         gradient[j] = total + regression.prior_precision[j] * (theta[j] - regression.prior_mean[j])
         for k in range(j + 1):
-            field, total = BENDS + (j >= split) + (k >= split), 0.0
+            term = BY_SCALE_TWICE if j < split else BY_BOTH if k < split else BY_LOCATION_TWICE
+            total = 0.0
             for i in range(n):
-                total += rows[field, i] * x[j, i] * x[k, i]
+                total += terms[term, i] * design[j, i] * design[k, i]
             curvature[j, k] = total
         curvature[j, j] += regression.prior_precision[j]
 
