@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
+from .errors import InputError
+
 # Differences of totals miss their threshold by rounding alone: 0.3 - 0.2 < 0.1 in floats.
 TOLERANCE = 1e-9
 
@@ -61,3 +63,11 @@ class Event:
 
     def __str__(self) -> str:
         return f"{'>=' if self.above else '<='}{self.threshold:g}"
+
+
+def as_event(event: Event | str | float) -> Event:
+    """Reads an event as `Event.parse` does, and raises InputError if it is not one."""
+    try:
+        return event if isinstance(event, Event) else Event.parse(event)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None

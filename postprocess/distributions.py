@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..domain.arrays import Floats
 from ..domain.errors import InputError
-from ..domain.events import TOLERANCE, Event
+from ..domain.events import TOLERANCE, Event, as_event
 from .archive import CASE
 from .families import FAMILIES, Family
 from .seeds import uniform
@@ -64,10 +64,7 @@ def pit(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
 
 def probability(calibrated: xr.Dataset, event: Event | str | float) -> xr.DataArray:
     """The chance of an event such as `">=5"`. A value at the threshold counts."""
-    try:
-        event = event if isinstance(event, Event) else Event.parse(event)
-    except ValueError as error:
-        raise InputError(f"{error}.") from None
+    event = as_event(event)
     if not event.above:
         return cdf(calibrated, event.threshold + TOLERANCE)
     just_below = event.threshold - TOLERANCE

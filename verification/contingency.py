@@ -3,8 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..domain.errors import InputError
-from ..domain.events import Event
+from ..domain.events import Event, as_event
 from .reduction import Dims, dims_to_reduce, nonzero
 
 COUNTS = ("hits", "false_alarms", "misses", "correct_negatives")
@@ -29,11 +28,7 @@ def outcome(values: xr.DataArray, event: Event | str | float) -> xr.DataArray:
         >>> outcome(wind, ">=5").values
         array([ 0.,  1., nan])
     """
-    try:
-        parsed = event if isinstance(event, Event) else Event.parse(event)
-    except ValueError as error:
-        raise InputError(f"{error}.") from None
-    return parsed.occurs(values) + 0.0 * values
+    return as_event(event).occurs(values) + 0.0 * values
 
 
 def contingency_scores(
