@@ -11,8 +11,6 @@ from ..domain.readings import Readings
 from ..domain.times import TIME_TYPE
 
 CASE = ("station", "init_time", "lead_hours")
-AGE = 2**40
-"""Stations or pools lie this many seconds apart on one line, so that one search serves all."""
 
 
 def to_archive(
@@ -62,9 +60,9 @@ def observed_at(cases: xr.Dataset, reports: pd.DataFrame, match_minutes: int) ->
     """The report that verifies each station, run and lead of `cases`, or NaN."""
     valid = cases["init_time"] + cases["lead_hours"] * np.timedelta64(1, "h")
     stations = cases.indexes["station"]
-    wanted = _timeline(np.arange(len(stations))[:, None, None], valid.to_numpy())
+    wanted = timeline(np.arange(len(stations))[:, None, None], valid.to_numpy())
     numbers = stations.get_indexer(pd.Index(reports["station"]))
-    reported = _timeline(numbers, reports["time"].to_numpy())
+    reported = timeline(numbers, reports["time"].to_numpy())
     known = pd.Series(reports["value"].to_numpy(float), reported).loc[numbers >= 0].sort_index()
     found = known.reindex(wanted.ravel(), method="ffill", tolerance=match_minutes * 60)
     return xr.DataArray(
@@ -81,5 +79,6 @@ def in_natural_order(members: Iterable[str]) -> list[str]:
     return sorted(members, key=key)
 
 
-def _timeline(station_numbers: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return station_numbers.astype(np.int64) * AGE + times.astype(TIME_TYPE).astype(np.int64)
+def timeline(numbers: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Keys that sort by a station's or pool's number, then by time, so one search serves all."""
+    return numbers.astype(np.int64) * 2**40 + times.astype(TIME_TYPE).astype(np.int64)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -17,10 +17,19 @@ from ..domain.variables import Variable
 from .archive import CASE, in_natural_order
 from .ensemble import Ensemble
 
-Places = tuple[Integers, Integers, Integers]
-"""The station, run and lead of some cases, as positions in the record."""
-
 NO_POOL = -1
+HOUR_SECONDS, DAY_SECONDS = 3600, 86400
+
+
+class Places(NamedTuple):
+    """The positions of some cases in an archive. It can index any array by case."""
+
+    station: Integers
+    run: Integers
+    lead: Integers
+
+    def take(self, chosen: Integers | Booleans) -> Self:
+        return self._make(axis[chosen] for axis in self)
 
 
 @dataclass(frozen=True)

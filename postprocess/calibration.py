@@ -20,7 +20,7 @@ from .method import Declined, Forecasts, method_for
 DEFAULT_TRAINING = Training()
 POOLINGS: tuple[Pooling, ...] = get_args(Pooling)
 RAW_CASES_AT_ONCE = 2**15
-LATELY = timedelta(days=14)
+RECENT = timedelta(days=14)
 
 
 def calibrate(
@@ -45,32 +45,32 @@ def calibrate(
     """
     variable = as_variable(variable)
     chosen = method_for(variable, method)
-    record = ArchiveArrays.of(archive, variable, training)
-    ledger = ForecastCollector(record, record.exists & _cases_of(archive, wanted))
-    runs = np.flatnonzero(ledger.waiting.any(axis=(0, 2)) | (not trim))
+    arrays = ArchiveArrays.of(archive, variable, training)
+    collector = ForecastCollector(arrays, arrays.exists & _cases_of(archive, wanted))
+    runs = np.flatnonzero(collector.waiting.any(axis=(0, 2)) | (not trim))
     own = POOLINGS.index(training.pooling)
     for pooling in POOLINGS[own : own + 1 if partial else None]:
-        if not ledger.waiting.any():
+        if not collector.waiting.any():
             break
-        borrowed = "" if pooling == training.pooling else f"pooled-{pooling}"
-        for batch in chosen.forecast(record, ledger.waiting.copy(), pooling):
+        fallback = "" if pooling == training.pooling else f"pooled-{pooling}"
+        for batch in chosen.forecast(arrays, collector.waiting.copy(), pooling):
             if isinstance(batch, Declined):
-                ledger.note(batch.places, batch.reason)
+                collector.note(batch.places, batch.reason)
             else:
-                ledger.enter(batch, borrowed)
+                collector.add(batch, fallback)
     if not partial:
-        for batch in _raw(record, ledger.waiting):
-            ledger.enter(replace(batch, expected=_members_lately(record, batch.places)), "raw")
-    return ledger.to_dataset(archive, method, runs)
+        for batch in _raw(arrays, collector.waiting):
+            collector.add(replace(batch, expected=_recent_members(arrays, batch.places)), "raw")
+    return collector.to_dataset(archive, method, runs)
 
 
 def raw_ensemble(archive: xr.Dataset, variable: str | Variable) -> xr.Dataset:
     """The members as they are, in the form of a calibrated forecast, to be scored beside one."""
-    record = ArchiveArrays.of(archive, as_variable(variable), DEFAULT_TRAINING)
-    ledger = ForecastCollector(record, record.exists.copy())
-    for batch in _raw(record, record.exists):
-        ledger.enter(batch)
-    return ledger.to_dataset(archive, "raw", np.arange(len(record.starts)))
+    arrays = ArchiveArrays.of(archive, as_variable(variable), DEFAULT_TRAINING)
+    collector = ForecastCollector(arrays, arrays.exists.copy())
+    for batch in _raw(arrays, arrays.exists):
+        collector.add(batch)
+    return collector.to_dataset(archive, "raw", np.arange(len(arrays.starts)))
 
 
 def look_back(
@@ -81,26 +81,24 @@ def look_back(
     return method_for(variable, method).look_back(variable, training)
 
 
-def _raw(record: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
+def _raw(arrays: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
     cases = np.flatnonzero(wanted)
     for first in range(0, len(cases), RAW_CASES_AT_ONCE):
-        station, run, lead = np.unravel_index(
-            cases[first : first + RAW_CASES_AT_ONCE], wanted.shape
-        )
-        ensemble = record.ensemble((station, run, lead))
+        places = Places(*np.unravel_index(cases[first : first + RAW_CASES_AT_ONCE], wanted.shape))
+        ensemble = arrays.ensemble(places)
         size = ensemble.present.sum(axis=1)
         members, nothing = np.sort(ensemble.members, axis=1), np.empty((len(size), 0))
-        yield Forecasts((station, run, lead), "ensemble", members, nothing, size, size)
+        yield Forecasts(places, "ensemble", members, nothing, size, size)
 
 
-def _members_lately(record: ArchiveArrays, places: Places) -> Integers:
+def _recent_members(arrays: ArchiveArrays, places: Places) -> Integers:
     """How many members each case's station and lead had, in its own run or those just before."""
     station, run, lead = places
     counts = np.empty(len(run), np.int64)
     for number in np.unique(run):
-        age, own = record.starts[number] - record.starts, run == number
-        lately = np.flatnonzero((age >= 0) & (age <= LATELY.total_seconds()))
-        members = record.forecast[station[own, None], lately, lead[own, None]]
+        age, own = arrays.starts[number] - arrays.starts, run == number
+        recent = np.flatnonzero((age >= 0) & (age <= RECENT.total_seconds()))
+        members = arrays.forecast[station[own, None], recent, lead[own, None]]
         counts[own] = (~np.isnan(members)).any(axis=1).sum(axis=1)
     return counts
 

@@ -19,28 +19,31 @@ BLANKS = {
     "training_start": np.array("NaT", TIME_TYPE),
     "training_end": np.array("NaT", TIME_TYPE),
     "training_size": np.array(0, np.int64),
+    "parameters": np.array(np.nan),
+    "coefficients": np.array(np.nan),
 }
+"""The variables of a calibrated Dataset, and the value of each where there is no forecast."""
 
 
 @dataclass(frozen=True)
 class ForecastCollector:
     """The forecasts so far, and the cases that are still `waiting` for one."""
 
-    record: ArchiveArrays
+    arrays: ArchiveArrays
     waiting: Booleans
     entries: list[tuple[Places, dict[str, np.ndarray]]] = field(default_factory=list)
     reasons: dict[str, Booleans] = field(default_factory=dict)
 
     def note(self, places: Places, reason: str) -> None:
-        """Keeps a word for the status of whichever forecasts these cases come to have."""
+        """Adds a word to the status that these cases will get from a later fallback."""
         self.reasons.setdefault(reason, np.zeros_like(self.waiting))[places] = True
 
-    def enter(self, batch: Forecasts, fallback: str = "") -> None:
-        """Takes the forecasts whose median is a possible value; the others go on waiting."""
+    def add(self, batch: Forecasts, fallback: str = "") -> None:
+        """Keeps the forecasts whose median is a possible value; the others go on waiting."""
         parameters = _packed(batch.parameters)
         median = medians(batch.family, parameters)
-        low, high = self.record.variable.limits
-        sound = (median >= low) & (median <= high) & ~np.isinf(parameters).any(axis=1)
+        low, high = self.arrays.variable.limits
+        possible = (median >= low) & (median <= high) & ~np.isinf(parameters).any(axis=1)
         columns = {
             "family": np.full(len(median), batch.family, object),
             "parameters": parameters,
@@ -48,14 +51,10 @@ class ForecastCollector:
             "median": median,
             "status": self._status(batch, fallback),
         }
-        if batch.basis:
-            columns["training_start"] = batch.basis.start.astype(TIME_TYPE)
-            columns["training_end"] = batch.basis.end.astype(TIME_TYPE)
-            columns["training_size"] = batch.basis.size
-        station, run, lead = (axis[sound] for axis in batch.places)
-        kept = {name: values[sound] for name, values in columns.items()}
-        self.entries.append(((station, run, lead), kept))
-        self.waiting[station, run, lead] = False
+        columns |= batch.period._asdict() if batch.period else {}
+        places = batch.places.take(possible)
+        self.entries.append((places, {name: values[possible] for name, values in columns.items()}))
+        self.waiting[places] = False
 
     def _status(self, batch: Forecasts, fallback: str) -> np.ndarray:
         words = np.full(len(batch.used), "", object)
@@ -73,18 +72,16 @@ class ForecastCollector:
     def to_dataset(self, archive: xr.Dataset, method: str, runs: Integers) -> xr.Dataset:
         """Lays the forecasts out on the archive's stations and leads, and on those of its runs."""
         shape = self.waiting[:, runs].shape
-        arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
-            name: (CASE, np.full(shape, blank)) for name, blank in BLANKS.items()
-        }
+        layout = {name: xr.Variable(CASE, np.full(shape, blank)) for name, blank in BLANKS.items()}
         for name, dim in (("parameters", "parameter"), ("coefficients", "coefficient")):
             width = max((columns[name].shape[1] for _, columns in self.entries), default=0)
-            arrays[name] = ((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))
+            layout[name] = xr.Variable((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))
         for (station, run, lead), columns in self.entries:
             places = station, np.searchsorted(runs, run), lead
             for name, values in columns.items():
-                arrays[name][1][(*places, *map(slice, values.shape[1:]))] = values
-        attrs = {"variable": self.record.variable.name, "method": method}
-        return xr.Dataset(arrays, archive["obs"].isel(init_time=runs).coords, attrs)
+                layout[name].values[(*places, *map(slice, values.shape[1:]))] = values
+        attrs = {"variable": self.arrays.variable.name, "method": method}
+        return xr.Dataset(layout, archive["obs"].isel(init_time=runs).coords, attrs)
 
 
 def _packed(rows: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""What scores, pages and exports are made from."""
+"""The calibrated forecasts and their archive, from which scores, pages and exports are made."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from importlib import import_module
-from typing import Protocol, get_args
+from typing import NamedTuple, Protocol, get_args
 
-from ..domain.arrays import Booleans, Floats, Integers
+from ..domain.arrays import Booleans, Floats, Integers, Times
 from ..domain.errors import InputError, choice_from
 from ..domain.settings.training import Pooling, Training
 from ..domain.variables import Variable, as_variable
@@ -26,13 +26,12 @@ METHODS: dict[str, dict[Support, str]] = {
 }
 
 
-@dataclass(frozen=True)
-class TrainingPeriod:
-    """What each forecast learnt from: its first and last run, in seconds, and its cases."""
+class TrainingPeriod(NamedTuple):
+    """The first and last run that each forecast learnt from, and the number of cases."""
 
-    start: Integers
-    end: Integers
-    size: Integers
+    training_start: Times
+    training_end: Times
+    training_size: Integers
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Forecasts:
     coefficients: Floats
     used: Integers
     expected: Integers
-    basis: TrainingPeriod | None = None
+    period: TrainingPeriod | None = None
     notes: Mapping[str, Booleans] = field(default_factory=dict)
 
 
@@ -63,14 +62,14 @@ class Declined:
 
 
 class Method(Protocol):
-    """Turns a record into distributions. Fallbacks, status and medians are added for it."""
+    """Turns an archive into distributions. Fallbacks, status and medians are added for it."""
 
     def look_back(self, variable: Variable, training: Training) -> timedelta:
         """No forecast depends on a run that started longer before it."""
         ...
 
     def forecast(
-        self, record: ArchiveArrays, wanted: Booleans, pooling: Pooling
+        self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts | Declined]:
         """Forecasts, in batches, those wanted cases that it can from this pooling.
 

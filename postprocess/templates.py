@@ -15,17 +15,16 @@ from ..domain.errors import InputError
 from ..domain.times import TIME_TYPE
 from ..domain.variables import Variable, as_variable
 from .archive import CASE, observed_at
+from .seasons import days_from_season
 
 log = logging.getLogger(__name__)
 
 SCHAAKE_HISTORY = timedelta(days=3 * 365 + 30)
 """No scenario depends on an observation made longer than this before its run."""
 
-YEAR = 365.25
 # A day that lacks 1 % of the run's margins counts as two days further from the season.
 DAYS_FOR_GAPS = 200
 DAYS_BACK = np.arange(1, SCHAAKE_HISTORY.days)
-DAYS_FROM_SEASON = np.abs(DAYS_BACK - YEAR * np.round(DAYS_BACK / YEAR))
 
 
 @dataclass(frozen=True)
@@ -69,12 +68,12 @@ class History:
         values = self.after(times.to_numpy().ravel()).reshape(stations, *times.shape, leads)
         coords = {**self.margins.coords, "member": times["member"], "template_time": times}
         template = xr.DataArray(values.swapaxes(2, 3), coords, (*CASE, "member"))
-        blind = self.margins & (template.count("member") == 0)
-        if blind.any():
+        unordered = self.margins & (template.count("member") == 0)
+        if unordered.any():
             log.warning(
                 "%d of %d %s forecasts have no past observation to follow, so their scenarios are"
                 " in random order. Import earlier observations.",
-                *(int(blind.sum()), int(self.margins.sum()), self.variable.name),
+                *(int(unordered.sum()), int(self.margins.sum()), self.variable.name),
             )
         return template
 
@@ -105,7 +104,7 @@ def _best_first(run: np.datetime64, histories: Sequence[History]) -> Times:
         total += margins.sum()
         longest = history.margins["lead_hours"].data[margins.any(axis=0)].max(initial=longest)
     usable = (present > 0) & (longest <= 24 * DAYS_BACK)
-    distance = DAYS_FROM_SEASON[usable] + DAYS_FOR_GAPS * (1 - present[usable] / total)
+    distance = days_from_season(DAYS_BACK[usable]) + DAYS_FOR_GAPS * (1 - present[usable] / total)
     return starts[usable][np.argsort(distance, kind="stable")]
 
 

@@ -1,7 +1,7 @@
-"""Makes a method of any model that is fitted on a sliding window."""
+"""Turns a model that is fitted on a sliding window into a calibration method."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -11,8 +11,8 @@ from ..domain.settings.training import Pooling, Training
 from ..domain.variables import Variable
 from .arrays import ArchiveArrays
 from .ensemble import Ensemble, mean
-from .method import Declined, Forecasts, TrainingPeriod
-from .windows import Batch, Windows, batches, select, window_reach
+from .method import Declined, Forecasts
+from .windows import WindowedCases, Windows, sliding_windows, window_look_back
 
 # After a dry window rain is at most this likely, so that the median stays at zero.
 DRY_WINDOW_CHANCE = 0.45
@@ -43,75 +43,57 @@ class Windowed:
     """
 
     family: str
-    fit: Callable[[Windows, Training], Fits]
+    fit: Callable[[Windows], Fits]
     predict: Callable[[Fits, Ensemble, Training], Floats]
 
     def look_back(self, variable: Variable, training: Training) -> timedelta:
-        return window_reach(variable, training)
+        return window_look_back(variable, training)
 
     def forecast(
-        self, record: ArchiveArrays, wanted: Booleans, pooling: Pooling
+        self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts | Declined]:
-        for batch in batches(record, wanted, pooling):
-            varies, dry = ~batch.windows.constant(), batch.windows.dry(record.variable)
-            if varies.any():
-                yield from self._fitted(record, batch, varies)
+        for cases in sliding_windows(arrays, wanted, pooling):
+            constant = cases.windows.constant()[cases.window]
+            dry = cases.windows.dry(arrays.variable)[cases.window]
+            if not constant.all():
+                yield from self._fitted(arrays, cases.take(~constant))
             if dry.any():
-                yield _after_dry_window(record, batch, np.flatnonzero(dry[batch.window]))
-            yield Declined(select(batch.places, ~(varies | dry)[batch.window]), "constant-window")
+                yield _after_dry_window(arrays, cases.take(dry))
+            yield Declined(cases.places.take(constant & ~dry), "constant-window")
 
-    def _fitted(self, record: ArchiveArrays, batch: Batch, varies: Booleans) -> Iterator[Forecasts]:
-        cases = np.flatnonzero(varies[batch.window])
-        fits = self.fit(batch.windows.take(varies), record.training)
-        fits = fits.take((np.cumsum(varies) - 1)[batch.window[cases]])
-        today = record.ensemble(select(batch.places, cases))
-        used = today.present & ~np.isnan(fits.by_group[:, today.groups, 0])
-        able = np.flatnonzero(used.any(axis=1))
+    def _fitted(self, arrays: ArchiveArrays, cases: WindowedCases) -> Iterator[Forecasts]:
+        fits, today = self.fit(cases.windows).take(cases.window), arrays.ensemble(cases.places)
+        fitted = today.present & ~np.isnan(fits.by_group[:, today.groups, 0])
+        able = np.flatnonzero(fitted.any(axis=1))
         if len(able):
-            fits = fits.take(able)
-            ensemble = Ensemble(np.where(used, today.members, np.nan)[able], today.groups)
-            parameters = self.predict(fits, ensemble, record.training)
-            counts = used[able].sum(axis=1), _expected(batch, cases[able], today.present[able])
-            yield _forecasts(batch, cases[able], self.family, parameters, fits.as_rows(), counts)
+            cases, fits = cases.take(able), fits.take(able)
+            used = Ensemble(np.where(fitted, today.members, np.nan)[able], today.groups)
+            parameters = self.predict(fits, used, arrays.training)
+            batch = _forecasts(cases, today.present[able], self.family, parameters, fits.as_rows())
+            yield replace(batch, used=used.present.sum(axis=1))
 
 
-def _after_dry_window(record: ArchiveArrays, batch: Batch, cases: Integers) -> Forecasts:
+def _after_dry_window(arrays: ArchiveArrays, cases: WindowedCases) -> Forecasts:
     """A window without rain has nothing to fit, but does not rule rain out.
 
     Its chance is Jeffreys's ½/(n + 1), and rises with the share of members that are wetter than
     1 mm and than all the window's false alarms. The amount is around the ensemble mean.
     """
-    today = record.ensemble(select(batch.places, cases))
-    false_alarm = batch.windows.highest_member()[batch.window[cases]]
+    today = arrays.ensemble(cases.places)
+    false_alarm = cases.windows.highest_member()[cases.window]
     size = today.present.sum(axis=1)
     wetter = (today.members > np.maximum(false_alarm, 1.0)[:, None]).sum(axis=1) / size
-    least = 0.5 / (batch.basis.size[cases] + 1)
+    least = 0.5 / (cases.windows.size[cases.window] + 1)
     chance = least + (DRY_WINDOW_CHANCE - least) * wetter
     root = np.cbrt(np.maximum(wetter * mean(today.members), 0.5))
     parameters = np.column_stack([chance, np.ones_like(root), root, root / 3])
-    counts = size, _expected(batch, cases, today.present)
-    return _forecasts(
-        batch, cases, "rain_mixture", parameters, false_alarm[:, None], counts, "dry-window"
-    )
-
-
-def _expected(batch: Batch, cases: Integers, present: Booleans) -> Integers:
-    """Counts the members seen in the window or today; one that joins later cannot be missed."""
-    return (batch.windows.members_seen()[batch.window[cases]] | present).sum(axis=1)
+    batch = _forecasts(cases, today.present, "rain_mixture", parameters, false_alarm[:, None])
+    return replace(batch, notes={**batch.notes, "dry-window": np.ones(len(size), bool)})
 
 
 def _forecasts(
-    batch: Batch,
-    cases: Integers,
-    family: str,
-    parameters: Floats,
-    coefficients: Floats,
-    counts: tuple[Integers, Integers],
-    *words: str,
+    cases: WindowedCases, present: Booleans, family: str, parameters: Floats, coefficients: Floats
 ) -> Forecasts:
-    basis = TrainingPeriod(
-        batch.basis.start[cases], batch.basis.end[cases], batch.basis.size[cases]
-    )
-    notes = {"short-window": batch.short[cases]} | dict.fromkeys(words, cases >= 0)
-    places = select(batch.places, cases)
-    return Forecasts(places, family, parameters, coefficients, *counts, basis, notes)
+    own, notes = cases.windows.take(cases.window), {"short-window": cases.short}
+    counts = present.sum(axis=1), own.expected_members(present)
+    return Forecasts(cases.places, family, parameters, coefficients, *counts, own.period(), notes)

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..domain.arrays import Booleans, Floats, Integers
 from ..domain.settings.training import Pooling, Training
+from ..domain.times import TIME_TYPE
 from ..domain.variables import Variable
-from .archive import AGE
-from .arrays import NO_POOL, ArchiveArrays, Places
+from .archive import timeline
+from .arrays import DAY_SECONDS, HOUR_SECONDS, NO_POOL, ArchiveArrays, Places
 from .ensemble import Ensemble
 from .method import TrainingPeriod
 from .seeds import scramble
@@ -19,7 +20,8 @@ from .seeds import scramble
 FEWEST_CASES = 10
 MOST_CASES = 4000
 VALUES_AT_ONCE = 2**19
-HOUR, DAY = 3600, 86400
+# The study's form has no prior but this much wider one, which settles what its cases leave open.
+STUDY_PRIOR_SCALE = 1000.0
 
 
 def window_length(variable: Variable, training: Training) -> int:
@@ -31,26 +33,50 @@ def most_in_a_run(variable: Variable, training: Training) -> int:
     return -(-MOST_CASES // window_length(variable, training))
 
 
-def window_reach(variable: Variable, training: Training) -> timedelta:
+def window_look_back(variable: Variable, training: Training) -> timedelta:
     """How far back a window goes to make up for gaps."""
     return timedelta(days=max(4 * window_length(variable, training), 150))
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Training cases, each held once. Window i is the rows from `first[i]` up to `end[i]`."""
+    """Training cases, each held once. Window i is the rows from `first[i]` up to `end[i]`.
 
+    `starts` has the start of each row's run, in seconds.
+    """
+
+    training: Training
     ensemble: Ensemble
     obs: Floats
+    starts: Integers
     first: Integers
     end: Integers
 
-    def take(self, chosen: Booleans) -> Self:
+    def take(self, chosen: Integers) -> Self:
         return replace(self, first=self.first[chosen], end=self.end[chosen])
 
     @property
     def size(self) -> Integers:
         return self.end - self.first
+
+    @property
+    def prior_scale(self) -> float:
+        """The factor on the standard deviation of every prior."""
+        return 1.0 if self.training.form == "shared" else STUDY_PRIOR_SCALE
+
+    @property
+    def widening(self) -> Floats:
+        """How much larger the variance of new errors is than that of the errors a fit has seen.
+
+        For p coefficients and n cases it is about 1 + 2p/n, and the shared form has about two.
+        """
+        return 1 + (4 if self.training.form == "shared" else 0) / self.size
+
+    def period(self) -> TrainingPeriod:
+        """The first and last run of each window, or NaT if it is empty."""
+        starts = np.append(self.starts.astype(TIME_TYPE), np.datetime64("NaT"))
+        first, last = (np.where(self.size > 0, row, -1) for row in (self.first, self.end - 1))
+        return TrainingPeriod(starts[first], starts[last], self.size)
 
     def constant(self) -> Booleans:
         """Whether all of each window's observations are the same."""
@@ -67,80 +93,83 @@ class Windows:
         edges = np.column_stack([self.first, self.end]).ravel()
         return np.fmax.reduceat(np.append(values, np.nan), edges)[::2]
 
-    def members_seen(self) -> Booleans:
-        """Whether each member occurs in each window."""
+    def expected_members(self, present: Booleans) -> Integers:
+        """Counts the members that each window has seen, or that its row of `present` has."""
         counts = np.pad(self.ensemble.present, ((1, 0), (0, 0))).cumsum(axis=0, dtype=np.int32)
-        return counts[self.end] > counts[self.first]
+        return ((counts[self.end] > counts[self.first]) | present).sum(axis=1)
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Cases to forecast, with the number of each one's window, its basis and if it is short."""
+class WindowedCases:
+    """Cases to forecast, with the number of each one's window and whether that lacks some runs."""
 
     windows: Windows
     places: Places
     window: Integers
-    basis: TrainingPeriod
     short: Booleans
 
+    def take(self, chosen: Booleans | Integers) -> Self:
+        """The chosen cases, with only the windows that they use."""
+        used, window = np.unique_inverse(self.window[chosen])
+        places, short = self.places.take(chosen), self.short[chosen]
+        return type(self)(self.windows.take(used), places, window, short)
 
-def batches(record: ArchiveArrays, wanted: Booleans, pooling: Pooling) -> Iterator[Batch]:
+
+def sliding_windows(
+    arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
+) -> Iterator[WindowedCases]:
     """The windows of all wanted cases that have enough to learn from, in bounded memory.
 
     Each lead trains apart, and so does each hour of the day at which runs start.
     """
-    pools = record.pools(pooling)
+    pools = arrays.pools(pooling)
     wanted = wanted & (pools != NO_POOL)[:, None, None]
-    usable = record.exists & ~np.isnan(record.obs)
-    hours = record.starts % DAY // HOUR
+    usable = arrays.exists & ~np.isnan(arrays.obs)
+    hours = arrays.starts % DAY_SECONDS // HOUR_SECONDS
     for hour in np.unique(hours[wanted.any(axis=(0, 2))]):
         runs = np.flatnonzero(hours == hour)
-        for lead in range(len(record.leads)):
+        for lead in range(len(arrays.leads)):
             asked = wanted[:, runs, lead]
             if asked.any():
                 needed = np.isin(pools, pools[asked.any(axis=1)])[:, None]
                 rows = _places(usable[:, runs, lead] & needed, runs, lead)
-                rows = _in_order(record, pools, rows, borrowed=pooling != record.training.pooling)
-                yield from _slide(record, pools, rows, _places(asked, runs, lead))
+                rows = _sampled(arrays, pools, rows, borrowed=pooling != arrays.training.pooling)
+                yield from _slide(arrays, pools, rows, _places(asked, runs, lead))
 
 
-def _slide(record: ArchiveArrays, pools: Integers, rows: Places, cases: Places) -> Iterator[Batch]:
-    length = window_length(record.variable, record.training)
-    reach = int(window_reach(record.variable, record.training).total_seconds())
-    runs, edges = np.unique(_moments(record, pools, rows), return_index=True)
-    edges = np.append(edges, len(rows[0]))
+def _slide(
+    arrays: ArchiveArrays, pools: Integers, rows: Places, cases: Places
+) -> Iterator[WindowedCases]:
+    length = window_length(arrays.variable, arrays.training)
+    look_back = int(window_look_back(arrays.variable, arrays.training).total_seconds())
+    runs, edges = np.unique(_keys(arrays, pools, rows), return_index=True)
+    edges = np.append(edges, len(rows.run))
 
-    now = _moments(record, pools, cases)
+    now = _keys(arrays, pools, cases)
     # At lead 0 a run's own observation is valid at its start, but is the very thing to forecast.
-    wait = np.maximum(record.leads[cases[2]] * HOUR, 1)
+    wait = np.maximum(arrays.leads[cases.lead] * HOUR_SECONDS, 1)
     end_run = np.searchsorted(runs, now - wait, side="right")
-    first_run = np.maximum(end_run - length, np.searchsorted(runs, now - reach))
+    first_run = np.maximum(end_run - length, np.searchsorted(runs, now - look_back))
     first, end = edges[first_run], edges[end_run]
 
     enough = np.flatnonzero(end - first >= min(FEWEST_CASES, length))
-    for chosen in _chunks(enough, first, end, VALUES_AT_ONCE // len(record.columns)):
-        starts = [record.starts[rows[1][row]] for row in (first[chosen], end[chosen] - 1)]
-        windows, window = _gather(record, rows, first[chosen], end[chosen])
-        yield Batch(
-            windows=windows,
-            places=select(cases, chosen),
-            window=window,
-            basis=TrainingPeriod(starts[0], starts[1], (end - first)[chosen]),
-            short=(end_run - first_run)[chosen] < length,
-        )
+    for chosen in _chunks(enough, first, end, VALUES_AT_ONCE // len(arrays.columns)):
+        windows, window = _gather(arrays, rows, first[chosen], end[chosen])
+        short = (end_run - first_run)[chosen] < length
+        yield WindowedCases(windows, cases.take(chosen), window, short)
 
 
-def _in_order(record: ArchiveArrays, pools: Integers, rows: Places, *, borrowed: bool) -> Places:
-    """Sorts by pool and run, and thins a large pool by a lottery that each run holds afresh.
+def _sampled(arrays: ArchiveArrays, pools: Integers, rows: Places, *, borrowed: bool) -> Places:
+    """Sorts by pool and run, and thins a large pool to a random sample of stations for each run.
 
-    In a borrowed pool each station keeps its lot, so that a service need read only a few lenders.
+    In a borrowed pool all runs rank the stations alike, so only a few donors need be loaded.
     """
-    moments = _moments(record, pools, rows)
-    lots = scramble(record.stations)[rows[0]]
-    lots = lots if borrowed else scramble(lots, record.starts[rows[1]])
-    order = np.lexsort((lots, moments))
-    rank = np.arange(len(order)) - np.searchsorted(moments[order], moments[order])
-    return select(rows, order[rank < most_in_a_run(record.variable, record.training)])
+    keys = _keys(arrays, pools, rows)
+    priority = scramble(arrays.stations)[rows.station]
+    priority = priority if borrowed else scramble(priority, arrays.starts[rows.run])
+    order = np.lexsort((priority, keys))
+    rank = np.arange(len(order)) - np.searchsorted(keys[order], keys[order])
+    return rows.take(order[rank < most_in_a_run(arrays.variable, arrays.training)])
 
 
 def _chunks(cases: Integers, first: Integers, end: Integers, most_rows: int) -> list[Integers]:
@@ -153,7 +182,7 @@ def _chunks(cases: Integers, first: Integers, end: Integers, most_rows: int) -> 
 
 
 def _gather(
-    record: ArchiveArrays, rows: Places, first: Integers, end: Integers
+    arrays: ArchiveArrays, rows: Places, first: Integers, end: Integers
 ) -> tuple[Windows, Integers]:
     """The distinct windows among these, with only the rows that they cover."""
     _, distinct, window = np.unique(first * 2**31 + end, return_index=True, return_inverse=True)
@@ -161,19 +190,16 @@ def _gather(
     first, end = first[distinct] - offset, end[distinct] - offset
     depth = np.cumsum(np.bincount(first, minlength=end.max() + 1) - np.bincount(end))
     covered = np.flatnonzero(depth)
-    places = select(rows, covered + offset)
+    places = rows.take(covered + offset)
     first, end = np.searchsorted(covered, first), np.searchsorted(covered, end)
-    return Windows(record.ensemble(places), record.obs[places], first, end), window
-
-
-def select(places: Places, chosen: Integers | Booleans) -> Places:
-    return places[0][chosen], places[1][chosen], places[2][chosen]
+    cases = arrays.ensemble(places), arrays.obs[places], arrays.starts[places.run]
+    return Windows(arrays.training, *cases, first, end), window
 
 
 def _places(marked: Booleans, runs: Integers, lead: int) -> Places:
     station, run = np.nonzero(marked)
-    return station, runs[run], np.full(len(run), lead)
+    return Places(station, runs[run], np.full(len(run), lead))
 
 
-def _moments(record: ArchiveArrays, pools: Integers, places: Places) -> Integers:
-    return pools[places[0]] * AGE + record.starts[places[1]]
+def _keys(arrays: ArchiveArrays, pools: Integers, places: Places) -> Integers:
+    return timeline(pools[places.station], arrays.starts[places.run])

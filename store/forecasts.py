@@ -18,18 +18,10 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from ..postprocess import probability
 from ..postprocess.archive import CASE
+from ..postprocess.collector import BLANKS
 from .bulk import select, stage, unpacked
 
-BLANKS = {
-    "family": "",
-    "parameters": np.nan,
-    "coefficients": np.nan,
-    "median": np.nan,
-    "status": "",
-    "training_start": np.datetime64("NaT", "s"),
-    "training_end": np.datetime64("NaT", "s"),
-    "training_size": 0,
-}
+# The INSERT below selects its columns in this order.
 CONTENT = ", ".join([*BLANKS, "probabilities", "fingerprint", "version"])
 
 
@@ -70,9 +62,9 @@ def save_forecasts(
     # Rows go in the order of their key, so that overlapping writers cannot deadlock.
     upsert = f"""
         INSERT INTO forecasts (variable, station, init_time, lead_hours, method, {CONTENT})
-        SELECT :variable, station, init_time, lead_hours, :method, family,
-               array_remove(parameters, 'NaN'), array_remove(coefficients, 'NaN'), median, status,
-               training_start, training_end, training_size, probabilities, :fingerprint, :version
+        SELECT :variable, station, init_time, lead_hours, :method, family, median, status,
+               training_start, training_end, training_size, array_remove(parameters, 'NaN'),
+               array_remove(coefficients, 'NaN'), probabilities, :fingerprint, :version
         FROM staged ORDER BY station COLLATE "C", init_time, lead_hours
         ON CONFLICT ON CONSTRAINT forecasts_pkey DO UPDATE
         SET ({CONTENT}, issued_at) = (excluded.{CONTENT.replace(", ", ", excluded.")}, now())

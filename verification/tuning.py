@@ -20,7 +20,7 @@ from ..postprocess.archive import CASE
 from ..postprocess.arrays import ArchiveArrays
 from ..postprocess.issued import Issued
 from ..postprocess.method import check_methods
-from ..postprocess.windows import batches
+from ..postprocess.windows import sliding_windows
 from .cases import case_values, common_cases
 from .scorecard import accuracy_scores, scored
 
@@ -85,7 +85,8 @@ def _with_full_window(arrays: ArchiveArrays, window: int) -> Booleans:
     """The observed cases whose pool has this many runs to learn from."""
     arrays = replace(arrays, training=_with_window(arrays.training, window))
     full = np.zeros_like(arrays.exists)
-    for batch in batches(arrays, arrays.exists & ~np.isnan(arrays.obs), arrays.training.pooling):
+    verified = arrays.exists & ~np.isnan(arrays.obs)
+    for batch in sliding_windows(arrays, verified, arrays.training.pooling):
         full[batch.places] = ~batch.short
     return full
 

@@ -20,7 +20,7 @@ from ...domain.variables import Variable, as_variable
 from .methods import check_methods
 from .transfers import Transfers
 
-YEAR = 365
+CALENDAR_DAYS = 365
 # More than one year of the usual window, whose weather would pass for the model's bias.
 LEAST_DAYS = 40
 
@@ -48,10 +48,10 @@ class DailyCorrection:
         """Learns from the dates that have both values. `window_days=0` fits the year at once."""
         quantity = as_variable(variable)
         check_methods(quantity, [method])
-        if not 0 <= window_days <= YEAR:
+        if not 0 <= window_days <= CALENDAR_DAYS:
             raise InputError(
                 f"A window of {window_days} days does not fit in a year. "
-                f"Give 1 to {YEAR} days, or 0 for one fit to the whole year."
+                f"Give 1 to {CALENDAR_DAYS} days, or 0 for one fit to the whole year."
             )
         if train_until is not None:
             series = series.isel(date=~_later(series, train_until))
@@ -168,8 +168,8 @@ def _windows(days: Integers, window_days: int) -> Integers:
     """For each day of the year, the places in `days` that its window holds, padded with -1."""
     order = np.argsort(days, kind="stable")
     # Three years end to end let a window run over New Year.
-    line = np.concatenate([days[order] + shift for shift in (-YEAR, 0, YEAR)])
-    first_day = np.arange(YEAR) - window_days // 2
+    line = np.concatenate([days[order] + shift for shift in (-CALENDAR_DAYS, 0, CALENDAR_DAYS)])
+    first_day = np.arange(CALENDAR_DAYS) - window_days // 2
     start, stop = (line.searchsorted(first_day + n)[:, None] for n in (0, window_days))
     places = start + np.arange((stop - start).max())
     return np.append(np.tile(order, 3), -1)[np.where(places < stop, places, -1)]
@@ -180,7 +180,7 @@ def _later(series: xr.Dataset, day: date | str) -> Booleans:
 
 
 def _fitted_days(window_days: int) -> Integers:
-    return np.arange(1, YEAR + 1) if window_days else np.array([0])
+    return np.arange(1, CALENDAR_DAYS + 1) if window_days else np.array([0])
 
 
 def _by_station(values: xr.DataArray) -> Floats:

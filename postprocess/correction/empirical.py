@@ -81,6 +81,6 @@ def _neighbourhoods(model: Ranked, knots: Floats) -> tuple[Integers, Integers]:
     here, radius = rank(knots), np.full(knots.shape, np.inf)
     for shift in range(NEIGHBOURS + 1):
         start = np.clip(here - shift, 0, model.size - near)
-        reach = np.maximum(knots - model.at(start), model.at(start + near - 1) - knots)
-        radius = np.minimum(radius, reach + 1e-9)
+        farthest = np.maximum(knots - model.at(start), model.at(start + near - 1) - knots)
+        radius = np.minimum(radius, farthest + 1e-9)
     return rank(knots - radius), rank(knots + radius)

@@ -1,4 +1,4 @@
-"""Which years train and which are corrected: a test of the hindcasts, or a new forecast."""
+"""Splits years into those that train and those corrected, for a test or for a new forecast."""
 
 from collections.abc import Sequence
 

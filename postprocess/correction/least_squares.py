@@ -44,7 +44,7 @@ class Points:
         return [a - b * overlap, b], residuals - b * second
 
 
-def minimise(
+def fit_terms(
     points: Points, terms: Terms, starts: Sequence[Floats], lower: Floats, upper: Floats
 ) -> tuple[list[Floats], list[Floats]]:
     """The linear coefficients and the other parameters, from the best of `starts` for each row."""

@@ -1,4 +1,4 @@
-"""The table of methods."""
+"""The table of bias correction methods."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ ANY = (*AMOUNTS, "real")
 
 
 @dataclass(frozen=True)
-class Method:
+class CorrectionMethod:
     """How a method fits, the supports that it suits, and the fewest wet pairs that it needs."""
 
     fit: Callable[[Sample], Curve]
@@ -24,19 +24,19 @@ class Method:
 
 
 METHODS = {
-    "linear-scaling": Method(scaling.linear_scaling, ANY, 0),
-    "variance-scaling": Method(scaling.variance_scaling, ("real",), 3),
-    "gamma-mapping": Method(gamma.by_moments, AMOUNTS, 4),
-    "quant": Method(empirical.quant, ANY, 1),
-    "rquant": Method(empirical.rquant, ANY, 4),
-    "ssplin": Method(empirical.ssplin, ANY, 4),
-    "dist": Method(gamma.by_likelihood, AMOUNTS, 4),
-    "ptf-scale": Method(parametric.scale, AMOUNTS, 2),
-    "ptf-linear": Method(parametric.linear, ANY, 3),
-    "ptf-power": Method(parametric.power, AMOUNTS, 4),
-    "ptf-power-x0": Method(partial(parametric.power, shifted=True), AMOUNTS, 6),
-    "ptf-expasympt": Method(parametric.expasympt, AMOUNTS, 6),
-    "ptf-expasympt-x0": Method(partial(parametric.expasympt, shifted=True), AMOUNTS, 8),
+    "linear-scaling": CorrectionMethod(scaling.linear_scaling, ANY, 0),
+    "variance-scaling": CorrectionMethod(scaling.variance_scaling, ("real",), 3),
+    "gamma-mapping": CorrectionMethod(gamma.by_moments, AMOUNTS, 4),
+    "quant": CorrectionMethod(empirical.quant, ANY, 1),
+    "rquant": CorrectionMethod(empirical.rquant, ANY, 4),
+    "ssplin": CorrectionMethod(empirical.ssplin, ANY, 4),
+    "dist": CorrectionMethod(gamma.by_likelihood, AMOUNTS, 4),
+    "ptf-scale": CorrectionMethod(parametric.scale, AMOUNTS, 2),
+    "ptf-linear": CorrectionMethod(parametric.linear, ANY, 3),
+    "ptf-power": CorrectionMethod(parametric.power, AMOUNTS, 4),
+    "ptf-power-x0": CorrectionMethod(partial(parametric.power, shifted=True), AMOUNTS, 6),
+    "ptf-expasympt": CorrectionMethod(parametric.expasympt, AMOUNTS, 6),
+    "ptf-expasympt-x0": CorrectionMethod(partial(parametric.expasympt, shifted=True), AMOUNTS, 8),
 }
 FORMS: dict[str, type[Curve]] = {curve.form: curve for curve in Curve.__subclasses__()}
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from .curve import Curve, Span
-from .least_squares import Points, Terms, minimise
+from .least_squares import Points, Terms, fit_terms
 from .sample import Sample
 from .scaling import Line
 
@@ -64,8 +64,8 @@ def power(sample: Sample, *, shifted: bool = False) -> Power:
         return [np.maximum(x - x0, 0) ** np.exp(log_c)]
 
     span = Span.of_pairs(sample)
-    search = _Search(starts=np.log([0.5, 1, 2]), lower=np.log(0.05), upper=np.log(20))
-    (b,), log_c, x0 = search.run(sample, terms, shifted=shifted)
+    starts, bounds = np.log([0.5, 1, 2]), (np.log(0.05), np.log(20))
+    (b,), log_c, x0 = _search(sample, terms, starts, bounds, shifted=shifted)
     c = np.exp(log_c)
     return Power(span, b / span.high**c, c, x0 * span.high)
 
@@ -79,36 +79,31 @@ def expasympt(sample: Sample, *, shifted: bool = False) -> ExpAsymptote:
         return [rise, rise * x]
 
     span = Span.of_pairs(sample)
-    search = _Search(starts=np.array([-2, -0.7, 0.7, 2, 3, 4, 5, 6.5]), lower=-3, upper=9)
-    (a, b), rate, x0 = search.run(sample, terms, shifted=shifted)
+    starts, bounds = np.array([-2, -0.7, 0.7, 2, 3, 4, 5, 6.5]), (-3, 9)
+    (a, b), rate, x0 = _search(sample, terms, starts, bounds, shifted=shifted)
     tau = span.high / np.sinh(rate)
     curve = ExpAsymptote(span, a, b / span.high, tau, x0 * span.high, span.high)
     return replace(curve, peak=_peak(curve))
 
 
-@dataclass(frozen=True)
-class _Search:
-    """Where to look for a form's own non-linear parameter."""
+def _search(
+    sample: Sample, terms: Terms, starts: Floats, bounds: tuple[float, float], *, shifted: bool
+) -> tuple[list[Floats], Floats, Floats]:
+    """The coefficients, the form's own non-linear parameter and x0, for x in units of its highest.
 
-    starts: Floats
-    lower: float
-    upper: float
-
-    def run(
-        self, sample: Sample, terms: Terms, *, shifted: bool
-    ) -> tuple[list[Floats], Floats, Floats]:
-        """The coefficients, that parameter and x0, all for x in units of its highest value."""
-        points, span = _quantile_pairs(sample), Span.of_pairs(sample)
-        points = replace(points, x=points.x / np.where(span.high > span.low, span.high, np.nan))
-        lower, upper = np.array([self.lower]), np.array([self.upper])
-        coefficients, (own,) = minimise(points, terms, list(self.starts[:, None]), lower, upper)
-        zero, latest = np.zeros_like(own), span.low / span.high
-        if not shifted:
-            return coefficients, own, zero
-        starts = [np.hstack([own, zero]), *(np.hstack([zero + s, latest]) for s in self.starts)]
-        lower, upper = np.array([self.lower, -10]), np.hstack([zero + self.upper, latest])
-        coefficients, (own, x0) = minimise(points, terms, starts, lower, upper)
-        return coefficients, own, x0
+    `starts` and `bounds` are those of the form's own parameter.
+    """
+    points, span = _quantile_pairs(sample), Span.of_pairs(sample)
+    points = replace(points, x=points.x / np.where(span.high > span.low, span.high, np.nan))
+    lower, upper = np.array(bounds)[:, None]
+    coefficients, (own,) = fit_terms(points, terms, list(starts[:, None]), lower, upper)
+    zero, latest = np.zeros_like(own), span.low / span.high
+    if not shifted:
+        return coefficients, own, zero
+    pairs = [np.hstack([own, zero]), *(np.hstack([zero + start, latest]) for start in starts)]
+    lower, upper = np.append(lower, -10), np.hstack([zero + upper, latest])
+    coefficients, (own, x0) = fit_terms(points, terms, pairs, lower, upper)
+    return coefficients, own, x0
 
 
 def _quantile_pairs(sample: Sample) -> Points:

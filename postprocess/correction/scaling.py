@@ -26,7 +26,7 @@ class Line(Curve):
 
 
 def linear_scaling(sample: Sample) -> Line:
-    """x · mean_obs / mean_model for rain; x + mean_obs − mean_model, so that °C and K agree."""
+    """x · mean_obs / mean_model if bounded; else x + mean_obs − mean_model, so °C and K agree."""
     if not sample.bounded:
         return Line(Span.everywhere(sample), sample.obs.mean - sample.model.mean, 1)
     ratio = sample.obs.mean / sample.model.mean

@@ -1,4 +1,4 @@
-"""Corrects monthly ensemble forecasts with what their hindcasts teach (Nobakht et al. 2023).
+"""Corrects monthly ensemble forecasts by fits to their hindcasts (Nobakht et al. 2023).
 
 Hindcasts are a Dataset with `obs` by `station`, `start_year`, `start_month` and `lead_month`, and
 `forecast` by these and `member`. Both may have `system` too. NaN is missing. Each system, station,
@@ -16,7 +16,7 @@ import xarray as xr
 from ...domain.settings.correction import Members
 from ...domain.variables import as_variable
 from .methods import check_methods
-from .transfers import OK, Transfers
+from .transfers import OK, Transfers, concat_fits
 
 LEAST_YEARS = 3
 POOLED = ""
@@ -57,10 +57,7 @@ class SeasonalCorrection:
         fits = [fit(forecast, np.fmax.reduce(obs, axis=-2), [POOLED])]
         if members == "apart":
             fits.append(fit(forecast, obs, list(hindcasts["member"].to_numpy())))
-        width = max(part.sizes["parameter"] for part in fits)
-        padded = [part.pad(parameter=(0, width - part.sizes["parameter"])) for part in fits]
-        joined = xr.concat(padded, "member")
-        return cls(joined.assign_attrs(variable=variable, method=method))
+        return cls(concat_fits(fits, "member").assign_attrs(variable=variable, method=method))
 
     def apply(self, forecast: xr.DataArray) -> xr.Dataset:
         """`corrected` members and each case's `status`, for any years and any members.

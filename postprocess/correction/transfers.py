@@ -77,18 +77,11 @@ class Transfers:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        width = max(part.parameters.shape[1] for part in parts if len(part.form))
-        parameters = np.full((sum(len(part.form) for part in parts), width), np.nan)
-        start = 0
-        for part in parts:
-            block = part.parameters[:, :width]
-            parameters[start : start + len(block), : block.shape[1]] = block
-            start += len(block)
-        form, status, size = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("form", "status", "training_size")
-        )
-        return cls(form, parameters, status, size)
+        parts = [part for part in parts if len(part.form)]
+        width = max(part.parameters.shape[1] for part in parts)
+        padded = [replace(part, parameters=_padded(part.parameters, width)) for part in parts]
+        columns = zip(*(vars(part).values() for part in padded), strict=True)
+        return cls(*map(np.concatenate, columns))
 
     def to_dataset(self, keys: Mapping[str, np.ndarray]) -> xr.Dataset:
         """Spreads the rows over `keys`, the last of which varies fastest."""
@@ -108,6 +101,17 @@ class Transfers:
         found = found.transpose(*keys, "parameter")
         form, status, size = (found[name].to_numpy().ravel() for name in gaps)
         return cls(form, found["parameters"].to_numpy().reshape(len(form), -1), status, size)
+
+
+def concat_fits(fits: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
+    """Joins Datasets of fits along `dim`, padding their `parameters` with NaN to one length."""
+    width = max(each.sizes["parameter"] for each in fits)
+    padded = [each.pad(parameter=(0, width - each.sizes["parameter"])) for each in fits]
+    return xr.concat(padded, dim)
+
+
+def _padded(rows: Floats, width: int) -> Floats:
+    return np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=np.nan)
 
 
 def _steps(sample: Sample, method: str, least_years: int) -> list[Step]:

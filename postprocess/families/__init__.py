@@ -1,5 +1,8 @@
 """The families of forecast distributions, by the names under which they are stored."""
 
+from collections.abc import Callable
+
+from ...domain.arrays import Floats
 from .censored_gamma import CensoredShiftedGamma
 from .ensemble import RawEnsemble
 from .family import Family
@@ -8,12 +11,12 @@ from .logistic import Logistic, RainLogistic, WindLogistic
 from .normal import Normal, NormalMixture
 from .truncated_normal import TruncatedNormal
 
-FAMILIES: dict[str, type[Family]] = {
+FAMILIES: dict[str, Callable[[Floats], Family]] = {
     "ensemble": RawEnsemble,
     "normal": Normal,
-    "normal_mixture": NormalMixture,
+    "normal_mixture": NormalMixture.from_triples,
     "truncated_normal": TruncatedNormal,
-    "gamma_mixture": GammaMixture,
+    "gamma_mixture": GammaMixture.from_triples,
     "censored_shifted_gamma": CensoredShiftedGamma,
     "rain_mixture": RainMixture,
     "logistic": Logistic,

@@ -1,13 +1,13 @@
-"""The censored, shifted gamma distribution, for precipitation."""
+"""The censored, shifted gamma distribution, for a variable with a mass at zero."""
 
 import numpy as np
 from scipy.special import beta, gammainc, gammaincc, gammaincinv, gammaln, xlogy
 
 from ...domain.arrays import Floats
-from .family import Rain
+from .family import MassAtZero
 
 
-class CensoredShiftedGamma(Rain):
+class CensoredShiftedGamma(MassAtZero):
     """max(G − shift, 0) for a gamma G (Scheuerer and Hamill 2015).
 
     Parameters: shape, scale, shift.

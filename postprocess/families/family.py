@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -48,8 +49,27 @@ class Family(ABC):
         return at_obs, at_obs
 
 
-class Wind(Family):
-    """A speed, whose last parameter is the threshold below which a report means only "calm"."""
+class Symmetric(Family):
+    """A location and a scale, applied to a standard distribution that is symmetric about zero."""
+
+    standard_cdf: ClassVar[np.ufunc]
+    standard_quantile: ClassVar[np.ufunc]
+
+    def _standard(self, values: Floats) -> Floats:
+        return (values - self.column(0)) / self.column(1)
+
+    def cdf(self, values: Floats) -> Floats:
+        return self.standard_cdf(self._standard(values))
+
+    def survival(self, values: Floats) -> Floats:
+        return self.standard_cdf(-self._standard(values))
+
+    def quantile(self, levels: Floats) -> Floats:
+        return self.column(0) + self.column(1) * self.standard_quantile(levels)
+
+
+class NonNegative(Family):
+    """A non-negative value. A report below the last parameter means only calm."""
 
     def pit_range(self, obs: Floats) -> tuple[Floats, Floats]:
         calm = self.column(-1)
@@ -57,7 +77,7 @@ class Wind(Family):
         return np.where(obs < calm, 0.0, upper), upper
 
 
-class Rain(Family):
+class MassAtZero(Family):
     """An amount with a point mass at zero."""
 
     def pit_range(self, obs: Floats) -> tuple[Floats, Floats]:

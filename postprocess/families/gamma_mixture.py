@@ -1,4 +1,4 @@
-"""Mixtures of gamma distributions: of wind speed, and of the cube root of rain."""
+"""Mixtures of gamma distributions: of a non-negative value, and of an amount's cube root."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, ndtri, xlogy
 
 from ...domain.arrays import Floats
-from .family import Rain, Wind
+from .family import MassAtZero, NonNegative
 from .mixture import DEPTH, Mixture
 
 LOG_OF_SMALLEST = -700.0
@@ -37,8 +37,8 @@ class Gammas(Mixture):
         each = np.exp(xlogy(shape - 1, x) - x - gammaln(shape)) * self.rate[:, None]
         return np.where((values >= 0) & np.isfinite(values), self.average(each), 0.0)
 
-    def tail(self, t: Floats, *, upper: bool) -> Floats:
-        return self.survival(np.exp(t)) if upper else self.cdf(np.exp(t))
+    def value(self, t: Floats) -> Floats:
+        return np.exp(t)
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         shape, x = self.shape[:, None], self._standard(np.exp(t))
@@ -48,9 +48,9 @@ class Gammas(Mixture):
     def bounds(self, depth: Floats | float, *, power: int = 0) -> tuple[Floats, Floats]:
         """Chernoff's bounds. With a power, they hold for the tails weighted by G^power."""
         shape = self.shape + power
-        centre, reach = np.log(shape / self.rate), np.sqrt(2 * depth / shape) + depth / shape
-        low = (centre - reach).min(axis=1, keepdims=True)
-        high = (centre + np.log1p(reach)).max(axis=1, keepdims=True)
+        centre, extent = np.log(shape / self.rate), np.sqrt(2 * depth / shape) + depth / shape
+        low = (centre - extent).min(axis=1, keepdims=True)
+        high = (centre + np.log1p(extent)).max(axis=1, keepdims=True)
         return np.maximum(low, LOG_OF_SMALLEST), high
 
     def guess(self, chance: Floats, *, upper: bool) -> Floats:
@@ -78,39 +78,17 @@ class Gammas(Mixture):
         return np.maximum(np.abs(obs) - 2 * share * up_to_obs + share**2 * least_of_two, 0)
 
 
-class GammaMixture(Wind):
-    """Wind speed after Sloughter et al. (2010).
+class GammaMixture(NonNegative, Gammas):
+    """A non-negative value, such as wind speed (Sloughter et al. 2010).
 
     Parameters: the weight, mean and standard deviation of each component, then the calm threshold.
     """
 
-    @cached_property
-    def mixture(self) -> Gammas:
-        return Gammas.from_triples(self.parameters[:, :-1])
 
-    def cdf(self, values: Floats) -> Floats:
-        return self.mixture.cdf(values)
+class RainMixture(MassAtZero):
+    """Zero, or an amount whose cube root is a gamma mixture (Sloughter et al. 2007).
 
-    def survival(self, values: Floats) -> Floats:
-        return self.mixture.survival(values)
-
-    def pdf(self, values: Floats) -> Floats:
-        return self.mixture.pdf(values)
-
-    def quantile(self, levels: Floats) -> Floats:
-        return np.exp(self.mixture.solve(levels))
-
-    def crps(self, obs: Floats) -> Floats:
-        return self.mixture.crps(obs)
-
-    def variance(self) -> Floats:
-        return self.mixture.moments()[1]
-
-
-class RainMixture(Rain):
-    """No rain, or rain whose cube root is a gamma mixture (Sloughter et al. 2007).
-
-    Parameters: the chance of rain; then, given rain, the weight of each component and the mean
+    Parameters: the chance of an amount; then, given one, the weight of each component and the mean
     and standard deviation of its cube root.
     """
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ...domain.arrays import Floats
-from .family import Family, Rain, Wind
+from .family import Family, MassAtZero, NonNegative, Symmetric
 
 # The quadrature leaves out tails of probability e^-DEPTH.
 DEPTH = 30.0
@@ -17,23 +17,13 @@ NODES = (1 + np.sin(_nodes * np.pi / 2)) / 2
 WEIGHTS = _weights * np.cos(_nodes * np.pi / 2) * np.pi / 4
 
 
-class Logistic(Family):
+class Logistic(Symmetric):
     """Parameters: location, scale."""
 
-    def _standard(self, values: Floats) -> Floats:
-        return (values - self.column(0)) / self.column(1)
-
-    def cdf(self, values: Floats) -> Floats:
-        return expit(self._standard(values))
-
-    def survival(self, values: Floats) -> Floats:
-        return expit(-self._standard(values))
+    standard_cdf, standard_quantile = expit, logit
 
     def pdf(self, values: Floats) -> Floats:
         return self.cdf(values) * self.survival(values) / self.column(1)
-
-    def quantile(self, levels: Floats) -> Floats:
-        return self.column(0) + self.column(1) * logit(levels)
 
     def crps(self, obs: Floats) -> Floats:
         z = np.abs(self._standard(obs))
@@ -101,11 +91,11 @@ class PowerLogistic(Family):
         return total * length / power
 
 
-class WindLogistic(Wind, PowerLogistic):
+class WindLogistic(NonNegative, PowerLogistic):
     """Parameters: location, scale, power, calm threshold."""
 
 
-class RainLogistic(Rain, PowerLogistic):
+class RainLogistic(MassAtZero, PowerLogistic):
     """Parameters: location, scale, power."""
 
 

@@ -1,17 +1,18 @@
 """The quantiles and the mean difference of a mixture, neither of which has a closed form.
 
-Both work on an axis t along which every component is a smooth bell: the value itself for normal
+Both work on an axis t along which every component has one smooth peak: the value itself for normal
 components, its logarithm for gamma ones. Each case takes its own steps, so that its result
 does not depend on the cases beside it.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from ...domain.arrays import Floats, Integers
+from .family import Family
 
 MOST_STEPS = 200
 # Halley's method triples the correct digits, so a step this small leaves an error near 1e-12.
@@ -23,20 +24,22 @@ VALUES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
-class Mixture(ABC):
-    """Weights, means and standard deviations, by case and component."""
+class Mixture(Family):
+    """Weights, means and standard deviations, by case and component; `parameters` has the rest."""
 
     weight: Floats
     mean: Floats
     sd: Floats
 
     @classmethod
-    def from_triples(cls, triples: Floats) -> Self:
-        weight, mean, sd = (triples[:, place::3].copy() for place in range(3))
-        return cls(weight / weight.sum(axis=1, keepdims=True), mean, sd)
+    def from_triples(cls, parameters: Floats) -> Self:
+        """Reads each component's weight, mean and standard deviation in turn."""
+        end = parameters.shape[1] // 3 * 3
+        weight, mean, sd = (parameters[:, place:end:3].copy() for place in range(3))
+        return cls(parameters[:, end:], weight / weight.sum(axis=1, keepdims=True), mean, sd)
 
     def take(self, cases: Integers) -> Self:
-        return type(self)(self.weight[cases], self.mean[cases], self.sd[cases])
+        return type(self)(*(getattr(self, field.name)[cases] for field in fields(self)))
 
     def average(self, by_component: Floats) -> Floats:
         """Weighs an array by case, value and component."""
@@ -47,9 +50,15 @@ class Mixture(ABC):
         mean = self.average(self.mean[:, None])
         return mean, self.average((self.sd**2 + (self.mean - mean) ** 2)[:, None])
 
-    @abstractmethod
-    def tail(self, t: Floats, *, upper: bool) -> Floats:
-        """The probability below t, or above it."""
+    def variance(self) -> Floats:
+        return self.moments()[1]
+
+    def quantile(self, levels: Floats) -> Floats:
+        return self.value(self.solve(levels))
+
+    def value(self, t: Floats) -> Floats:
+        """The value that t stands for."""
+        return t
 
     @abstractmethod
     def density(self, t: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +96,7 @@ class Mixture(ABC):
         for _ in range(MOST_STEPS):
             if not len(cases):
                 break
-            tail = left.tail(t, upper=upper)
+            tail = (left.survival if upper else left.cdf)(self.value(t))
             density, slope = left.density(t)
             miss = sign * np.log(tail / chance)
             low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
@@ -118,7 +127,7 @@ class Mixture(ABC):
             for cases in np.split(alike, range(at_once, len(alike), at_once)):
                 step = (high[cases] - low[cases]) / count
                 t = low[cases] + step * (np.arange(count) + 0.5)
-                above = self.take(cases).tail(t, upper=True)
+                above = self.take(cases).survival(self.value(t))
                 stretch = power * np.exp(power * t) if power else 1.0
                 area[cases] = step * (above * (1 - above) * stretch).sum(axis=1, keepdims=True)
         return area

@@ -1,12 +1,10 @@
-"""The normal distribution and its mixtures, for temperature."""
-
-from functools import cached_property
+"""The normal distribution and its mixtures, for a real variable."""
 
 import numpy as np
 from scipy.special import erf, ndtr, ndtri
 
 from ...domain.arrays import Floats
-from .family import Family
+from .family import Symmetric
 from .mixture import DEPTH, Mixture
 
 
@@ -20,23 +18,13 @@ def _distance(z: Floats) -> Floats:
     return z * erf(z / np.sqrt(2)) + 2 * normal_pdf(z)
 
 
-class Normal(Family):
+class Normal(Symmetric):
     """Parameters: mean, standard deviation."""
 
-    def _standard(self, values: Floats) -> Floats:
-        return (values - self.column(0)) / self.column(1)
-
-    def cdf(self, values: Floats) -> Floats:
-        return ndtr(self._standard(values))
-
-    def survival(self, values: Floats) -> Floats:
-        return ndtr(-self._standard(values))
+    standard_cdf, standard_quantile = ndtr, ndtri
 
     def pdf(self, values: Floats) -> Floats:
         return normal_pdf(self._standard(values)) / self.column(1)
-
-    def quantile(self, levels: Floats) -> Floats:
-        return self.column(0) + self.column(1) * ndtri(levels)
 
     def crps(self, obs: Floats) -> Floats:
         return self.column(1) * (_distance(self._standard(obs)) - 1 / np.sqrt(np.pi))
@@ -45,15 +33,24 @@ class Normal(Family):
         return self.column(1) ** 2
 
 
-class Normals(Mixture):
-    """Normal components, along the value itself."""
+class NormalMixture(Mixture):
+    """Parameters: the weight, mean and standard deviation of each component in turn."""
 
     def standard(self, t: Floats) -> Floats:
         return (t[..., None] - self.mean[:, None]) / self.sd[:, None]
 
-    def tail(self, t: Floats, *, upper: bool) -> Floats:
-        z = self.standard(t)
-        return self.average(ndtr(-z if upper else z))
+    def cdf(self, values: Floats) -> Floats:
+        return self.average(ndtr(self.standard(values)))
+
+    def survival(self, values: Floats) -> Floats:
+        return self.average(ndtr(-self.standard(values)))
+
+    def pdf(self, values: Floats) -> Floats:
+        return self.density(values)[0]
+
+    def crps(self, obs: Floats) -> Floats:
+        distance = self.average(self.sd[:, None] * _distance(self.standard(obs)))
+        return distance - self.half_mean_difference(*self.bounds(DEPTH))
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         z, sd = self.standard(t), self.sd[:, None]
@@ -61,8 +58,8 @@ class Normals(Mixture):
         return self.average(each), self.average(-each * z / sd)
 
     def bounds(self, depth: Floats | float) -> tuple[Floats, Floats]:
-        reach = self.sd * np.sqrt(2 * depth)
-        return (self.mean - reach).min(axis=1)[:, None], (self.mean + reach).max(axis=1)[:, None]
+        extent = self.sd * np.sqrt(2 * depth)
+        return (self.mean - extent).min(axis=1)[:, None], (self.mean + extent).max(axis=1)[:, None]
 
     def guess(self, chance: Floats, *, upper: bool) -> Floats:
         mean, variance = self.moments()
@@ -70,31 +67,3 @@ class Normals(Mixture):
 
     def width(self) -> Floats:
         return self.sd.min(axis=1, keepdims=True)
-
-
-class NormalMixture(Family):
-    """Parameters: the weight, mean and standard deviation of each component in turn."""
-
-    @cached_property
-    def mixture(self) -> Normals:
-        return Normals.from_triples(self.parameters)
-
-    def cdf(self, values: Floats) -> Floats:
-        return self.mixture.tail(values, upper=False)
-
-    def survival(self, values: Floats) -> Floats:
-        return self.mixture.tail(values, upper=True)
-
-    def pdf(self, values: Floats) -> Floats:
-        return self.mixture.density(values)[0]
-
-    def quantile(self, levels: Floats) -> Floats:
-        return self.mixture.solve(levels)
-
-    def crps(self, obs: Floats) -> Floats:
-        mixture = self.mixture
-        distance = mixture.average(mixture.sd[:, None] * _distance(mixture.standard(obs)))
-        return distance - mixture.half_mean_difference(*mixture.bounds(DEPTH))
-
-    def variance(self) -> Floats:
-        return self.mixture.moments()[1]

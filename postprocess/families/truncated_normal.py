@@ -1,4 +1,4 @@
-"""The normal distribution truncated at zero, for wind speed."""
+"""The normal distribution truncated at zero, for a non-negative variable."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri_exp
 
 from ...domain.arrays import Floats
-from .family import Wind
+from .family import NonNegative
 
 
 def _hazard(z: Floats) -> Floats:
@@ -14,7 +14,7 @@ def _hazard(z: Floats) -> Floats:
     return np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))
 
 
-class TruncatedNormal(Wind):
+class TruncatedNormal(NonNegative):
     """Parameters: location, scale, calm threshold (Thorarinsdottir and Gneiting 2010).
 
     All is worked in logs or by the scaled error function: with a location far below zero the

@@ -10,13 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...domain.arrays import Floats
-from ...domain.settings.training import Training
 from ..ensemble import Ensemble, total
 from ..windowed import Fits
 from ..windows import Windows
 from .compiler import inlined
 from .optimiser import Coefficient, Loss, Window, minimise
-from .regression import group_sizes, prior_scale
+from .regression import group_sizes
 
 Component = Callable[[float, float, Floats, int, float, float, float], tuple[float, float, float]]
 """(obs, member, fixed, group, c0, c1, calm) → the likelihood and its derivatives by c0, c1."""
@@ -62,14 +61,17 @@ def mixture_loss(
 
 
 def fit_mixture(
-    loss: Loss, windows: Windows, widths: list[Coefficient], fixed: list[Floats], training: Training
+    loss: Loss, windows: Windows, widths: list[Coefficient], fixed: list[Floats]
 ) -> Fits:
     """Fits `widths` (c0, c1). Each group gets the weight of one member, then its `fixed` values."""
     sizes = group_sizes(windows)
-    even, loosen = 0 * sizes + 1 / total(sizes)[:, None], prior_scale(training)
+    even, prior_scale = 0 * sizes + 1 / total(sizes)[:, None], windows.prior_scale
     by_group = np.stack(fixed, axis=-1) + 0 * sizes[..., None]
-    priors = [*widths, Coefficient(even, loosen * WEIGHT_SD * even, lower=0.02 * even / loosen)]
-    found = minimise(loss, windows, priors, fixed=by_group, constant=training.calm)
+    priors = [
+        *widths,
+        Coefficient(even, prior_scale * WEIGHT_SD * even, lower=0.02 * even / prior_scale),
+    ]
+    found = minimise(loss, windows, priors, fixed=by_group, constant=windows.training.calm)
     common, weights = np.hsplit(found, [FIRST_WEIGHT])
     weights = weights / np.maximum(total(weights * sizes), 1e-300)[:, None]
     return Fits(common, np.concatenate([weights[..., None], by_group], axis=-1))

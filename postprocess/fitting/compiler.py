@@ -32,7 +32,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Other versions of the source may share the cache, so a folder is removed only when long unused.
 IDLE_SECONDS = 30 * 86400
-_config: Any = numba.config
+_config = cast(Any, numba).config
 _config_lock = threading.Lock()
 
 

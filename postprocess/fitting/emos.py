@@ -11,13 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...domain.arrays import Floats
-from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean, total
 from ..windowed import Fits
 from ..windows import Windows
 from .compiler import compiled, inlined
 from .optimiser import Coefficient, Loss, Window, minimise
-from .regression import group_sizes, prior_scale, shared_line, widening, window_means
+from .regression import group_sizes, shared_line, window_means
 
 Score = Callable[[float, float, float, float], tuple[float, float, float, float]]
 """(obs, location, variance, shift) → the CRPS and its derivatives by the last three."""
@@ -99,14 +98,13 @@ def fit_to_spread(
     loss: Loss,
     windows: Windows,
     spread: Floats,
-    training: Training,
     *,
     slope: Floats | float,
     slope_sd: Floats | float,
     lowest: float = -math.inf,
 ) -> Fits:
     """Fits a model whose s is the ensemble variance. Common coefficients: a, c, d, the usual s."""
-    loosen = prior_scale(training)
+    prior_scale = windows.prior_scale
     centre = mean(windows.ensemble.members)
     line = shared_line(windows, centre, windows.obs, slope=slope, slope_sd=slope_sd)
     variance = np.maximum(line.variance, LEAST_ERROR**2)
@@ -117,15 +115,15 @@ def fit_to_spread(
     c = variance - d * usual
     common = [
         Coefficient(line.intercept + (line.slope - slope) * window_means(windows, centre)),
-        Coefficient(c, loosen * variance, lower=variance * max(0.1 / loosen, 0.001)),
-        Coefficient(d, loosen * d * 0.6, lower=0.0, upper=LARGEST_D),
+        Coefficient(c, prior_scale * variance, lower=variance * max(0.1 / prior_scale, 0.001)),
+        Coefficient(d, prior_scale * d * 0.6, lower=0.0, upper=LARGEST_D),
         Coefficient(math.nan),
     ]
-    slopes, error = Coefficient(slope, loosen * slope_sd), np.sqrt(variance)
+    slopes, error = Coefficient(slope, prior_scale * slope_sd), np.sqrt(variance)
     fits = fit_coefficients(loss, windows, spread, common, slope=slopes, error=error, lowest=lowest)
     a, c, d, _ = fits.common.T
-    wider = widening(windows, training)
-    return Fits(np.column_stack([a, c * wider, d * wider, usual]), fits.by_group)
+    c, d = c * windows.widening, d * windows.widening
+    return Fits(np.column_stack([a, c, d, usual]), fits.by_group)
 
 
 def weighted_groups(fits: Fits, ensemble: Ensemble, *, lowest: float) -> Floats:

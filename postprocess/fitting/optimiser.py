@@ -35,7 +35,7 @@ class Window(NamedTuple):
     forecasts: Floats
     groups: Integers
     fixed: Floats
-    constant: float
+    constant: Any
 
 
 Loss = Callable[[], Any]
@@ -88,19 +88,16 @@ def minimise(
         np.vstack([block[field] for block in blocks]).T.copy() for field in range(1, 5)
     )
     coefficients = np.clip(centre, lower, upper)
-    _minimise_each(
-        loss(),
-        np.ascontiguousarray(windows.obs),
-        np.full(len(windows.obs), spread, float),
-        np.ascontiguousarray(windows.ensemble.members),
-        windows.ensemble.groups,
-        np.empty((count, 0, 0)) if fixed is None else np.ascontiguousarray(fixed),
-        np.full(count, constant, float),
-        windows.first,
-        windows.end,
-        np.stack([centre, sd**-2.0, lower, upper], axis=1),
-        coefficients,
+    cases = Window(
+        obs=np.ascontiguousarray(windows.obs),
+        spread=np.full(len(windows.obs), spread, float),
+        forecasts=np.ascontiguousarray(windows.ensemble.members),
+        groups=windows.ensemble.groups,
+        fixed=np.empty((count, 0, 0)) if fixed is None else np.ascontiguousarray(fixed),
+        constant=np.full(count, constant, float),
     )
+    limits = np.stack([centre, sd**-2.0, lower, upper], axis=1)
+    _minimise_each(loss(), cases, windows.first, windows.end, limits, coefficients)
     return coefficients
 
 
@@ -236,24 +233,18 @@ def _update_curvature(size: int, curvature: Floats, vectors: Floats) -> None:
 
 @kernel
 def _minimise_each(
-    loss: Any,
-    obs: Floats,
-    spread: Floats,
-    forecasts: Floats,
-    groups: Integers,
-    fixed: Floats,
-    constants: Floats,
-    first: Integers,
-    end: Integers,
-    all_limits: Floats,
-    coefficients: Floats,
+    loss: Any, cases: Window, first: Integers, end: Integers, all_limits: Floats, points: Floats
 ) -> None:
-    """Improves each row of `coefficients` in place; a loss that starts not finite gives NaN."""
-    width = coefficients.shape[1]
+    """Improves each row of `points` in place; a loss that is not finite at the start gives NaN.
+
+    `cases` holds all windows at once: its `fixed` and `constant` have a first axis of windows.
+    """
+    obs, spread, forecasts, groups, fixed, constants = cases
+    width = points.shape[1]
     vectors, curvature = np.empty((HELD + 1, width)), np.empty((width, width))
     factor, places = np.empty((width, width)), np.empty(width, np.int64)
     for w in range(len(first)):
-        x, limits, rows = coefficients[w], all_limits[w], slice(first[w], end[w])
+        x, limits, rows = points[w], all_limits[w], slice(first[w], end[w])
         window = Window(obs[rows], spread[rows], forecasts[rows], groups, fixed[w], constants[w])
         gradients = np.empty((end[w] - first[w], width))
         active = _active(x, places)

@@ -7,15 +7,12 @@ from typing import Self
 import numpy as np
 
 from ...domain.arrays import Floats, Integers
-from ...domain.settings.training import Training
 from ..ensemble import Ensemble, mean, total
 from ..windows import Windows
 from .compiler import kernel
 
 FEWEST_FOR_A_SLOPE = 5
 RATIO_OFFSET = 0.5
-# The study's form has no prior but this much wider one, which settles what its cases leave open.
-STUDY_PRIOR_SCALE = 1000.0
 
 
 @kernel
@@ -104,7 +101,7 @@ def shared_line(
     return moments.lines(np.maximum(shrunk, 0))
 
 
-def member_lines(windows: Windows, y: Floats, shared_slope: Floats, training: Training) -> Lines:
+def member_lines(windows: Windows, y: Floats, shared_slope: Floats) -> Lines:
     """Regresses y on the members of each group, whose own intercept takes out its bias.
 
     Only in the study's form does a group that has the cases for it take its own slope.
@@ -112,7 +109,7 @@ def member_lines(windows: Windows, y: Floats, shared_slope: Floats, training: Tr
     squares = Ensemble(windows.ensemble.members**2, windows.ensemble.groups).group_means
     moments = _Moments.of(windows, windows.ensemble.group_means, squares, y[:, None])
     own = (moments.count >= FEWEST_FOR_A_SLOPE) & (moments.x_variance > 1e-6)
-    own &= training.form == "study"
+    own &= windows.training.form == "study"
     least_squares = moments.covariance / np.maximum(moments.x_variance, 1e-6)
     lines = moments.lines(np.where(own, least_squares, shared_slope[:, None]))
     weights = moments.count * group_sizes(windows)
@@ -121,16 +118,3 @@ def member_lines(windows: Windows, y: Floats, shared_slope: Floats, training: Tr
     )
     intercepts = np.where(moments.count > 0, lines.intercept, intercept[:, None])
     return Lines(intercepts, lines.slope, variance)
-
-
-def prior_scale(training: Training) -> float:
-    """The factor on every prior's standard deviation."""
-    return 1.0 if training.form == "shared" else STUDY_PRIOR_SCALE
-
-
-def widening(windows: Windows, training: Training) -> Floats:
-    """How much larger the variance of new errors is than that of the errors a fit has seen.
-
-    For p coefficients and n cases it is about 1 + 2p/n, and the shared form has about two.
-    """
-    return 1 + (4 if training.form == "shared" else 0) / windows.size

@@ -18,7 +18,7 @@ from ..fitting.compiler import compiled
 from ..fitting.emos import crps_loss, fit_coefficients, weighted_groups
 from ..fitting.gamma import gamma_cdf, log_gamma
 from ..fitting.optimiser import Coefficient, Window, loss_function
-from ..fitting.regression import obs_ratio, prior_scale, shared_line, widening
+from ..fitting.regression import obs_ratio, shared_line
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -65,24 +65,24 @@ def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
     return crps_loss(_crps, coefficients, window, gradients)
 
 
-def fit(windows: Windows, training: Training) -> Fits:
-    members, loosen = windows.ensemble.members, prior_scale(training)
+def fit(windows: Windows) -> Fits:
+    members, prior_scale = windows.ensemble.members, windows.prior_scale
     centre = mean(members)
     ratio = obs_ratio(windows, centre)
     line = shared_line(windows, centre, windows.obs, slope=ratio, slope_sd=0.2 * ratio)
     error = np.maximum(np.sqrt(line.variance), LEAST_ERROR)
     common = [
-        Coefficient(0.3, loosen * 0.5, lower=0.01),
-        Coefficient(0.3, loosen * 1.0, lower=0.01),
-        Coefficient(2.5 * ratio, loosen * 1.5 * ratio, lower=0.0),
-        Coefficient(0.5, loosen * 0.5, lower=1e-4, upper=50.0),
+        Coefficient(0.3, prior_scale * 0.5, lower=0.01),
+        Coefficient(0.3, prior_scale * 1.0, lower=0.01),
+        Coefficient(2.5 * ratio, prior_scale * 1.5 * ratio, lower=0.0),
+        Coefficient(0.5, prior_scale * 0.5, lower=1e-4, upper=50.0),
     ]
-    slope = Coefficient(ratio, loosen * 0.2 * ratio)
+    slope = Coefficient(ratio, prior_scale * 0.2 * ratio)
     fits = fit_coefficients(loss, windows, centre, common, slope=slope, error=error, lowest=0.0)
     a, c, d, shift = fits.common.T
-    wider = widening(windows, training)
+    c, d = c * windows.widening, d * windows.widening
     cap = 2 * windows.highest_member()
-    return Fits(np.column_stack([a, c * wider, d * wider, shift, cap]), fits.by_group)
+    return Fits(np.column_stack([a, c, d, shift, cap]), fits.by_group)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

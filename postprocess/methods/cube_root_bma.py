@@ -21,14 +21,7 @@ from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
 from ..fitting.compiler import compiled
 from ..fitting.gamma import gamma_density
 from ..fitting.optimiser import Coefficient, Window, loss_function, minimise
-from ..fitting.regression import (
-    group_sizes,
-    member_lines,
-    prior_scale,
-    shared_line,
-    widening,
-    window_means,
-)
+from ..fitting.regression import group_sizes, member_lines, shared_line, window_means
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -89,12 +82,13 @@ def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
     return mixture_loss(_component, coefficients, window, gradients)
 
 
-def _fit_odds(roots: Windows, training: Training) -> list[Floats]:
+def _fit_odds(roots: Windows) -> list[Floats]:
     """a0, a1 and a2 for all members together, then for each group with those as its prior.
 
     Even the study's form keeps a weak prior, for without one a separated regression has no answer.
     """
-    overall_sd, own_sd = (ODDS_SD, ODDS_SD / 4) if training.form == "shared" else (5 * ODDS_SD,) * 2
+    shared = roots.training.form == "shared"
+    overall_sd, own_sd = (ODDS_SD, ODDS_SD / 4) if shared else (5 * ODDS_SD,) * 2
     overall = minimise(odds_loss, roots, [Coefficient(USUAL_ODDS[None], overall_sd[None])])
     seen = ~np.isnan(group_sizes(roots))
     refit = seen & (seen.sum(axis=1, keepdims=True) > 1)
@@ -106,26 +100,25 @@ def _fit_odds(roots: Windows, training: Training) -> list[Floats]:
     return list(np.stack(by_group, axis=-1).swapaxes(0, 1))
 
 
-def fit(windows: Windows, training: Training) -> Fits:
-    members, loosen = windows.ensemble.members, prior_scale(training)
+def fit(windows: Windows) -> Fits:
+    members, prior_scale = windows.ensemble.members, windows.prior_scale
     ensemble = replace(windows.ensemble, members=np.cbrt(members))
     roots = replace(windows, ensemble=ensemble, obs=np.cbrt(windows.obs))
     wet = np.where(roots.obs > 0, roots.obs, np.nan)
     line = shared_line(roots, mean(ensemble.members), wet, slope=USUAL_SLOPE, slope_sd=0.15)
-    lines = member_lines(roots, wet, line.slope, training)
+    lines = member_lines(roots, wet, line.slope)
     # A few wet days lie close to any line, so the usual variance counts as four more of them.
     wet_days = window_means(windows, (wet > 0).astype(float)) * windows.size
     variance = (wet_days * lines.variance + 4 * USUAL_VARIANCE) / (wet_days + 4)
     growth = variance / (window_means(windows, mean(members) + 0 * wet) + 1)
     widths = [
-        Coefficient(0.6 * variance, loosen * 0.3 * variance, lower=variance / 5),
-        Coefficient(0.2 * growth, loosen * 0.2 * growth, lower=0.0, upper=0.5),
+        Coefficient(0.6 * variance, prior_scale * 0.3 * variance, lower=variance / 5),
+        Coefficient(0.2 * growth, prior_scale * 0.2 * growth, lower=0.0, upper=0.5),
     ]
-    fixed = [*_fit_odds(roots, training), lines.intercept, lines.slope]
-    fits = fit_mixture(loss, roots, widths, fixed, training)
-    wider = widening(windows, training)[:, None]
+    fixed = [*_fit_odds(roots), lines.intercept, lines.slope]
+    fits = fit_mixture(loss, roots, widths, fixed)
     cap = 2 * windows.highest_member()
-    return Fits(np.column_stack([fits.common * wider, cap]), fits.by_group)
+    return Fits(np.column_stack([fits.common * windows.widening[:, None], cap]), fits.by_group)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

@@ -15,14 +15,7 @@ from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
 from ..fitting.compiler import compiled
 from ..fitting.gamma import gamma_cdf, gamma_density, log_gamma
 from ..fitting.optimiser import Coefficient, Window, loss_function
-from ..fitting.regression import (
-    member_lines,
-    obs_ratio,
-    prior_scale,
-    shared_line,
-    widening,
-    window_means,
-)
+from ..fitting.regression import member_lines, obs_ratio, shared_line, window_means
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -53,22 +46,22 @@ def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
     return mixture_loss(_component, coefficients, window, gradients)
 
 
-def fit(windows: Windows, training: Training) -> Fits:
-    ensemble, obs, loosen = windows.ensemble, windows.obs, prior_scale(training)
+def fit(windows: Windows) -> Fits:
+    ensemble, obs, prior_scale = windows.ensemble, windows.obs, windows.prior_scale
     centre = mean(ensemble.members)
     ratio = obs_ratio(windows, centre)
     # The slope on single members is flatter than that on their mean. It keeps their scatter from
     # making the mixture too wide, as the skewed components are wide already.
     line = shared_line(windows, ensemble.members, obs, slope=0.7 * ratio, slope_sd=0.3 * ratio)
-    lines = member_lines(windows, obs, line.slope, training)
+    lines = member_lines(windows, obs, line.slope)
     error = np.maximum(np.sqrt(lines.variance), LEAST_SD)
     growth = error / (window_means(windows, centre) + 1)
     widths = [
-        Coefficient(0.6 * error, loosen * 0.25 * error, lower=error / 10),
-        Coefficient(0.3 * growth, loosen * 0.2 * growth, lower=0.0, upper=2.0),
+        Coefficient(0.6 * error, prior_scale * 0.25 * error, lower=error / 10),
+        Coefficient(0.3 * growth, prior_scale * 0.2 * growth, lower=0.0, upper=2.0),
     ]
-    fits = fit_mixture(loss, windows, widths, [lines.intercept, lines.slope], training)
-    return Fits(fits.common * np.sqrt(widening(windows, training))[:, None], fits.by_group)
+    fits = fit_mixture(loss, windows, widths, [lines.intercept, lines.slope])
+    return Fits(fits.common * np.sqrt(windows.widening)[:, None], fits.by_group)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

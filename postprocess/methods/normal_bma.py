@@ -13,7 +13,7 @@ from ..ensemble import Ensemble, mean
 from ..fitting.bma import by_member, components, fit_mixture, mixture_loss
 from ..fitting.compiler import compiled
 from ..fitting.optimiser import Coefficient, Window, loss_function
-from ..fitting.regression import member_lines, prior_scale, shared_line, widening
+from ..fitting.regression import member_lines, shared_line
 from ..windowed import Fits, Windowed
 from ..windows import Windows
 
@@ -36,15 +36,15 @@ def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
     return mixture_loss(_component, coefficients, window, gradients)
 
 
-def fit(windows: Windows, training: Training) -> Fits:
+def fit(windows: Windows) -> Fits:
     ensemble, obs = windows.ensemble, windows.obs
     slope = shared_line(windows, mean(ensemble.members), obs, slope=0.95, slope_sd=0.15).slope
-    lines = member_lines(windows, obs, slope, training)
+    lines = member_lines(windows, obs, slope)
     error = np.maximum(np.sqrt(lines.variance), LEAST_SD)
-    sd = Coefficient(0.8 * error, prior_scale(training) * 0.3 * error, lower=error / 10)
+    sd = Coefficient(0.8 * error, windows.prior_scale * 0.3 * error, lower=error / 10)
     widths = [sd, Coefficient(math.nan)]
-    fits = fit_mixture(loss, windows, widths, [lines.intercept, lines.slope], training)
-    return Fits(fits.common[:, :1] * np.sqrt(widening(windows, training))[:, None], fits.by_group)
+    fits = fit_mixture(loss, windows, widths, [lines.intercept, lines.slope])
+    return Fits(fits.common[:, :1] * np.sqrt(windows.widening)[:, None], fits.by_group)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

@@ -45,9 +45,9 @@ def _spread(ensemble: Ensemble, training: Training) -> Floats:
     return variance(np.where(counted, ensemble.members, np.nan))
 
 
-def fit(windows: Windows, training: Training) -> Fits:
-    spread = _spread(windows.ensemble, training)
-    return fit_to_spread(loss, windows, spread, training, slope=0.95, slope_sd=0.15)
+def fit(windows: Windows) -> Fits:
+    spread = _spread(windows.ensemble, windows.training)
+    return fit_to_spread(loss, windows, spread, slope=0.95, slope_sd=0.15)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

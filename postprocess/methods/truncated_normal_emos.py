@@ -63,12 +63,12 @@ def loss(coefficients: Floats, window: Window, gradients: Floats) -> float:
     return crps_loss(_crps, coefficients, window, gradients)
 
 
-def fit(windows: Windows, training: Training) -> Fits:
+def fit(windows: Windows) -> Fits:
     members = windows.ensemble.members
-    # Shelter and exposure scale the wind, so the slope is expected to follow the mean ratio.
+    # Shelter and exposure scale a speed, so the slope is expected to follow the mean ratio.
     ratio = obs_ratio(windows, mean(members))
     prior = {"slope": 0.7 * ratio, "slope_sd": 0.3 * ratio}
-    return fit_to_spread(loss, windows, variance(members), training, **prior, lowest=0.0)
+    return fit_to_spread(loss, windows, variance(members), **prior, lowest=0.0)
 
 
 def predict(fits: Fits, ensemble: Ensemble, training: Training) -> Floats:

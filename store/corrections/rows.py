@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from sqlalchemy import Connection, text
 
+from ...postprocess.correction.transfers import concat_fits
 from ..bulk import stage
 
 UNPADDED = "array_remove(parameters, 'NaN') AS parameters"
@@ -48,7 +49,5 @@ def make_equal(
 
 def joined_fits(fits: Sequence[xr.Dataset]) -> xr.Dataset:
     """Several methods' fits along `method`."""
-    width = max(each.sizes["parameter"] for each in fits)
-    padded = [each.pad(parameter=(0, width - each.sizes["parameter"])) for each in fits]
     methods = np.array([each.attrs["method"] for each in fits], object)
-    return xr.concat(padded, "method").assign_coords(method=methods)
+    return concat_fits(fits, "method").assign_coords(method=methods)

@@ -8,7 +8,6 @@ import scoringrules
 from scipy import optimize, special, stats
 
 from aftercast.postprocess import Training, calibrate, crps, pit, raw_ensemble, spread
-from aftercast.postprocess.fitting import emos
 from aftercast.postprocess.fitting.optimiser import Window
 from aftercast.postprocess.methods import (
     censored_gamma_emos,
@@ -17,6 +16,7 @@ from aftercast.postprocess.methods import (
     normal_emos,
     truncated_normal_emos,
 )
+from aftercast.postprocess.windows import Windows
 from support.ensembles import FITS, simulated, stored
 from support.reference import REFERENCES, real_archive, reference_cases, scored_as_r
 
@@ -81,7 +81,7 @@ def test_rain_emos_has_the_least_crps(seed):
 def test_the_shared_form_widens_the_whole_variance_by_four_over_the_cases(monkeypatch):
     archive, training = simulated("temperature", leads=[24]), Training(window=16)
     widened = spread(calibrate(archive, "temperature", "emos", training))
-    monkeypatch.setattr(emos, "widening", lambda *_: 1.0)
+    monkeypatch.setattr(Windows, "widening", 1.0)
     as_fitted = spread(calibrate(archive, "temperature", "emos", training))
     np.testing.assert_allclose((widened / as_fitted)[:, 16:] ** 2, 1.25)
 

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ....domain.arrays import Booleans, Floats, Integers
-from ...arrays import ArchiveArrays, Places
+from ...arrays import DAY_SECONDS, ArchiveArrays, Places
 from ...ensemble import Ensemble
-from ...windows import DAY
 
 VALUES_AT_ONCE = 2**20
 
@@ -18,16 +17,16 @@ VALUES_AT_ONCE = 2**20
 class DailyHistory:
     """Arrays by station, lead and day, for the runs that start at one time of day.
 
-    `exists` marks the cases, and `places` lists them in that order, as positions in the record.
+    `exists` marks the cases, and `places` lists them in that order, as positions in the archive.
     """
 
-    record: ArchiveArrays
+    arrays: ArchiveArrays
     exists: Booleans
     places: Places
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        return self.record.ensemble(self.places)
+        return self.arrays.ensemble(self.places)
 
     @cached_property
     def days(self) -> Integers:
@@ -40,9 +39,11 @@ class DailyHistory:
         return laid_out
 
 
-def diaries(record: ArchiveArrays, wanted: Booleans, look_back_days: int) -> Iterator[DailyHistory]:
-    """Diaries that hold each wanted case once, with its past, in bounded memory."""
-    day, time = np.divmod(record.starts, DAY)
+def daily_histories(
+    arrays: ArchiveArrays, wanted: Booleans, look_back_days: int
+) -> Iterator[DailyHistory]:
+    """Splits the wanted cases, each with its past, into histories of a bounded size."""
+    day, time = np.divmod(arrays.starts, DAY_SECONDS)
     for each in np.unique(time[wanted.any(axis=(0, 2))]):
         asked = wanted & (time == each)[:, None]
         days = day[asked.any(axis=(0, 2))]
@@ -52,16 +53,16 @@ def diaries(record: ArchiveArrays, wanted: Booleans, look_back_days: int) -> Ite
         run_of_day = np.full(np.ptp(day[runs]) + 1, -1)
         run_of_day[day[runs] - day[runs].min()] = runs
         stations = np.flatnonzero(asked.any(axis=(1, 2)))
-        size = len(run_of_day) * len(record.leads) * max(len(record.columns), 16)
+        size = len(run_of_day) * len(arrays.leads) * max(len(arrays.columns), 16)
         at_once = max(1, VALUES_AT_ONCE // size)
         for some in np.split(stations, range(at_once, len(stations), at_once)):
-            exists = record.exists[some][:, run_of_day].swapaxes(1, 2) & (run_of_day >= 0)
+            exists = arrays.exists[some][:, run_of_day].swapaxes(1, 2) & (run_of_day >= 0)
             station, lead, row = np.nonzero(exists)
-            yield DailyHistory(record, exists, (some[station], run_of_day[row], lead))
+            yield DailyHistory(arrays, exists, Places(some[station], run_of_day[row], lead))
 
 
 def earlier(values: Floats, days: int) -> Floats:
-    """What an array by station, day and more held so many days before."""
+    """Shifts an array by station and day, so that each day has the value of `days` before."""
     shifted = np.full_like(values, np.nan)
     shifted[:, days:] = values[:, : max(values.shape[1] - days, 0)]
     return shifted

@@ -1,7 +1,7 @@
 """Makes the adaptive forecasts: each station by itself, from its first day on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -12,20 +12,18 @@ from ....domain.events import TOLERANCE
 from ....domain.settings.training import Pooling, Training
 from ....domain.variables import Variable
 from ...arrays import ArchiveArrays
-from ...method import Forecasts, TrainingPeriod
+from ...method import Forecasts
 from ...windowed import DRY_WINDOW_CHANCE
-from ...windows import FEWEST_CASES, Windows, select
-from .history import DailyHistory, diaries
+from ...windows import FEWEST_CASES, Windows
+from .history import DailyHistory, daily_histories
 from .model import GROUP_PRIOR, MODELS, TRAINING_DAYS, Model
-from .predictors import REACH_DAYS, Predictors
+from .predictors import PREDICTOR_DAYS, Predictors
 from .regression import NO_COLUMN, Cases, Regression, fit_each
 
-LOOK_BACK_DAYS = TRAINING_DAYS + REACH_DAYS
-SHORT_RECORD = 30
-NEVER = np.datetime64("NaT", "s").astype(np.int64)
+LOOK_BACK_DAYS = TRAINING_DAYS + PREDICTOR_DAYS
+SHORT_WINDOW = 30
 
 
-@dataclass(frozen=True)
 class Adaptive:
     """Ignores the window and the pooling: its prior does what a wider pool would."""
 
@@ -33,46 +31,45 @@ class Adaptive:
         return timedelta(days=LOOK_BACK_DAYS)
 
     def forecast(
-        self, record: ArchiveArrays, wanted: Booleans, pooling: Pooling
+        self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts]:
-        if pooling == record.training.pooling:
-            for diary in diaries(record, wanted, LOOK_BACK_DAYS):
-                yield _forecast(diary, np.flatnonzero(wanted[diary.places]))
+        if pooling == arrays.training.pooling:
+            for history in daily_histories(arrays, wanted, LOOK_BACK_DAYS):
+                yield _forecast(history, np.flatnonzero(wanted[history.places]))
 
 
-def _forecast(diary: DailyHistory, asked: Integers) -> Forecasts:
-    record, model = diary.record, MODELS[diary.record.variable.support]
-    predictors = Predictors(diary, model)
+def _forecast(history: DailyHistory, asked: Integers) -> Forecasts:
+    arrays, model = history.arrays, MODELS[history.arrays.variable.support]
+    predictors = Predictors(history, model)
     cases = Cases(
-        predictors.table(), predictors.level, predictors.obs, diary.days, predictors.trust
+        predictors.table(), predictors.level, predictors.obs, history.days, predictors.trust
     )
     verified = np.flatnonzero(~np.isnan(cases.obs))
     past, today = cases.take(verified), cases.take(asked)
-    first, end = _training_rows(diary, verified, asked)
-    regression = _regression(record, model, cases.predictors.shape[1])
+    first, end = _training_rows(history, verified, asked)
+    regression = _regression(arrays, model, cases.predictors.shape[1])
     coefficients, parameters = fit_each(regression, past, today, first, end)
-    # A group that the case never met has no coefficient, whichever groups its batch has.
+    # A group that is absent from a case's training has no coefficient, whatever its batch holds.
     by_group = coefficients[:, len(model.scale) + len(model.location) :]
     by_group[by_group == GROUP_PRIOR.mean] = np.nan
 
-    members = replace(diary.ensemble, members=diary.ensemble.members[verified])
-    windows = Windows(members, past.obs, first, end)
-    notes = _notes(windows, record.variable)
+    members = replace(history.ensemble, members=history.ensemble.members[verified])
+    starts = arrays.starts[history.places.run[verified]]
+    windows = Windows(arrays.training, members, past.obs, starts, first, end)
+    notes = _notes(windows, arrays.variable)
     highest_dry = parameters[:, 1] * logit(DRY_WINDOW_CHANCE)
     np.minimum(parameters[:, 0], highest_dry, out=parameters[:, 0], where=notes["dry-window"])
 
-    present = diary.ensemble.present[asked]
-    lately = replace(windows, first=np.maximum(first, end - SHORT_RECORD)).members_seen()
-    starts = np.append(record.starts[diary.places[1][verified]], NEVER)
-    period = (starts[np.where(end > first, row, -1)] for row in (first, end - 1))
+    present = history.ensemble.present[asked]
+    recent = replace(windows, first=np.maximum(first, end - SHORT_WINDOW))
     return Forecasts(
-        places=select(diary.places, asked),
+        places=history.places.take(asked),
         family=model.family,
-        parameters=_with_shape(parameters, record, model),
+        parameters=_with_shape(parameters, arrays, model),
         coefficients=coefficients,
         used=present.sum(axis=1),
-        expected=(present | lately).sum(axis=1),
-        basis=TrainingPeriod(*period, size=end - first),
+        expected=recent.expected_members(present),
+        period=windows.period(),
         notes=notes,
     )
 
@@ -83,29 +80,29 @@ def _notes(windows: Windows, variable: Variable) -> dict[str, Booleans]:
     dry = constant & windows.dry(variable)
     return {
         "prior": size == 0,
-        "short-window": (size > 0) & (size < SHORT_RECORD),
+        "short-window": (size > 0) & (size < SHORT_WINDOW),
         "dry-window": dry,
         "constant-window": constant & ~dry,
     }
 
 
 def _training_rows(
-    diary: DailyHistory, verified: Integers, asked: Integers
+    history: DailyHistory, verified: Integers, asked: Integers
 ) -> tuple[Integers, Integers]:
-    """For each asked case, the range of verified ones at its station and lead that it may know."""
-    position, day = np.flatnonzero(diary.exists), diary.days[asked]
+    """For each asked case, the range of verified cases that it may train on."""
+    position, day = np.flatnonzero(history.exists), history.days[asked]
     # At lead 0 a run's own observation is valid at its start, but is the very thing to forecast.
-    wait = np.maximum(-(-diary.record.leads[diary.places[2][asked]] // 24), 1)
+    wait = np.maximum(-(-history.arrays.leads[history.places.lead[asked]] // 24), 1)
     first = np.searchsorted(position[verified], position[asked] - np.minimum(day, TRAINING_DAYS))
     end = np.searchsorted(position[verified], position[asked] - wait, side="right")
     return first, np.maximum(first, end)
 
 
-def _regression(record: ArchiveArrays, model: Model, predictors: int) -> Regression:
+def _regression(arrays: ArchiveArrays, model: Model, predictors: int) -> Regression:
     priors = [*model.scale.values(), *model.location.values()]
     mean, sd = np.array(priors + [GROUP_PRIOR] * (predictors - len(priors))).T.copy()
-    censors = {"non_negative": record.training.calm - TOLERANCE, "mass_at_zero": 0.0}
-    censor, names = censors.get(record.variable.support), [*model.scale, *model.location]
+    censors = {"non_negative": arrays.training.calm - TOLERANCE, "mass_at_zero": 0.0}
+    censor, names = censors.get(arrays.variable.support), [*model.scale, *model.location]
     return Regression(
         scale_predictors=len(model.scale),
         prior_mean=mean,
@@ -120,7 +117,8 @@ def _regression(record: ArchiveArrays, model: Model, predictors: int) -> Regress
     )
 
 
-def _with_shape(parameters: Floats, record: ArchiveArrays, model: Model) -> Floats:
-    shape = {"non_negative": [model.power, record.training.calm], "mass_at_zero": [model.power]}
-    constants = shape.get(record.variable.support, [])
+def _with_shape(parameters: Floats, arrays: ArchiveArrays, model: Model) -> Floats:
+    """Adds the family's constant parameters to the location and the scale."""
+    shape = {"non_negative": [model.power, arrays.training.calm], "mass_at_zero": [model.power]}
+    constants = shape.get(arrays.variable.support, [])
     return np.hstack([parameters, np.tile(constants, (len(parameters), 1))])

@@ -1,13 +1,13 @@
 """The adaptive model, and all its constants.
 
-A power of the observation is logistic, and censored for wind and rain:
+A power of the observation is logistic, and censored unless the variable's support is real:
 
     location = level + Σ β_j x_j        scale = least + typical · exp(Σ γ_j z_j)
 
 `level` is the ensemble mean, and x and z are the `predictors`. Each forecast has its own fit to the
 station's past, with a normal prior on each coefficient. A past case counts for more the nearer it
 is in season, and the more like today's its level was. Where `recent_error` is a predictor, the
-priors count from the record's own bias. The constants were chosen as docs/adaptive.md tells.
+priors count from the station's own bias. See docs/adaptive.md.
 """
 
 from collections.abc import Mapping
@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....domain.arrays import Floats
+from ...seasons import days_from_season
 
 TRAINING_DAYS = 790
-YEAR = 365.25
 OUT_OF_SEASON = 0.1
 """The weight of a case half a year away."""
 
@@ -60,8 +60,7 @@ class Model:
 
     def age_weights(self) -> Floats:
         """The weight of a past case, by its age in days."""
-        age = np.arange(TRAINING_DAYS + 1)
-        away = (age - YEAR * np.round(age / YEAR)) / self.season
+        away = days_from_season(np.arange(TRAINING_DAYS + 1)) / self.season
         return OUT_OF_SEASON + (1 - OUT_OF_SEASON) * np.exp(-(away**2) / 2)
 
 

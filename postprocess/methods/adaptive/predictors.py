@@ -1,4 +1,4 @@
-"""What was known about each case at the start of its run."""
+"""The adaptive method's predictors, from what was known at the start of each case's run."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +12,9 @@ from .model import Model
 
 RECENT_DAYS = 60
 LONGEST_LEAD_DAYS = 15
-"""Only leads up to this tell of recent errors, which bounds how far back those look."""
-REACH_DAYS = 1 + RECENT_DAYS + LONGEST_LEAD_DAYS
-"""A case looks at the run before it, which has its own recent past."""
+"""Recent errors come only from leads up to this, which bounds how far back they look."""
+PREDICTOR_DAYS = 1 + RECENT_DAYS + LONGEST_LEAD_DAYS
+"""How far back predictors look: a case uses the run before it, which has its own recent days."""
 LEAST_SPREAD = 0.15
 """Added to the spread, as a share of the typical error, so that equal members have a logarithm."""
 MOST_GROUPS = 16
@@ -22,13 +22,13 @@ MOST_GROUPS = 16
 
 @dataclass(frozen=True)
 class Predictors:
-    """Each predictor has a value for each case of the diary; NaN counts as zero.
+    """Each predictor has a value for each case of the history; NaN counts as zero.
 
     Everything is raised to the model's power first. "Recent" and "last" refer to the verified
     cases that were valid at the same hour of the day, each at its shortest lead.
     """
 
-    diary: DailyHistory
+    history: DailyHistory
     model: Model
 
     def table(self) -> Floats:
@@ -39,7 +39,7 @@ class Predictors:
 
     @cached_property
     def obs(self) -> Floats:
-        return self.diary.record.obs[self.diary.places] ** self.model.power
+        return self.history.arrays.obs[self.history.places] ** self.model.power
 
     @cached_property
     def level(self) -> Floats:
@@ -67,7 +67,7 @@ class Predictors:
         """The share of the recent mean error that counts, which is less after only a few days."""
         if "recent_error" not in self.model.location:
             return np.zeros_like(self.level)
-        return np.nan_to_num(self._recent(self.constant, doubt=1))
+        return np.nan_to_num(self._recent(self.constant, extra_days=1))
 
     @property
     def recent_error(self) -> Floats:
@@ -79,14 +79,14 @@ class Predictors:
 
     @property
     def doubtful_anomaly(self) -> Floats:
-        """The anomaly, in so far as the members differ more than one day's mean from the next."""
+        """The anomaly, weighted by the members' variance against that of recent days' means."""
         between_days = self._recent(self._mean**2) - self._recent_level**2
         signal = np.maximum(between_days, 0) + self.anomaly**2 / 10
         return self.anomaly * self._variance / (self._variance + signal + self.model.least**2)
 
     @property
     def exposed_anomaly(self) -> Floats:
-        """A summit multiplies the model's wind and a valley divides it, anomalies included."""
+        """The anomaly times the relative error: a summit or a valley scales anomalies too."""
         return self.anomaly * self.recent_error / (self._recent_level + self.model.typical)
 
     @property
@@ -114,7 +114,7 @@ class Predictors:
 
     @cached_property
     def _ensemble(self) -> Ensemble:
-        raw = self.diary.ensemble
+        raw = self.history.ensemble
         return Ensemble(raw.members**self.model.power, raw.groups)
 
     @cached_property
@@ -151,19 +151,20 @@ class Predictors:
         return np.nan_to_num(usual, copy=False)
 
     def _other(self, *, hours: int, runs_ago: int) -> Floats:
-        leads, level = self.diary.record.leads, self.diary.spread_out(self.level)
+        """The level of an earlier run at a lead `hours` longer, less the case's own."""
+        leads, level = self.history.arrays.leads, self.history.spread_out(self.level)
         other = np.full_like(level, np.nan)
         for lead, source in np.argwhere(leads[:, None] + hours == leads):
             other[:, lead] = earlier(level[:, source], runs_ago)
-        return other[self.diary.exists] - self.level
+        return other[self.history.exists] - self.level
 
-    def _recent(self, values: Floats, *, days: int = RECENT_DAYS, doubt: float = 0) -> Floats:
+    def _recent(self, values: Floats, *, days: int = RECENT_DAYS, extra_days: float = 0) -> Floats:
         """The fading mean of the verified values that each case could know.
 
-        It is shrunk as if it had `doubt` more days of zero.
+        It is shrunk as if it had `extra_days` more of zero.
         """
-        leads = self.diary.record.leads
-        verified = self.diary.spread_out(np.where(np.isnan(self.obs), np.nan, values))
+        leads = self.history.arrays.leads
+        verified = self.history.spread_out(np.where(np.isnan(self.obs), np.nan, values))
         means = np.empty_like(verified)
         for hour in np.unique(leads % 24):
             alike = np.flatnonzero(leads % 24 == hour)
@@ -172,19 +173,19 @@ class Predictors:
                 if leads[lead] <= 24 * LONGEST_LEAD_DAYS:
                     found = earlier(verified[:, lead], int(leads[lead] // 24))
                     by_valid_day = np.where(np.isnan(by_valid_day), found, by_valid_day)
-            faded = _fading_mean(by_valid_day, self.model.memory, days, doubt)
+            faded = _fading_mean(by_valid_day, self.model.memory, days, extra_days)
             for lead in alike:
                 # A report valid at the start is known, unless it is the very thing to forecast.
                 means[:, lead] = earlier(faded, 0 if hour == 0 and leads[lead] > 0 else 1)
-        return means[self.diary.exists]
+        return means[self.history.exists]
 
 
-def _fading_mean(values: Floats, memory: float, days: int, doubt: float) -> Floats:
+def _fading_mean(values: Floats, memory: float, days: int, extra_days: float) -> Floats:
     """Sums a fixed span afresh for each day: a running sum would remember where it began."""
     known = ~np.isnan(values)
     terms = np.stack([np.where(known, values, 0.0).T, known.T], axis=1)
     sums = np.zeros_like(terms)
     for age in range(min(days, len(terms))):
         sums[age:] += np.exp(-age / memory) * terms[: len(terms) - age]
-    amount, weight = sums[:, 0].T, sums[:, 1].T + doubt
+    amount, weight = sums[:, 0].T, sums[:, 1].T + extra_days
     return amount / np.where(weight > 0, weight, np.nan)

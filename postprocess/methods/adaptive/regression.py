@@ -41,6 +41,14 @@ class Cases(NamedTuple):
         return self._make(column[rows] for column in self)
 
 
+class Design(NamedTuple):
+    """One fit's training cases: the first `size` columns of `predictors` and of `terms`."""
+
+    predictors: Floats
+    terms: Floats
+    size: int
+
+
 class Regression(NamedTuple):
     """An observation at or below `censor` says only that. The rest is as in `Model`.
 
@@ -71,7 +79,7 @@ def fit_each(
     count, size = today.predictors.shape
     coefficients, forecasts = np.empty((count, size)), np.empty((count, 2))
     most, recent_error = len(regression.age_weights), regression.recent_error
-    design, terms = np.empty((size, most)), np.empty((TERMS, most))
+    x, terms = np.empty((size, most)), np.empty((TERMS, most))
     factor, work, predictors = np.empty((size, size)), np.empty((2, size)), np.empty(size)
     for case in range(count):
         n, theta = end[case] - first[case], coefficients[case]
@@ -83,12 +91,12 @@ def fit_each(
             terms[LEVEL, i], terms[OBS, i] = past.level[row] + bias, past.obs[row]
             terms[WEIGHT, i] = by_age / (1 + distance * distance)
             for j in range(size):
-                design[j, i] = past.predictors[row, j]
-            design[recent_error, i] -= bias * past.trust[row]
+                x[j, i] = past.predictors[row, j]
+            x[recent_error, i] -= bias * past.trust[row]
         for j in range(size):
             predictors[j] = today.predictors[case, j]
         predictors[recent_error] -= bias * today.trust[case]
-        _find_mode(regression, theta, design, terms, n, factor, work)
+        _find_mode(regression, theta, Design(x, terms, n), factor, work)
         shift, scale = _predict(regression, theta, predictors, factor, work)
         forecasts[case, 0], forecasts[case, 1] = today.level[case] + bias + shift, scale
         # The stored constant takes the bias in, so that it goes with the predictors as they are.
@@ -100,7 +108,7 @@ def fit_each(
 def _bias(regression: Regression, past: Cases, first: int, end: int, day: int) -> float:
     """The training cases' mean error, shrunk to 0 unless it is large beside a typical error.
 
-    A prior recent_error on no bias would have the other coefficients explain a mountain's height.
+    A prior centred on no bias would have the other coefficients explain a mountain's height.
     """
     if regression.recent_error == NO_COLUMN or first == end:
         return 0.0
@@ -116,13 +124,7 @@ def _bias(regression: Regression, past: Cases, first: int, end: int, day: int) -
 
 @compiled
 def _find_mode(
-    regression: Regression,
-    theta: Floats,
-    design: Floats,
-    terms: Floats,
-    n: int,
-    factor: Floats,
-    work: Floats,
+    regression: Regression, theta: Floats, design: Design, factor: Floats, work: Floats
 ) -> None:
     """Sets the coefficients `theta`, and the Cholesky `factor` of the curvature around them."""
     step, last = work[0], work[1]
@@ -130,13 +132,13 @@ def _find_mode(
     for j in range(size):
         theta[j] = last[j] = regression.prior_mean[j]
     for _ in range(MOST_STEPS):
-        loss = _loss(regression, theta, design, terms, n)
+        loss = _loss(regression, theta, design)
         if not loss <= lowest:
             for j in range(size):
                 theta[j] = (theta[j] + last[j]) / 2
             continue
         lowest = loss
-        _normal_equations(regression, theta, design, terms, n, factor, step)
+        _normal_equations(regression, theta, design, factor, step)
         _cholesky(factor)
         gain = _whiten(factor, step) / 2
         for j in range(size - 1, -1, -1):
@@ -167,12 +169,13 @@ def _predict(
 
 
 @compiled
-def _loss(regression: Regression, theta: Floats, design: Floats, terms: Floats, n: int) -> float:
+def _loss(regression: Regression, theta: Floats, design: Design) -> float:
     """The negative log posterior. Leaves each case's derivatives in `terms`.
 
     With z = (obs − location) / scale and F the logistic CDF, a case costs its weight times
-    −log(F′(z) / scale), or times −log F(z) if it is censored. `design` is by predictor and case.
+    −log(F′(z) / scale), or times −log F(z) if it is censored.
     """
+    x, terms, n = design
     loss = 0.0
     for i in range(n):
         terms[LOG_SCALE, i], terms[LOCATION, i] = 0.0, terms[LEVEL, i]
@@ -182,52 +185,46 @@ def _loss(regression: Regression, theta: Floats, design: Floats, terms: Floats, 
         sums = terms[LOG_SCALE if j < regression.scale_predictors else LOCATION]
         coefficient = theta[j]
         for i in range(n):
-            sums[i] += coefficient * design[j, i]
+            sums[i] += coefficient * x[j, i]
     for i in range(n):
         obs, weight = terms[OBS, i], terms[WEIGHT, i]
         fitted_scale = regression.typical * math.exp(terms[LOG_SCALE, i])
-        inverse = 1 / (regression.least + fitted_scale)
-        z = (max(obs, regression.censor) - terms[LOCATION, i]) * inverse
+        inv_scale = 1 / (regression.least + fitted_scale)
+        z = (max(obs, regression.censor) - terms[LOCATION, i]) * inv_scale
         odds = math.exp(-abs(z))
         cdf = (1.0 if z > 0 else odds) / (1 + odds)
         if obs > regression.censor:
-            loss += weight * (abs(z) + math.log((1 + odds) * (1 + odds) / inverse))
+            loss += weight * (abs(z) + math.log((1 + odds) * (1 + odds) / inv_scale))
             uncensored, by_z, by_zz = 1.0, 2 * cdf - 1, 2 * cdf * (1 - cdf)
         else:
             loss += weight * (max(-z, 0.0) + math.log(1 + odds))
             uncensored, by_z, by_zz = 0.0, cdf - 1, cdf * (1 - cdf)
-        share = fitted_scale * inverse
+        share = fitted_scale * inv_scale
         terms[BY_SCALE, i] = weight * share * (uncensored - z * by_z)
-        terms[BY_LOCATION, i] = -weight * inverse * by_z
+        terms[BY_LOCATION, i] = -weight * inv_scale * by_z
         # Without the terms that can be negative, every step leads downhill.
         terms[BY_SCALE_TWICE, i] = weight * share * share * (by_zz * z * z + max(z * by_z, 0.0))
-        terms[BY_BOTH, i] = weight * share * inverse * by_zz * z
-        terms[BY_LOCATION_TWICE, i] = weight * inverse * inverse * by_zz
+        terms[BY_BOTH, i] = weight * share * inv_scale * by_zz * z
+        terms[BY_LOCATION_TWICE, i] = weight * inv_scale * inv_scale * by_zz
     return loss
 
 
 @summing
 def _normal_equations(
-    regression: Regression,
-    theta: Floats,
-    design: Floats,
-    terms: Floats,
-    n: int,
-    curvature: Floats,
-    gradient: Floats,
+    regression: Regression, theta: Floats, design: Design, curvature: Floats, gradient: Floats
 ) -> None:
     """Sets the loss's gradient by the coefficients, and the lower triangle of its curvature."""
-    split = regression.scale_predictors
+    (x, terms, n), split = design, regression.scale_predictors
     for j in range(len(theta)):
         term, total = BY_SCALE if j < split else BY_LOCATION, 0.0
         for i in range(n):
-            total += terms[term, i] * design[j, i]
+            total += terms[term, i] * x[j, i]
         gradient[j] = total + regression.prior_precision[j] * (theta[j] - regression.prior_mean[j])
         for k in range(j + 1):
             term = BY_SCALE_TWICE if j < split else BY_BOTH if k < split else BY_LOCATION_TWICE
             total = 0.0
             for i in range(n):
-                total += terms[term, i] * design[j, i] * design[k, i]
+                total += terms[term, i] * x[j, i] * x[k, i]
             curvature[j, k] = total
         curvature[j, j] += regression.prior_precision[j]
 

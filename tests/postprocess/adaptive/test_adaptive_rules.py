@@ -10,7 +10,7 @@ from aftercast.domain.settings.training import Training
 from aftercast.domain.variables import VARIABLES
 from aftercast.postprocess import calibrate, crps, probability, quantile, spread
 from aftercast.postprocess.calibration import look_back
-from aftercast.postprocess.methods.adaptive import history as diary
+from aftercast.postprocess.methods.adaptive import history
 from support.ensembles import assert_same_forecasts, simulated
 
 GROUPS = Training(exchangeable=("p[1-3]",))
@@ -84,7 +84,7 @@ def test_order_batch_size_and_other_stations_change_nothing(variable, monkeypatc
     whole = adaptive(archive, variable)
     alone = archive.sel(station=["S0"]).drop_sel(member="p4", lead_hours=24)
     assert_same_forecasts(whole, adaptive(alone.drop_isel(init_time=range(30, 34)), variable))
-    monkeypatch.setattr(diary, "VALUES_AT_ONCE", 1)
+    monkeypatch.setattr(history, "VALUES_AT_ONCE", 1)
     shuffled = archive.isel({dim: random.permutation(size) for dim, size in archive.sizes.items()})
     assert_same_forecasts(adaptive(shuffled, variable), whole)
 
