@@ -20,12 +20,38 @@ def to_archive(
     leads: Sequence[int] | None = None,
     match_minutes: int = 30,
 ) -> xr.Dataset:
-    """Arranges readings as `forecast` by case and member, and `obs` by case.
+    """Pairs each forecast with the observation that verifies it, as `calibrate` needs them.
 
     A case is verified by the latest report at its valid time or up to `match_minutes` before it.
     A later report is never taken: a run that starts at that time could not have known it.
-    Only totals over the variable's own period are used, so different periods never meet.
-    The text columns of `stations` become coordinates, for pooling by group.
+    Only values over the variable's own period are used, so different periods never meet.
+
+    Args:
+        readings: One variable's forecasts and observations, as the feeds give them.
+        stations: A table indexed by station. Its text columns become coordinates, for pooling by
+            group.
+        leads: The leads to keep, in hours. By default, all.
+        match_minutes: How long before the valid time a report may have been made.
+
+    Returns:
+        A Dataset with `forecast(station, init_time, lead_hours, member)` and `obs(station,
+        init_time, lead_hours)`, in the variable's unit. NaN is missing.
+
+    Examples:
+        The report at 23:50 verifies the forecast for midnight; that at 00:05 does not:
+
+        >>> import pandas as pd
+        >>> from aftercast.domain.readings import Readings
+        >>> from aftercast.domain.variables import VARIABLES
+        >>> from aftercast.postprocess import to_archive
+        >>> key = {"station": "A", "init_time": pd.Timestamp("2024-01-01"), "lead_hours": 24}
+        >>> forecasts = pd.DataFrame([{**key, "hours": 0, "m1": 4.0, "m2": 6.0}])
+        >>> times = pd.to_datetime(["2024-01-01 23:50", "2024-01-02 00:05"])
+        >>> reports = pd.DataFrame({"station": "A", "time": times, "hours": 0, "value": [5.5, 9.0]})
+        >>> forecasts = forecasts.set_index([*key, "hours"])
+        >>> case = to_archive(Readings(VARIABLES["wind_speed"], forecasts, reports)).squeeze()
+        >>> case["forecast"].values.tolist(), case["obs"].item()
+        ([4.0, 6.0], 5.5)
     """
     hours = readings.variable.hours
     keys = readings.forecasts.index.to_frame(index=False)

@@ -33,15 +33,49 @@ def calibrate(
     partial: bool = False,
     trim: bool = False,
 ) -> xr.Dataset:
-    """Forecasts each case from what was known at the start of its run.
+    """Turns each raw ensemble into a calibrated distribution, from what was known at its start.
 
-    The archive holds `forecast(station, init_time, lead_hours, member)` and the `obs` that verify
-    it. The result has each case's `family`, `parameters`, `median`, `coefficients`, `status` and
-    training period. A case whose own pool cannot be fitted borrows a wider one, or stays raw.
+    A case whose own pool cannot be fitted borrows a wider one, or stays raw; its `status` says so.
+    `emos` is ensemble model output statistics (Gneiting et al. 2005), `bma` is Bayesian model
+    averaging (Raftery et al. 2005), and `adaptive` is a logistic regression with nothing to tune.
 
-    `wanted` marks the cases to forecast; the others only train. With `trim`, the result leaves out
-    the runs that have none, which saves much memory. `partial` says that the archive lacks some of
-    the network's pools, so that a case which would borrow is left without a forecast.
+    Args:
+        archive: A Dataset with `forecast(station, init_time, lead_hours, member)` and the
+            `obs(station, init_time, lead_hours)` that verify it, in the variable's unit. NaN is
+            missing, and times are UTC. `to_archive` makes one.
+        variable: The variable's name, such as `"temperature"`, or its entry.
+        method: `"emos"`, `"bma"` or `"adaptive"`.
+        training: The window, the pooling and the groups of members.
+        wanted: True for the cases to forecast, along any of `station`, `init_time` and
+            `lead_hours`; the others only train. By default, all.
+        partial: Says that the archive lacks some of the network's pools, so that a case which would
+            borrow is left without a forecast.
+        trim: Leaves out the runs that have no wanted case, which saves much memory.
+
+    Returns:
+        A Dataset by station, run and lead. `family` and `parameters` are the distribution, which
+        `quantile`, `probability` and `crps` read. It also has `median`, `coefficients`, `status`,
+        `training_start`, `training_end` and `training_size`. Where there is no forecast, `family`
+        is `""`.
+
+    Raises:
+        InputError: The archive is laid out wrongly or holds an impossible value, or the variable or
+            the method is unknown.
+
+    Examples:
+        An ensemble that is 3 °C too warm is put right. On the last day its mean is 18 °C:
+
+        >>> import numpy as np, pandas as pd, xarray as xr
+        >>> from aftercast.postprocess import calibrate
+        >>> obs = np.resize([5.0, 10.0, 15.0], (1, 60, 1))
+        >>> case = ("station", "init_time", "lead_hours")
+        >>> archive = xr.Dataset(
+        ...     {"forecast": ((*case, "member"), obs[..., None] + [2, 3, 4]), "obs": (case, obs)},
+        ...     {"init_time": pd.date_range("2024-01-01", periods=60), "lead_hours": [24]},
+        ... )
+        >>> last = calibrate(archive, "temperature", "emos").isel(init_time=-1)
+        >>> last["family"].item(), round(last["median"].item(), 1), last["status"].item()
+        ('normal', 15.0, 'ok')
     """
     variable = as_variable(variable)
     chosen = method_for(variable, method)
@@ -65,7 +99,30 @@ def calibrate(
 
 
 def raw_ensemble(archive: xr.Dataset, variable: str | Variable) -> xr.Dataset:
-    """The members as they are, in the form of a calibrated forecast, to be scored beside one."""
+    """The members as they are, in the form of a calibrated forecast, to be scored beside one.
+
+    Args:
+        archive: A Dataset with `forecast(station, init_time, lead_hours, member)` and the
+            `obs(station, init_time, lead_hours)` that verify it, in the variable's unit. NaN is
+            missing, and times are UTC. `to_archive` makes one.
+        variable: The variable's name, such as `"temperature"`, or its entry.
+
+    Returns:
+        A Dataset like that of `calibrate`, of the family `"ensemble"`. A case's `parameters` are
+        its members in rising order.
+
+    Examples:
+        >>> import pandas as pd, xarray as xr
+        >>> from aftercast.postprocess import raw_ensemble
+        >>> case = ("station", "init_time", "lead_hours")
+        >>> archive = xr.Dataset(
+        ...     {"forecast": ((*case, "member"), [[[[7, 2, 4]]]]), "obs": (case, [[[5]]])},
+        ...     {"init_time": pd.to_datetime(["2024-01-01"]), "lead_hours": [24]},
+        ... )
+        >>> raw = raw_ensemble(archive, "wind_speed").squeeze()
+        >>> raw["parameters"].values.tolist(), raw["median"].item()
+        ([2.0, 4.0, 7.0], 4.0)
+    """
     arrays = ArchiveArrays.of(archive, as_variable(variable), DEFAULT_TRAINING)
     collector = ForecastCollector(arrays, arrays.exists.copy())
     for batch in _raw(arrays, arrays.exists):

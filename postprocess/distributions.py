@@ -22,7 +22,28 @@ VALUES_AT_ONCE = 2**19
 
 
 def quantile(calibrated: xr.Dataset, levels: Sequence[float] | Floats | float) -> xr.DataArray:
-    """The quantiles at levels from 0 to 1, along a new last dimension `quantile`."""
+    """The quantiles of each forecast: the values that are not exceeded with given chances.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+        levels: One level or a list of them, from 0 to 1.
+
+    Returns:
+        Values in the variable's unit, by case and a new last dimension `quantile`; NaN where there
+        is no forecast.
+
+    Raises:
+        InputError: A level lies outside 0 to 1.
+
+    Examples:
+        A normal distribution of mean 10 and standard deviation 2 has 97.5 % below 10 + 1.96 × 2:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import quantile
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> quantile(normal, [0.5, 0.975]).round(2).values.tolist()
+        [10.0, 13.92]
+    """
     asked = np.atleast_1d(np.asarray(levels, float))
     if asked.ndim != 1 or not ((asked >= 0) & (asked <= 1)).all():
         raise InputError(f"Quantile levels lie between 0 and 1, as in 0.1, 0.9; not {levels}.")
@@ -31,24 +52,104 @@ def quantile(calibrated: xr.Dataset, levels: Sequence[float] | Floats | float) -
 
 
 def cdf(calibrated: xr.Dataset, values: xr.DataArray | float) -> xr.DataArray:
-    """The chance of a value at or below each of `values`, which may add dimensions."""
+    """The cumulative distribution function: the chance of a value at or below each of `values`.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+        values: A number, or a DataArray, in the variable's unit. A DataArray is matched to the
+            cases by its labels, and may add dimensions.
+
+    Returns:
+        Probabilities from 0 to 1, by case and any added dimensions; NaN where there is no forecast
+        or no value.
+
+    Examples:
+        A normal distribution has 84 % below one standard deviation above its mean:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import cdf
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> round(float(cdf(normal, 12)), 2)
+        0.84
+    """
     return _ask(calibrated, values, lambda family, value: family.cdf(value).clip(0, 1))
 
 
 def pdf(calibrated: xr.Dataset, values: xr.DataArray | float) -> xr.DataArray:
-    """The density, without point masses: it leaves out a dry day, and is 0 for a raw ensemble."""
+    """The probability density of each forecast at `values`.
+
+    Point masses are left out: the chance of a dry day is not in it, and a raw ensemble gives 0.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+        values: A number, or a DataArray, in the variable's unit. A DataArray is matched to the
+            cases by its labels, and may add dimensions.
+
+    Returns:
+        Densities, per unit of the variable, by case and any added dimensions; NaN where there is no
+        forecast or no value.
+
+    Examples:
+        At its mean, a normal distribution of standard deviation 2 has the density 1 / (2 √(2π)):
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import pdf
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> round(float(pdf(normal, 10)), 4)
+        0.1995
+    """
     return _ask(calibrated, values, lambda family, value: family.pdf(value))
 
 
 def crps(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
-    """The continuous ranked probability score, ∫ (F(x) − [x ≥ obs])² dx."""
+    """The continuous ranked probability score of each forecast. Lower is better.
+
+    For a CDF F and an observation y it is ∫ (F(x) − [x ≥ y])² dx, which equals
+    E|X − y| − ½ E|X − X′| (Gneiting and Raftery 2007).
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+        obs: The observations, in the variable's unit: a number, or a DataArray that is matched to
+            the cases by its labels.
+
+    Returns:
+        Scores in the variable's unit, by case; NaN where there is no forecast or no observation.
+
+    Examples:
+        The members 1 and 3 miss an observation of 2 by 1, and E|X − X′| is 1:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import crps
+        >>> raw = xr.Dataset({"family": "ensemble", "parameters": ("parameter", [1.0, 3.0])})
+        >>> float(crps(raw, 2))
+        0.5
+    """
     return _ask(calibrated, obs, lambda family, value: family.crps(value))
 
 
 def pit(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
-    """The CDF at the observation, drawn evenly from its range at a point mass or a calm.
+    """The probability integral transform: each forecast's CDF at its observation.
 
-    The draw is seeded by the case's station, run and lead, so it is the same in any batch.
+    Calibrated forecasts give values that are uniform from 0 to 1 (Gneiting, Balabdaoui and Raftery
+    2007). At a point mass or a calm, the value is drawn evenly from the range that the CDF spans
+    there. The draw is seeded by the case's station, run and lead, so it is the same in any batch.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+        obs: The observations, in the variable's unit: a number, or a DataArray that is matched to
+            the cases by its labels.
+
+    Returns:
+        Values from 0 to 1, by case; NaN where there is no forecast or no observation.
+
+    Examples:
+        An observation at the mean of a normal distribution:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import pit
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> float(pit(normal, 10))
+        0.5
     """
     family = calibrated["family"]
     keys = [calibrated[name].variable for name in CASE if name in calibrated.coords]
@@ -63,7 +164,28 @@ def pit(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
 
 
 def probability(calibrated: xr.Dataset, event: Event | str | float) -> xr.DataArray:
-    """The chance of an event such as `">=5"`. A value at the threshold counts."""
+    """The chance that each forecast gives to an event. A value at the threshold meets it.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+        event: A threshold in the variable's unit, such as `">=5"` or `"<=0"`. A number means at or
+            above it.
+
+    Returns:
+        Probabilities from 0 to 1, by case; NaN where there is no forecast.
+
+    Raises:
+        InputError: The event cannot be read.
+
+    Examples:
+        Three of four members reach 5:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import probability
+        >>> raw = xr.Dataset({"family": "ensemble", "parameters": ("parameter", [2, 5, 6, 9])})
+        >>> float(probability(raw, ">=5"))
+        0.75
+    """
     event = as_event(event)
     if not event.above:
         return cdf(calibrated, event.threshold + TOLERANCE)
@@ -72,7 +194,21 @@ def probability(calibrated: xr.Dataset, event: Event | str | float) -> xr.DataAr
 
 
 def spread(calibrated: xr.Dataset) -> xr.DataArray:
-    """The standard deviation."""
+    """The standard deviation of each forecast. A raw ensemble's has its size as the divisor.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+
+    Returns:
+        Standard deviations in the variable's unit, by case; NaN where there is no forecast.
+
+    Examples:
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import spread
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> float(spread(normal))
+        2.0
+    """
     return _ask(calibrated, 0.0, lambda family, _: np.sqrt(family.variance()))
 
 

@@ -29,10 +29,32 @@ MOST_VALUES = 50_000_000
 
 
 def ecc(calibrated: xr.Dataset, forecast: xr.DataArray, *, seed: int = 0) -> xr.DataArray:
-    """Scenarios with the raw members' names and rank order.
+    """Joint scenarios by ensemble copula coupling: calibrated values in the raw members' order.
 
-    K counts the members that a margin has; a missing member stays missing. Ties are broken by
-    the seed and the margin's own key, so a margin is the same in any batch.
+    Each case's K values are its quantiles at n/(K+1), n = 1…K, where K counts the members that it
+    has (ECC-Q of Schefzik, Thorarinsdottir and Gneiting 2013). A missing member stays missing.
+
+    Args:
+        calibrated: One method's forecasts by station, run and lead, as `calibrate` gives them.
+        forecast: The raw members, by `station`, `init_time`, `lead_hours` and `member`.
+        seed: Breaks ties between members, together with the case's own key, so that a case is the
+            same in any batch.
+
+    Returns:
+        Values in the variable's unit, by station, run, lead and the raw ensemble's `member`.
+
+    Examples:
+        The quartiles of a normal distribution, 10 ± 0.674 × 2, take the order of the raw members:
+
+        >>> import pandas as pd, xarray as xr
+        >>> from aftercast.postprocess import ecc
+        >>> run = pd.to_datetime(["2024-01-10"])
+        >>> case = {"station": ["A"], "init_time": run, "lead_hours": [24]}
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> calibrated = normal.expand_dims(case).assign_attrs(variable="temperature")
+        >>> raw = xr.DataArray([15.0, 13.0, 14.0], {"member": ["a", "b", "c"]}).expand_dims(case)
+        >>> ecc(calibrated, raw).squeeze().round(2).values.tolist()
+        [11.35, 8.65, 10.0]
     """
     cases = {name: calibrated.indexes[name] for name in CASE}
     raw = forecast.reindex(cases).transpose(*CASE, "member").reset_coords(drop=True)
@@ -47,12 +69,42 @@ def schaake(
     seed: int = 0,
     match_minutes: int = 30,
 ) -> xr.DataArray:
-    """`size` scenarios, each ranked as the observations that followed one past `template_time`.
+    """Joint scenarios by the Schaake shuffle: calibrated values in the order of past weather.
 
-    `observed` has the columns `station`, `time` and `value`, and `hours` if it mixes periods.
-    Only what was known at a run's start is used. All margins of a run share its template times,
-    which are near the season and have few gaps. A gap takes a random rank. Too few days are used
-    again in turn, and a run with none has independent margins; both give a warning.
+    Each case's values are its quantiles at n/(size+1), ranked as the observations that followed
+    `size` past start times (Clark et al. 2004). Only what was known at a run's start is used. All
+    cases of a run share its template times, which are near the season and have few gaps. A gap
+    takes a random rank. Too few days are used again in turn, and a run with none has independent
+    cases; both give a warning.
+
+    Args:
+        calibrated: One method's forecasts by station, run and lead, as `calibrate` gives them.
+        observed: A table with the columns `station`, `time` (UTC) and `value`, and `hours` if it
+            mixes periods.
+        size: The number of scenarios.
+        seed: Ranks gaps and breaks ties, together with each case's own key.
+        match_minutes: How long before a valid time a report may have been made.
+
+    Returns:
+        Values in the variable's unit, by station, run, lead and `member`. The coordinate
+        `template_time` gives each scenario's past start time.
+
+    Raises:
+        InputError: No run has earlier observations, or the size is below 1 or too large.
+
+    Examples:
+        The quartiles 10 ± 0.674 × 2 take the order of the last three days, latest first:
+
+        >>> import pandas as pd, xarray as xr
+        >>> from aftercast.postprocess import schaake
+        >>> run = pd.to_datetime(["2024-01-10"])
+        >>> case = {"station": ["A"], "init_time": run, "lead_hours": [24]}
+        >>> normal = xr.Dataset({"family": "normal", "parameters": ("parameter", [10.0, 2.0])})
+        >>> calibrated = normal.expand_dims(case).assign_attrs(variable="temperature")
+        >>> days = pd.to_datetime(["2024-01-10", "2024-01-09", "2024-01-08"])
+        >>> observed = pd.DataFrame({"station": "A", "time": days, "value": [3.0, 7.0, 5.0]})
+        >>> schaake(calibrated, observed, size=3).squeeze().round(2).values.tolist()
+        [8.65, 11.35, 10.0]
     """
     [[scenarios]] = _shuffled([([calibrated], observed)], size, seed, match_minutes)
     return scenarios

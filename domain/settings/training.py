@@ -11,16 +11,30 @@ DEFAULT_METHODS = ("emos", "bma", "adaptive")
 
 
 class Training(Section):
-    """Everything, besides the data and the method, that a calibrated forecast depends on."""
+    """Everything, besides the data and the method, that a calibrated forecast depends on.
+
+    Attributes:
+        window: The number of earlier runs to learn from, 2 to 3650. By default, the variable's own.
+            `adaptive` ignores it.
+        pooling: Which stations train together: each alone (`"local"`), those of one group
+            (`"group"`), or all (`"regional"`). `adaptive` always trains each alone.
+        group_by: The station list's column that defines the groups.
+        exchangeable: Patterns such as `"p*"`, each naming one group of members that share
+            coefficients. Every other member has its own.
+        form: `"shared"` shares and shrinks coefficients among members; `"study"` fits them as
+            published.
+        calm: The speed, in m/s, below which an anemometer reports a calm.
+
+    Examples:
+        >>> from aftercast.postprocess import Training
+        >>> training = Training(window=40, exchangeable=("p*",))
+        >>> training.window, training.pooling
+        (40, 'local')
+    """
 
     window: int | None = Field(default=None, ge=2, le=3650)
-    """Runs to learn from; by default the variable's own."""
     pooling: Pooling = "local"
     group_by: str = "zone"
-    """The station list's column that defines the groups."""
     exchangeable: tuple[str, ...] = ()
-    """Patterns such as `p*`, each naming one group of members that share coefficients."""
     form: Literal["shared", "study"] = "shared"
-    """`shared` shares and shrinks coefficients among members; `study` fits them as published."""
     calm: float = Field(default=0.5, gt=0, le=3)
-    """The speed, in m/s, below which an anemometer reports a calm."""

@@ -27,10 +27,25 @@ LEAST_DAYS = 40
 
 @dataclass(frozen=True)
 class DailyCorrection:
-    """One method's transfer functions, by station and day of the year.
+    """One method's bias correction of a daily series, fitted by station and day of the year.
 
-    `fits` holds all that `apply` needs, so `fits.to_netcdf(path)` stores the correction and
-    `DailyCorrection(xr.load_dataset(path))` brings it back. A whole-year fit has only `day` 0.
+    `fits.to_netcdf(path)` stores it, and `DailyCorrection(xr.load_dataset(path))` brings it back.
+
+    Attributes:
+        fits: All that `apply` needs: each transfer function's `form`, `parameters`, `status` and
+            `training_size`, by `station` and `day`. A whole-year fit has only `day` 0.
+
+    Examples:
+        A model that is twice too wet is halved:
+
+        >>> import pandas as pd, xarray as xr
+        >>> from aftercast.postprocess.correction import DailyCorrection
+        >>> days = {"station": ["A"], "date": pd.date_range("2000-01-01", periods=4)}
+        >>> model = xr.DataArray([[2.0, 4.0, 6.0, 10.0]], days)
+        >>> series = xr.Dataset({"model": model, "obs": model / 2})
+        >>> fitted = DailyCorrection.fit(series, "precipitation", "quant", window_days=0)
+        >>> fitted.apply(model)["corrected"].values.round(2).tolist()
+        [[1.0, 2.0, 3.0, 5.0]]
     """
 
     fits: xr.Dataset
@@ -45,7 +60,37 @@ class DailyCorrection:
         train_until: date | str | None = None,
         window_days: int = WINDOW_DAYS,
     ) -> Self:
-        """Learns from the dates that have both values. `window_days=0` fits the year at once."""
+        """Fits a transfer function from model values to observed ones, for each station and day.
+
+        It learns from the dates that have both values. The methods are those of Teutschbein and
+        Seibert (2012) and Gudmundsson et al. (2012).
+
+        Args:
+            series: A Dataset with `model` and `obs` by `station` and `date`, in the variable's
+                unit. NaN is missing.
+            variable: The variable's name, such as `"precipitation"`.
+            method: A method's name, such as `"linear-scaling"` or `"quant"`.
+            train_until: The last date to learn from. By default, all dates train.
+            window_days: The days in the window around each day of the year, 1 to 365; 0 makes one
+                fit to the whole year.
+
+        Returns:
+            The fitted correction. Where the method could not be fitted, `status` names the
+            fallback.
+
+        Raises:
+            InputError: The method does not suit the variable, or the window does not fit in a year.
+
+        Examples:
+            >>> import pandas as pd, xarray as xr
+            >>> from aftercast.postprocess.correction import DailyCorrection
+            >>> days = {"station": ["A"], "date": pd.date_range("2000-01-01", periods=4)}
+            >>> model = xr.DataArray([[2.0, 4.0, 6.0, 10.0]], days)
+            >>> series = xr.Dataset({"model": model, "obs": model / 2})
+            >>> fitted = DailyCorrection.fit(series, "precipitation", "quant", window_days=0)
+            >>> fitted.fits["training_size"].item(), fitted.fits["status"].item()
+            (4, 'ok')
+        """
         quantity = as_variable(variable)
         check_methods(quantity, [method])
         if not 0 <= window_days <= CALENDAR_DAYS:
@@ -66,7 +111,27 @@ class DailyCorrection:
         return cls(fits.assign_attrs(variable=variable, method=method, window_days=window_days))
 
     def apply(self, model: xr.DataArray) -> xr.Dataset:
-        """`corrected` and `status` for a model series, of any dates."""
+        """Corrects a model series, of any dates.
+
+        Args:
+            model: Model values by `station` and `date`, in the variable's unit.
+
+        Returns:
+            `corrected` values and the `status` of each, by station and date. A station that was not
+            fitted keeps its values, with the status `"no-training"`.
+
+        Examples:
+            Beyond the wettest training day, 10 mm for 5, the difference there carries on:
+
+            >>> import pandas as pd, xarray as xr
+            >>> from aftercast.postprocess.correction import DailyCorrection
+            >>> days = {"station": ["A"], "date": pd.date_range("2000-01-01", periods=4)}
+            >>> model = xr.DataArray([[2.0, 4.0, 6.0, 10.0]], days)
+            >>> series = xr.Dataset({"model": model, "obs": model / 2})
+            >>> fitted = DailyCorrection.fit(series, "precipitation", "quant", window_days=0)
+            >>> fitted.apply(model + 10)["corrected"].values.round(2).tolist()
+            [[7.0, 9.0, 11.0, 15.0]]
+        """
         variable = as_variable(self.fits.attrs["variable"])
         fitted_days = _fitted_days(self.fits.attrs["window_days"])
         keys = {"station": model["station"].to_numpy(), "day": fitted_days}
@@ -93,9 +158,37 @@ def correct_series(
     train_until: date | str,
     window_days: int = WINDOW_DAYS,
 ) -> xr.Dataset:
-    """The series with `corrected` and `status` of each method, and `unseen` for the later dates.
+    """Fits several bias corrections to the early part of a series, and applies each to all of it.
 
-    The methods lie along `correction`, because xarray's `sel` keeps the word `method` for itself.
+    Args:
+        series: A Dataset with `model` and `obs` by `station` and `date`, in the variable's unit.
+            NaN is missing.
+        variable: The variable's name, such as `"precipitation"`.
+        methods: The methods' names, such as `["linear-scaling", "quant"]`.
+        train_until: The last date to learn from.
+        window_days: The days in the window around each day of the year, 1 to 365; 0 makes one fit
+            to the whole year.
+
+    Returns:
+        The series with `corrected` and `status` by `correction`, station and date. The coordinate
+        `unseen` marks the dates after training. The methods lie along `correction` because xarray's
+        `sel` keeps the word `method` for itself.
+
+    Raises:
+        InputError: A method does not suit the variable, or there is nothing to train on.
+
+    Examples:
+        Three days show that the model is twice too wet, and the fourth is halved too:
+
+        >>> import pandas as pd, xarray as xr
+        >>> from aftercast.postprocess.correction import correct_series
+        >>> days = {"station": ["A"], "date": pd.date_range("2000-01-01", periods=4)}
+        >>> model = xr.DataArray([[2.0, 4.0, 6.0, 10.0]], days)
+        >>> series = xr.Dataset({"model": model, "obs": model / 2})
+        >>> methods = ["linear-scaling"]
+        >>> result = correct_series(series, "precipitation", methods, train_until="2000-01-03")
+        >>> result["corrected"].sel(date=result["unseen"]).item()
+        5.0
     """
     check_methods(as_variable(variable), methods)
     check_training(series, train_until)

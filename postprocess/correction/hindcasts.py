@@ -24,10 +24,38 @@ def correct_hindcasts(
     leave_one_out: bool = False,
     members: Members = "pooled",
 ) -> xr.Dataset:
-    """The test years, with `corrected` and `status` by `correction`, and the `climate` of training.
+    """Tests bias corrections on hindcasts: each year is corrected by fits that did not see it.
 
-    The first `train_share` of the years, rounded down, train. With `leave_one_out` each year is
-    tested by fits to all the others, later ones included.
+    Args:
+        hindcasts: A Dataset with `obs` by `station`, `start_year`, `start_month` and `lead_month`,
+            and `forecast` by these and `member`, in the variable's unit. Both may have `system`
+            too. NaN is missing.
+        variable: The variable's name, such as `"precipitation"`.
+        methods: The methods' names, such as `["linear-scaling", "quant"]`.
+        train_share: The share of the years, rounded down, that train; the later ones are tested.
+        leave_one_out: Tests every year instead, by fits to all the others, later ones included.
+        members: `"pooled"` makes one fit to all members; `"apart"` also gives each member its own.
+
+    Returns:
+        The test years' `forecast` and `obs`, with `corrected` and `status` by `correction`, and the
+        training years' observations as `climate` by `climate_year`.
+
+    Raises:
+        InputError: A method does not suit the variable, or no year is left to train or to test.
+
+    Examples:
+        Three years show that the model is twice too wet, so the fourth year's 80 mm is halved:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess.correction import correct_hindcasts
+        >>> obs = xr.DataArray([10.0, 20.0, 30.0, 40.0], {"start_year": range(2001, 2005)})
+        >>> obs = obs.expand_dims(station=["A"], start_month=[1], lead_month=[1])
+        >>> forecast = (2 * obs).expand_dims(member=["m1"], axis=-1)
+        >>> hindcasts = xr.Dataset({"forecast": forecast, "obs": obs})
+        >>> methods = ["linear-scaling"]
+        >>> tested = correct_hindcasts(hindcasts, "precipitation", methods, train_share=0.75)
+        >>> tested["start_year"].item(), tested["corrected"].item()
+        (2004, 40.0)
     """
     years = _years(hindcasts)
     if leave_one_out:
@@ -60,9 +88,37 @@ def correct_forecast(
     *,
     members: Members = "pooled",
 ) -> xr.Dataset:
-    """Corrects new forecasts by all hindcasts that were verified before they started.
+    """Corrects new seasonal forecasts by all hindcasts that were verified before they started.
 
-    They may have other members, and more. The result is laid out as that of `correct_hindcasts`.
+    Args:
+        forecast: Members in the variable's unit, with the dimensions of the hindcasts' `forecast`.
+            They may be other members than the hindcasts', and more.
+        hindcasts: A Dataset with `obs` by `station`, `start_year`, `start_month` and `lead_month`,
+            and `forecast` by these and `member`, in the variable's unit. Both may have `system`
+            too. NaN is missing.
+        variable: The variable's name, such as `"precipitation"`.
+        methods: The methods' names, such as `["linear-scaling", "quant"]`.
+        members: `"pooled"` makes one fit to all members; `"apart"` also gives each member its own.
+
+    Returns:
+        A Dataset laid out as that of `correct_hindcasts`, whose `obs` is NaN.
+
+    Raises:
+        InputError: A method does not suit the variable, or a forecast has nothing to train on.
+
+    Examples:
+        A model that is twice too wet is halved:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess.correction import correct_forecast
+        >>> obs = xr.DataArray([10.0, 20.0, 30.0, 40.0], {"start_year": range(2001, 2005)})
+        >>> obs = obs.expand_dims(station=["A"], start_month=[1], lead_month=[1])
+        >>> forecast = (2 * obs).expand_dims(member=["m1"], axis=-1)
+        >>> hindcasts = xr.Dataset({"forecast": forecast, "obs": obs})
+        >>> new = xr.full_like(forecast.head(start_year=1), 90).assign_coords(start_year=[2025])
+        >>> result = correct_forecast(new, hindcasts, "precipitation", ["linear-scaling"])
+        >>> result["corrected"].item()
+        45.0
     """
     forecast = _in_system_of(hindcasts, forecast)
     new = xr.Dataset({"forecast": forecast, "obs": forecast.isel(member=0, drop=True).where(False)})

@@ -25,10 +25,27 @@ POOLED = ""
 
 @dataclass(frozen=True)
 class SeasonalCorrection:
-    """One method's transfer functions, by system, station, start month, lead and member.
+    """One method's bias correction of monthly ensemble forecasts (Nobakht et al. 2023).
 
-    `fits` holds all that `apply` needs, so `fits.to_netcdf(path)` stores the correction and
-    `SeasonalCorrection(xr.load_dataset(path))` brings it back.
+    `fits.to_netcdf(path)` stores it; `SeasonalCorrection(xr.load_dataset(path))` brings it back.
+
+    Attributes:
+        fits: All that `apply` needs: each transfer function's `form`, `parameters`, `status` and
+            `training_size`, by system, station, start month, lead and member. The member `""` has
+            the fit to all members together.
+
+    Examples:
+        A model that is twice too wet is halved:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess.correction import SeasonalCorrection
+        >>> obs = xr.DataArray([10.0, 20.0, 30.0, 40.0], {"start_year": range(2001, 2005)})
+        >>> obs = obs.expand_dims(station=["A"], start_month=[1], lead_month=[1])
+        >>> forecast = (2 * obs).expand_dims(member=["m1"], axis=-1)
+        >>> hindcasts = xr.Dataset({"forecast": forecast, "obs": obs})
+        >>> fitted = SeasonalCorrection.fit(hindcasts, "precipitation", "linear-scaling")
+        >>> fitted.apply(forecast)["corrected"].values.ravel().tolist()
+        [10.0, 20.0, 30.0, 40.0]
     """
 
     fits: xr.Dataset
@@ -37,7 +54,37 @@ class SeasonalCorrection:
     def fit(
         cls, hindcasts: xr.Dataset, variable: str, method: str, *, members: Members = "pooled"
     ) -> Self:
-        """Learns from every year that has an observation and at least one member."""
+        """Fits a transfer function for each system, station, start month and lead.
+
+        It learns from every year that has an observation and at least one member.
+
+        Args:
+            hindcasts: A Dataset with `obs` by `station`, `start_year`, `start_month` and
+                `lead_month`, and `forecast` by these and `member`, in the variable's unit. Both may
+                have `system` too. NaN is missing.
+            variable: The variable's name, such as `"precipitation"`.
+            method: A method's name, such as `"linear-scaling"` or `"quant"`.
+            members: `"pooled"` makes one fit to all members; `"apart"` also gives each member its
+                own.
+
+        Returns:
+            The fitted correction. Where the method could not be fitted, `status` names the
+            fallback.
+
+        Raises:
+            InputError: The method does not suit the variable.
+
+        Examples:
+            >>> import xarray as xr
+            >>> from aftercast.postprocess.correction import SeasonalCorrection
+            >>> obs = xr.DataArray([10.0, 20.0, 30.0, 40.0], {"start_year": range(2001, 2005)})
+            >>> obs = obs.expand_dims(station=["A"], start_month=[1], lead_month=[1])
+            >>> forecast = (2 * obs).expand_dims(member=["m1"], axis=-1)
+            >>> hindcasts = xr.Dataset({"forecast": forecast, "obs": obs})
+            >>> fitted = SeasonalCorrection.fit(hindcasts, "precipitation", "linear-scaling")
+            >>> fitted.fits["training_size"].item(), fitted.fits["status"].item()
+            (4, 'ok')
+        """
         quantity = as_variable(variable)
         check_methods(quantity, [method])
         keys = _keys(hindcasts["forecast"])
@@ -60,9 +107,29 @@ class SeasonalCorrection:
         return cls(concat_fits(fits, "member").assign_attrs(variable=variable, method=method))
 
     def apply(self, forecast: xr.DataArray) -> xr.Dataset:
-        """`corrected` members and each case's `status`, for any years and any members.
+        """Corrects the members of forecasts, of any years and any members.
 
         Where members were fitted apart, one without hindcasts of its own gets the pooled fit.
+
+        Args:
+            forecast: Members in the variable's unit, with the dimensions of the hindcasts'
+                `forecast`.
+
+        Returns:
+            `corrected`, shaped like `forecast`, and a `status` for each case.
+
+        Examples:
+            A model that is twice too wet is halved:
+
+            >>> import xarray as xr
+            >>> from aftercast.postprocess.correction import SeasonalCorrection
+            >>> obs = xr.DataArray([10.0, 20.0, 30.0, 40.0], {"start_year": range(2001, 2005)})
+            >>> obs = obs.expand_dims(station=["A"], start_month=[1], lead_month=[1])
+            >>> forecast = (2 * obs).expand_dims(member=["m1"], axis=-1)
+            >>> hindcasts = xr.Dataset({"forecast": forecast, "obs": obs})
+            >>> fitted = SeasonalCorrection.fit(hindcasts, "precipitation", "linear-scaling")
+            >>> fitted.apply(forecast + 100)["corrected"].values.ravel().tolist()
+            [60.0, 70.0, 80.0, 90.0]
         """
         keys = _keys(forecast)
         ordered = forecast.transpose(*keys, "member", "start_year")

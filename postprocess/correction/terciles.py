@@ -10,11 +10,29 @@ from .seasonal import LEAST_YEARS
 
 
 def tercile_probabilities(members: xr.DataArray, climate: xr.DataArray) -> xr.Dataset:
-    """The shares of members `below`, between (`normal`) and `above` the climate's terciles.
+    """The shares of members that are below, near and above normal.
 
-    `climate` holds past observations along `climate_year`; its terciles are `lower` and `upper`.
-    A member on a tercile is normal, so where most years are dry a dry month is not below normal.
-    With fewer than three years all five are NaN.
+    The terciles are median-unbiased quantiles (type 8 of Hyndman and Fan 1996). A member on a
+    tercile is normal, so where most years are dry a dry month is not below normal.
+
+    Args:
+        members: Forecasts along `member` and any other dimensions.
+        climate: Past observations in the same unit, along `climate_year` and any of those others.
+
+    Returns:
+        The shares `below`, `normal` and `above`, from 0 to 1, and the terciles `lower` and `upper`.
+        With fewer than three years all five are NaN.
+
+    Examples:
+        The terciles of this climate lie near 21 and 39:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess.correction import tercile_probabilities
+        >>> climate = xr.DataArray([10.0, 20.0, 30.0, 40.0, 50.0], dims="climate_year")
+        >>> members = xr.DataArray([5.0, 30.0, 45.0, 60.0], dims="member")
+        >>> shares = tercile_probabilities(members, climate)
+        >>> [shares[name].item() for name in ("below", "normal", "above")]
+        [0.25, 0.25, 0.5]
     """
     lower, upper = (
         climate.reduce(_quantile, "climate_year", level=level) for level in (1 / 3, 2 / 3)
