@@ -38,11 +38,14 @@ _config_lock = threading.Lock()
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, on first use, and keeps the result on disk."""
-    load = cache(partial(_load, numba.njit, function, _fingerprint(function)))
+    fingerprint, loaded = _fingerprint(function), {}
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return load(tuple(map(numba.typeof, arguments)))(*arguments)
+        if (kind := _kind(arguments)) not in loaded:
+            signature = tuple(map(numba.typeof, arguments))
+            loaded[kind] = _load(numba.njit, function, fingerprint, signature)
+        return loaded[kind](*arguments)
 
     return cast(Function, call)
 
@@ -68,6 +71,13 @@ def summing(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `compiled`, for one that takes a function: only inlining lets its callers be cached."""
     return cast(Function, numba.njit(**OPTIONS, inline="always")(function))
+
+
+def _kind(value: Any) -> Any:
+    """Tells values of different compiled types apart, in a small part of `numba.typeof`'s time."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, *(value.flags[each] for each in ("C", "F", "W"))
+    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 def _fingerprint(function: Callable[..., Any]) -> bytes:
