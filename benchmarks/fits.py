@@ -160,8 +160,9 @@ def against_scipy(variable: str, method: str) -> Ratio:
 def first_compile() -> Ratio:
     script = (
         "from aftercast.postprocess import calibrate, method; "
-        "from benchmarks.fits import archive_of; "
-        "[calibrate(archive_of(v).isel(station=[0]), v, m) for v, m in method.METHODS]"
+        "from benchmarks.fits import WEATHER, archive_of; "
+        "[calibrate(archive_of(v).isel(station=[0]), v, m) "
+        "for v in WEATHER for m in method.METHODS]"
     )
     with tempfile.TemporaryDirectory() as cache:
         command, environment = (
