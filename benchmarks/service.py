@@ -148,15 +148,7 @@ def _large_backfill() -> list[Ratio]:
             before = _busy_seconds()
             wall[workers] = _seconds(lambda: backfill(project.folder))
             busy[workers] = _busy_seconds() - before
-            with project.database.transaction() as connection:
-                archive = load_archive(
-                    connection,
-                    WIND_SPEED,
-                    project.stations,
-                    _latest(days),
-                    leads=None,
-                    match_minutes=30,
-                )
+            archive = load_archive(project, WIND_SPEED, project.stations, _latest(days))
 
     def fit_all() -> None:
         for method in DEFAULT_METHODS:

@@ -1,4 +1,4 @@
-"""Runs a task on the Dask cluster for each of many batches, and outlives those that fail."""
+"""Runs a task on the Dask cluster for each of many batches. One that fails stops no other."""
 
 import logging
 import os
@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, cast
 
 import distributed
 from prefect import Task
@@ -16,6 +16,8 @@ from prefect_dask.task_runners import DaskTaskRunner
 
 from ..domain.errors import AftercastError, ServiceError
 from ..embedded.cluster import SCHEDULER, dask_security
+from ..project.batches import Batch, BatchResult
+from .outcome import Outcome
 
 logger = logging.getLogger(__name__)
 # Each run would announce a dashboard that is not there.
@@ -23,15 +25,6 @@ logging.getLogger("prefect.task_runner.dask").addFilter(lambda line: line.leveln
 
 CONNECT_SECONDS = 30
 PATIENCE_SECONDS = 120
-
-
-class Named(Protocol):
-    @property
-    def name(self) -> str: ...
-
-
-Work = TypeVar("Work", bound=Named)
-Result = TypeVar("Result")
 
 
 class OnCluster(DaskTaskRunner):
@@ -54,37 +47,47 @@ def count_workers() -> int:
 
 
 def fan_out(
-    task: Task[[Work], Result], batches: Sequence[Work], title: str
-) -> Iterator[tuple[Work, Result | AftercastError]]:
-    """Gives each batch with its result or its failure, as they finish."""
+    task: Task[..., BatchResult],
+    batches: Sequence[Batch],
+    title: str,
+    outcome: Outcome,
+    **arguments: Any,
+) -> dict[Batch, BatchResult]:
+    """Runs the task on each batch, and gives the results of those that succeed.
+
+    The outcome is told of each batch's forecasts, or of its failure, as it finishes.
+    """
     if not batches:
-        return
+        return {}
     count_workers()  # The scheduler may have gone since an earlier stage.
-    futures = {task.submit(batch): batch for batch in batches}
+    futures, results = {task.submit(batch, **arguments): batch for batch in batches}, {}
     bar = cast(Any, create_progress_artifact(0, description=title))
     for done, future in enumerate(_as_finished(list(futures)), start=1):
         batch = futures[future]
         try:
             # Only asking for the result shows a batch that killed every worker that took it.
-            yield batch, future.result()
-        except AftercastError as error:
-            yield batch, type(error)(f"The batch of {batch.name} failed: {error}")
+            results[batch] = future.result()
+            outcome.forecasts += results[batch].forecasts
         except Exception as error:
-            yield batch, ServiceError(f"The batch of {batch.name} {_fate(error)}")
+            outcome.problems.append(_explained(error, f"The batch of {batch.name}"))
         update_progress_artifact(bar, 100 * done / len(batches))
         logger.info(
             "%s: %d of %d", title, done, len(batches), extra={"progress": done / len(batches)}
         )
+    return results
 
 
-def _fate(error: Exception) -> str:
+def _explained(error: Exception, batch: str) -> AftercastError:
     match error:
+        case AftercastError():
+            return type(error)(f"{batch} failed: {error}")
         case distributed.KilledWorker():
-            return "ended every worker that took it. Check their memory and logs, and run again."
+            cause = "ended every worker that took it. Check their memory and logs, and run again."
         case CancelledError():
-            return "was lost with the Dask scheduler. Run again; work done is kept."
+            cause = "was lost with the Dask scheduler. Run again; work done is kept."
         case _:
-            return f"failed with {type(error).__name__}: {str(error)[:300]}"
+            cause = f"failed with {type(error).__name__}: {str(error)[:300]}"
+    return ServiceError(f"{batch} {cause}")
 
 
 def _as_finished(futures: list[Any]) -> Iterator[Any]:

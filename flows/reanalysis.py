@@ -5,8 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..domain.errors import AftercastError
-from ..project.correction_batches import StationBatch, corrected_variables, in_batches
+from ..project.corrections import corrected_variables, station_batches
 from ..tasks.reanalysis import correct_stations, publish_series_report, take_in_series
 from .dask_runner import OnCluster, count_workers, fan_out
 from .outcome import Outcome, run_on
@@ -25,14 +24,9 @@ def reanalysis(project: Path) -> Outcome:
         for variable, own in corrected_variables(opened, "reanalysis", opened.settings.reanalysis):
             with outcome.surviving():
                 stations = take_in_series(opened, variable, own)
-                shares = in_batches(stations, count_workers())
-                batches = [StationBatch(opened.database, variable, own, ids) for ids in shares]
-                done = []
-                for batch, result in fan_out(correct_stations, batches, "Correcting"):
-                    if isinstance(result, AftercastError):
-                        outcome.problems.append(result)
-                    else:
-                        done += batch.stations
+                batches = station_batches(opened, variable, stations, count_workers())
+                results = fan_out(correct_stations, batches, "Correcting", outcome, own=own)
+                done = [station for batch in results for station in batch.stations]
                 logger.info("Corrected the %s at %d stations.", variable.name, len(done))
                 if done:
                     outcome.pages.append(publish_series_report(opened, variable, own, done))

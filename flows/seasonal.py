@@ -7,20 +7,13 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from ..domain.errors import AftercastError
 from ..domain.settings.correction import SeasonalSettings
-from ..domain.times import DAY, Days
+from ..domain.times import Days
 from ..domain.variables import Variable
-from ..project.correction_batches import corrected_variables, in_batches
+from ..project.corrections import SeasonalRun, corrected_variables, station_batches
+from ..project.months import seasonal_month_due
 from ..project.opening import Project
-from ..tasks.seasonal import (
-    SeasonalBatch,
-    Start,
-    correct_start,
-    download,
-    publish_outlook,
-    take_in_cases,
-)
+from ..tasks.seasonal import correct_run, download, publish_outlook, take_in_cases
 from .dask_runner import OnCluster, count_workers, fan_out
 from .outcome import Outcome, run_on, slot
 
@@ -44,9 +37,15 @@ def seasonal(project: Path, month: str | None = None, replace: bool = False) -> 
         asked = Days.of_month(month).first if month else None
         for variable, own in corrected_variables(opened, "seasonal", opened.settings.seasonal):
             with outcome.surviving():
-                if start := _fetch(opened, variable, own, asked, outcome):
-                    _correct(opened, variable, own, start, replace, outcome)
-                    outcome.pages.append(publish_outlook(opened, variable, own, start))
+                if not (run := _fetch(opened, variable, own, asked, outcome)):
+                    continue
+                batches = station_batches(opened, variable, run.stations, count_workers())
+                results = fan_out(
+                    correct_run, batches, "Correcting", outcome, own=own, run=run, replace=replace
+                )
+                issued = f"{sum(each.forecasts for each in results.values()):,} {variable.name}"
+                logger.info("Issued %s forecasts from %s.", issued, f"{run.month:%B %Y}")
+                outcome.pages.append(publish_outlook(opened, variable, own, run))
     return outcome
 
 
@@ -56,37 +55,14 @@ def _fetch(
     own: SeasonalSettings,
     month: date | None,
     outcome: Outcome,
-) -> Start | None:
-    """A system that is late does not hold back the others."""
+) -> SeasonalRun | None:
+    """Downloads and stores the cases. A system that is late does not hold back the others."""
     downloads = []
     if own.download:
-        due = slot().date() - (project.settings.schedule.seasonal_day - 1) * DAY
-        month = month or due.replace(day=1)
+        month = month or seasonal_month_due(project, slot().date())
         for system in own.download.systems:
             with outcome.surviving():
                 downloads += download(project, variable, own, system, month)
         if not downloads:
             return None
     return take_in_cases(project, variable, own, downloads, month)
-
-
-def _correct(
-    project: Project,
-    variable: Variable,
-    own: SeasonalSettings,
-    start: Start,
-    replace: bool,
-    outcome: Outcome,
-) -> None:
-    shares = in_batches(start.stations, count_workers())
-    batches = [
-        SeasonalBatch(project.database, variable, own, ids, start, replace) for ids in shares
-    ]
-    before = outcome.forecasts
-    for _, result in fan_out(correct_start, batches, "Correcting"):
-        if isinstance(result, AftercastError):
-            outcome.problems.append(result)
-        else:
-            outcome.forecasts += result
-    issued = f"{outcome.forecasts - before:,} {variable.name} forecasts"
-    logger.info("Issued %s from %s.", issued, f"{start.month:%B %Y}")

@@ -8,7 +8,7 @@ from ..domain.variables import Variable
 from ..store import inventory
 from ..verification.cases import RAW, case_values, common_cases
 from ..verification.scorecard import accuracy_scores, scored
-from .batches import whole_job
+from ..store.pending import pending_cases
 from .loading import load_issued
 from .months import months_due
 from .opening import Project
@@ -79,8 +79,8 @@ def _variable_health(
         first, last = (time.date() for time in forecasts)
         recent = Days(max(first, day - project.settings.schedule.heal_days * DAY), day)
         gaps = set(recent.each()) - inventory.days_with(database, "forecasts", variable, recent)
-        with database.transaction() as connection:
-            cases = whole_job(project, variable, recent).pending.cases(connection)
+        stations = list(project.stations.index)
+        cases = pending_cases(database, project.settings, variable, stations, recent)
         gaps |= {run.date() for run in cases["init_time"].unique()}
         statuses = inventory.statuses(database, variable, Days(last, last))
     return VariableHealth(

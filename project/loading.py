@@ -6,7 +6,6 @@ from typing import Literal
 
 import pandas as pd
 import xarray as xr
-from sqlalchemy import Connection
 
 from ..domain.errors import InputError
 from ..domain.readings import Readings
@@ -22,40 +21,32 @@ from .opening import Project
 
 
 def load_archive(
-    connection: Connection,
+    project: Project,
     variable: Variable,
     stations: pd.DataFrame,
     days: Days,
     *,
-    leads: Sequence[int] | None,
-    match_minutes: int,
+    leads: Sequence[int] | None = None,
 ) -> xr.Dataset:
-    """The runs of those days, with every good observation that verifies one."""
-    ids = list(stations.index)
-    forecasts = load_ensembles(connection, variable, ids, days, leads=leads)
-    longest = timedelta(hours=int(max(forecasts.index.unique("lead_hours"), default=0)))
-    runs, lead_hours = (forecasts.index.unique(name) for name in ("init_time", "lead_hours"))
-    minutes = _verifying_minutes(runs, lead_hours, match_minutes)
-    since, until = days.start - DAY, days.end + longest
-    reports = load_observations(connection, variable, ids, since, until, minutes=minutes)
+    """Loads the runs of those days, with every good observation that verifies one."""
+    ids, match_minutes = list(stations.index), project.settings.match_minutes
+    with project.database.transaction() as connection:
+        forecasts = load_ensembles(connection, variable, ids, days, leads=leads)
+        runs, lead_hours = (forecasts.index.unique(name) for name in ("init_time", "lead_hours"))
+        minutes = _verifying_minutes(runs, lead_hours, match_minutes)
+        since, until = days.start - DAY, days.end + timedelta(hours=int(max(lead_hours, default=0)))
+        reports = load_observations(connection, variable, ids, since, until, minutes=minutes)
     readings = Readings(variable, forecasts, reports)
     return to_archive(readings, stations=stations, match_minutes=match_minutes)
 
 
 def load_issued(project: Project, days: Days, stations: pd.DataFrame | None = None) -> list[Issued]:
-    """What was issued for those days' runs, for each variable that has any."""
+    """Loads what was issued for those days' runs, for each variable that has any."""
     stations = project.stations if stations is None else stations
-    settings, issued = project.settings, []
-    with project.database.transaction() as connection:
-        for variable in settings.daily_variables:
-            archive = load_archive(
-                connection,
-                variable,
-                stations,
-                days,
-                leads=None,
-                match_minutes=settings.match_minutes,
-            )
+    issued = []
+    for variable in project.settings.daily_variables:
+        archive = load_archive(project, variable, stations, days)
+        with project.database.transaction() as connection:
             if stored := load_forecasts(connection, variable, archive, days):
                 issued.append(_trimmed(project, variable, archive, stored))
     return issued

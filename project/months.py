@@ -1,4 +1,4 @@
-"""Which months are ready to be verified."""
+"""Which months are ready to be verified, and which seasonal forecasts should be out."""
 
 from datetime import date
 from pathlib import Path
@@ -26,6 +26,11 @@ def months_due(project: Project, day: date) -> list[Days]:
     while len(months) < MONTHS_TO_HEAL:
         months.insert(0, month_before(months[0].first))
     return [month for month in months if _is_due(project, month, day)]
+
+
+def seasonal_month_due(project: Project, day: date) -> date:
+    """Gives the first day of the latest month whose seasonal forecasts are due by `day`."""
+    return (day - (project.settings.schedule.seasonal_day - 1) * DAY).replace(day=1)
 
 
 def _is_due(project: Project, month: Days, day: date) -> bool:

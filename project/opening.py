@@ -73,12 +73,19 @@ def check_choices(folder: Path, settings: Settings, stations: pd.DataFrame) -> N
     """Checks the settings that name a method or a column of the station list."""
     labels = stations.select_dtypes(exclude="number").columns
     for name, own in settings.variables.items():
-        try:
+        with naming_setting(folder, "variables", name, "methods"):
             check_methods(name, own.methods)
-        except InputError as error:
-            raise InputError(f"{place_of(folder, 'variables', name, 'methods')}: {error}") from None
         if own.pooling == "group" and own.group_by not in labels:
             raise InputError(
                 f"{place_of(folder, 'variables', name, 'pooling')}: group pooling needs a column"
                 f" {own.group_by!r} in {settings.stations}. Add it, or name another in group_by."
             )
+
+
+@contextmanager
+def naming_setting(folder: Path, *keys: str) -> Generator[None]:
+    """Puts the file and line of a setting before any refusal that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place_of(folder, *keys)}: {error}") from None

@@ -1,20 +1,20 @@
-"""Finds the few stations of a large network whose cases a borrowed fit will use."""
+"""Finds the donor stations: the few of a large network whose cases a pooled fit will use."""
 
 from collections.abc import Sequence
 
 import pandas as pd
-from sqlalchemy import Connection, text
 
 from ..domain.times import Days
 from ..domain.variables import Variable
+from .database import Database
 
 DONORS = """
     SELECT DISTINCT station FROM (
         SELECT station, label,
-               row_number() OVER (PARTITION BY init_time, lead_hours ORDER BY lot) AS in_all,
-               row_number() OVER (PARTITION BY init_time, lead_hours, label ORDER BY lot) AS in_own
+               row_number() OVER (PARTITION BY init_time, lead_hours ORDER BY turn) AS in_all,
+               row_number() OVER (PARTITION BY init_time, lead_hours, label ORDER BY turn) AS in_own
         FROM unnest(CAST(:stations AS text[]), CAST(:labels AS text[]))
-             WITH ORDINALITY AS queue (id, label, lot)
+             WITH ORDINALITY AS sampled (id, label, turn)
         JOIN ensembles AS raw ON station = id COLLATE "C"
         CROSS JOIN LATERAL (
             SELECT FROM observations AS report
@@ -32,9 +32,9 @@ DONORS = """
 
 
 def donor_stations(
-    connection: Connection,
+    database: Database,
     variable: Variable,
-    queue: pd.Series,
+    candidates: pd.Series,
     days: Days,
     *,
     groups: Sequence[str],
@@ -42,15 +42,16 @@ def donor_stations(
     leads: Sequence[int] | None,
     match_minutes: int,
 ) -> list[str]:
-    """The stations that, for some run and lead, are among the first `most` with a verified case.
+    """Selects the stations that are among the first `most` with a verified case, in any run.
 
-    `queue` gives each station's group, in order. First means in the network or in one of `groups`.
+    `candidates` gives each station's group, in the order of sampling. Stations are counted for each
+    run and lead, in the whole network and within each of `groups`.
     """
     parameters = {
         "variable": variable.name,
         "hours": variable.hours,
-        "stations": list(queue.index),
-        "labels": list(queue),
+        "stations": list(candidates.index),
+        "labels": list(candidates),
         "start": days.start,
         "end": days.end,
         "groups": list(groups),
@@ -58,4 +59,4 @@ def donor_stations(
         "leads": leads and list(leads),
         "minutes": match_minutes,
     }
-    return list(connection.scalars(text(DONORS), parameters))
+    return [station for (station,) in database.rows(DONORS, **parameters)]

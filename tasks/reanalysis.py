@@ -9,7 +9,7 @@ from ..domain.variables import Variable
 from ..feeds.network.copernicus import fetch_era5
 from ..feeds.series import ClimateReader
 from ..postprocess.correction.daily import DailyCorrection, check_training, with_results
-from ..project.correction_batches import StationBatch
+from ..project.batches import Batch, BatchResult
 from ..project.opening import Project
 from ..reports.correction.daily import write_series_report
 from ..store.corrections.series import load_corrected, load_series, save_corrections, save_series
@@ -43,10 +43,10 @@ def take_in_series(project: Project, variable: Variable, own: ReanalysisSettings
 
 
 @step("correct {batch.name}")
-def correct_stations(batch: StationBatch[ReanalysisSettings]) -> int:
-    """Gives the number of corrected values. Run again, it writes only what has changed."""
-    own, variable = batch.settings, batch.variable
-    with batch.database.transaction() as connection:
+def correct_stations(batch: Batch, own: ReanalysisSettings) -> BatchResult:
+    """Fits each method and stores its values. Run again, it writes only what has changed."""
+    database, variable = batch.project.database, batch.variable
+    with database.transaction() as connection:
         series = load_series(connection, variable, batch.stations)
     corrections = {
         method: DailyCorrection.fit(
@@ -56,9 +56,9 @@ def correct_stations(batch: StationBatch[ReanalysisSettings]) -> int:
     }
     results = {method: each.apply(series["model"]) for method, each in corrections.items()}
     fits = [each.fits for each in corrections.values()]
-    with batch.database.transaction() as connection:
+    with database.transaction() as connection:
         save_corrections(connection, variable, fits, results, own.train_until)
-    return int(series["model"].count()) * len(results)
+    return BatchResult()
 
 
 @step("report on the {variable.name} reanalysis")

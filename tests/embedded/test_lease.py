@@ -17,7 +17,7 @@ from support.operating import Process, processes_of, server_of, until
 USER = """
 import signal, sys
 from pathlib import Path
-from aftercast.servers.lease import Launch, Lease
+from aftercast.embedded.lease import Launch, Lease
 with Lease(Path(sys.argv[1]), lambda address: Launch(["sleep", "600"], address)):
     signal.pause()
 """

@@ -91,11 +91,10 @@ def test_a_bad_file_is_named_and_does_not_stop_the_others(aftercast, project, ta
 def test_a_failed_batch_fails_the_run_and_the_others_are_kept(
     aftercast, project, database_url, monkeypatch
 ):
-    from aftercast.tasks.calibrate import calibrate
+    from aftercast.tasks.calibrate import calibrate_batch
 
-    monkeypatch.setattr(
-        "aftercast.flows.stages.calibrate", calibrate.with_options(retry_delay_seconds=0)
-    )
+    at_once = calibrate_batch.with_options(retry_delay_seconds=0)
+    monkeypatch.setattr("aftercast.flows.stages.calibrate_batch", at_once)
     database = Database(database_url)
     database.execute("ALTER TABLE forecasts ADD CONSTRAINT broken CHECK (station <> 'S00004')")
     failure = aftercast("backfill", "--project", project, status=1)

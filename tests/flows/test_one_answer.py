@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from aftercast.domain.times import Days
-from aftercast.project import batches
+from aftercast.project import calibration
 from support.projects import query, read_cases, saved, simulated_pairs, stored_forecasts
 from support.shared import shared_file
 
@@ -52,7 +52,7 @@ def test_backfill_stores_what_evaluate_prints(aftercast, tmp_path, variable, poo
 
 
 def test_the_size_of_batches_and_a_long_record_do_not_matter(aftercast, tmp_path, monkeypatch):
-    monkeypatch.setattr(batches, "FORECASTS_IN_A_BATCH", 100)
+    monkeypatch.setattr(calibration, "FORECASTS_IN_A_BATCH", 100)
     years = Days(date(2022, 11, 1), date(2024, 1, 31))
     table = simulated_pairs(stations=1, days=years, leads=[24, 48]).sample(frac=1, random_state=0)
     pairs = saved(table, tmp_path / "pairs.csv")
@@ -107,7 +107,7 @@ def test_an_issued_forecast_changes_only_on_replace(aftercast, tmp_path):
     assert change[replaced].between(1.5, 2.5).all()
 
 
-def test_a_large_network_lends_the_same_stations_as_in_a_replay(aftercast, tmp_path):
+def test_a_large_network_has_the_same_donor_stations_as_in_a_replay(aftercast, tmp_path):
     table = simulated_pairs(stations=40, days=Days(date(2024, 1, 1), date(2024, 1, 20)), leads=[24])
     table.loc[table["station"] <= "S00003", "obs"] = np.nan
     table.loc[table["station"] == "S00001", "zone"] = "alone"

@@ -1,0 +1,186 @@
+"""Issues the forecasts that a project's stored runs lack.
+
+Most cases need only their own pool, so a first pass sends the stations out in batches. The few
+cases that must borrow from a wider pool follow in a second pass, with their stations together, so
+that the donor stations' history is read once.
+"""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from ..domain.errors import InputError
+from ..domain.settings.file import place_of
+from ..domain.settings.training import Training
+from ..domain.times import Days
+from ..domain.variables import Variable
+from ..postprocess import calibrate
+from ..postprocess.arrays import member_groups
+from ..postprocess.calibration import look_back
+from ..postprocess.seeds import scramble
+from ..postprocess.windows import most_in_a_run
+from ..store.donors import donor_stations
+from ..store.ensembles import member_names
+from ..store.forecasts import Configuration, places_in, save_forecasts
+from ..store.inventory import periods, span
+from ..store.pending import pending_cases
+from .batches import Batch, BatchResult, split, whole_pools
+from .loading import load_archive
+from .opening import Project, naming_setting
+
+# A Prefect task costs about a third of a CPU second, so each should carry much more than that.
+FORECASTS_IN_A_BATCH = 20_000
+VALUES_AT_ONCE = 4_000_000
+VALUES_FOR_A_KEY = 16  # What a row costs in memory on its way from the store, besides its members.
+
+
+def first_pass(project: Project, variable: Variable, days: Days, workers: int) -> list[Batch]:
+    """Gives batches that cover the runs of those days, once the settings are known to fit them."""
+    with naming_setting(project.folder, "variables", variable.name, "exchangeable"):
+        if members := _members(project, variable):
+            member_groups(members, project.settings.of(variable).exchangeable)
+    return _split(project, variable, _pools(project, variable), days, workers)
+
+
+def second_pass(results: Mapping[Batch, BatchResult], workers: int) -> list[Batch]:
+    """Gives batches that cover what the first pass left for want of training cases."""
+    batches = []
+    for variable, project in {batch.variable: batch.project for batch in results}.items():
+        own = [result for batch, result in results.items() if batch.variable == variable]
+        if days := [day for result in own for day in result.days_left]:
+            # Each batch repeats the pooled fits, so the stations stay together.
+            together = pd.Series("", sorted({id for result in own for id in result.stations_left}))
+            batches += _split(project, variable, together, Days(min(days), max(days)), workers)
+    return batches
+
+
+def issue_forecasts(
+    batch: Batch, *, replace_before: datetime | None = None, borrowing: bool = False
+) -> BatchResult:
+    """Calibrates and stores the batch's pending cases. Run again, it does only what is left.
+
+    Args:
+        batch: The stations and days.
+        replace_before: A forecast that was issued before this time is made again.
+        borrowing: Whether to calibrate, and not leave, cases that need a wider pool than their own.
+    """
+    project, variable = batch.project, batch.variable
+    assert batch.days
+    cases = pending_cases(
+        project.database, project.settings, variable, batch.stations, batch.days, replace_before
+    )
+    if cases.empty:
+        return BatchResult()
+    stations, days = list(cases["station"].unique()), _days_to_read(project, variable, cases)
+    donors = _donors(project, variable, stations, days) if borrowing else []
+    rows = len(stations) * len(days.each()) * len(cases["lead_hours"].unique())
+    values = rows * (len(_members(project, variable)) + VALUES_FOR_A_KEY)
+    training, configuration = _training(project, variable), _configuration(project, variable)
+    groups, leads = _groups(project, variable), project.settings.leads(variable)
+    issued, left = 0, []
+    for part in whole_pools(
+        _pools(project, variable), stations, math.ceil(values / VALUES_AT_ONCE)
+    ):
+        places = groups.loc[sorted({*part, *donors})].to_frame(training.group_by)
+        archive = load_archive(project, variable, places, days, leads=leads)
+        for method, own in cases.loc[cases["station"].isin(part)].groupby("method"):
+            wanted = archive["obs"].copy(data=np.zeros(archive["obs"].shape, bool))
+            wanted.data[places_in(archive, own)] = True
+            options = {"wanted": wanted, "trim": True, "partial": not borrowing}
+            calibrated = calibrate(archive, variable, str(method), training, **options)
+            with project.database.transaction() as connection:
+                issued += save_forecasts(
+                    connection, calibrated, configuration, replace_before=replace_before
+                )
+            made = (calibrated["family"] != "").reindex_like(wanted, fill_value=False)
+            left.append(own.loc[~made.transpose(*wanted.dims).to_numpy()[places_in(archive, own)]])
+    rest = pd.concat(left)
+    return BatchResult(issued, frozenset(rest["station"]), frozenset(rest["init_time"].dt.date))
+
+
+def _split(
+    project: Project, variable: Variable, pools: pd.Series, days: Days, workers: int
+) -> list[Batch]:
+    """Sizes the batches as if all were pending: only a worker asks the store what is."""
+    methods, stations = project.settings.of(variable).methods, list(pools.index)
+    cases = len(stations) * len(days.each()) * _count_leads(project, variable, days)
+    size = cases * len(methods) / FORECASTS_IN_A_BATCH
+    whole = Batch(project, variable, stations, days)
+    return split(whole, workers, size, pools=pools) if size else []
+
+
+def _count_leads(project: Project, variable: Variable, days: Days) -> int:
+    """Counts the stored leads to calibrate. Runs that have none are refused, not passed over."""
+    held, leads = periods(project.database, variable, days), project.settings.leads(variable)
+    count = sum(hours == variable.hours and lead in (leads or [lead]) for lead, hours in held)
+    if held and not count:
+        shown = ", ".join(
+            f"{lead - hours}-{lead}" if hours else str(lead) for lead, hours in held[:8]
+        )
+        what = "gauge day" if variable.hours else "lead"
+        raise InputError(
+            f"{place_of(project.folder, 'variables', variable.name, 'leads')}: the {variable.name}"
+            f" runs of {days} hold no {what} that is asked for, only {shown} h. Import the other"
+            f" steps, or change leads{' or gauge_hour' * bool(variable.hours)}."
+        )
+    return count
+
+
+def _days_to_read(project: Project, variable: Variable, cases: pd.DataFrame) -> Days:
+    """Gives the days of the cases' runs, and before them those that their methods learn from."""
+    runs, training = cases["init_time"].unique(), _training(project, variable)
+    history = max(look_back(variable, method, training) for method in cases["method"].unique())
+    first_stored, _ = span(project.database, "ensembles", variable) or (min(runs), None)
+    return Days(max(min(runs) - history, first_stored).date(), max(runs).date())
+
+
+def _donors(project: Project, variable: Variable, stations: list[str], days: Days) -> list[str]:
+    """Selects the donor stations for a pooled fit, so that only their history is loaded."""
+    groups = _groups(project, variable)
+    return donor_stations(
+        project.database,
+        variable,
+        groups.iloc[np.argsort(scramble(groups.index.to_numpy(str)))],
+        days,
+        groups=list(set(groups.loc[stations]) - {""}),
+        most=most_in_a_run(variable, _training(project, variable)),
+        leads=project.settings.leads(variable),
+        match_minutes=project.settings.match_minutes,
+    )
+
+
+def _members(project: Project, variable: Variable) -> list[str]:
+    with project.database.transaction() as connection:
+        return member_names(connection, variable)
+
+
+def _training(project: Project, variable: Variable) -> Training:
+    own = project.settings.of(variable)
+    return own.training.model_copy(update={"window": own.window or variable.window})
+
+
+def _configuration(project: Project, variable: Variable) -> Configuration:
+    settings = project.settings
+    matching = {"leads": settings.of(variable).leads, "match_minutes": settings.match_minutes}
+    described = _training(project, variable).model_dump(mode="json") | matching
+    return Configuration(described, settings.events(variable))
+
+
+def _groups(project: Project, variable: Variable) -> pd.Series:
+    """Gives each station's label in the column `group_by`, or "" if the list has no such column."""
+    labels = project.stations.select_dtypes(exclude="number")
+    column = project.settings.of(variable).group_by
+    return labels.reindex(columns=[column], fill_value="").iloc[:, 0]
+
+
+def _pools(project: Project, variable: Variable) -> pd.Series:
+    """Gives each station a label that it shares with those that it always trains with."""
+    ids = project.stations.index
+    return {
+        "local": ids.to_series(),
+        "group": _groups(project, variable),
+        "regional": pd.Series("", ids),
+    }[project.settings.of(variable).pooling]
