@@ -26,10 +26,6 @@ class Address:
         host = EVERYWHERE.get(self.host, self.host)
         return f"[{host}]:{self.port}" if ":" in host else f"{host}:{self.port}"
 
-    @property
-    def family(self) -> socket.AddressFamily:
-        return socket.AF_INET6 if ":" in self.host else socket.AF_INET
-
 
 def is_loopback(host: str) -> bool:
     with suppress(ValueError):
@@ -37,9 +33,16 @@ def is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
+def listen(address: Address) -> socket.socket:
+    """Opens a listening socket. Raises OSError if the port is taken."""
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    both = family == socket.AF_INET6 and socket.has_dualstack_ipv6()
+    return socket.create_server((address.host, address.port), family=family, dualstack_ipv6=both)
+
+
 def vacant(address: Address) -> Address:
-    """The address, with any free port in place of 0. Raises OSError if it is taken."""
-    with socket.create_server((address.host, address.port), family=address.family) as probe:
+    """Gives the address, with any free port in place of 0. Raises OSError if it is taken."""
+    with listen(address) as probe:
         return replace(address, port=probe.getsockname()[1])
 
 

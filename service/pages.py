@@ -1,81 +1,77 @@
-"""Serves the pages in one folder, and nothing else."""
+"""The site: the pages in one folder, behind the service's password."""
 
 import base64
 import hmac
 import html
 import re
 import threading
-from collections.abc import Generator
+from collections.abc import Awaitable, Callable, Generator
 from contextlib import contextmanager
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import urlsplit
 
-from ..embedded.address import Address, port_taken
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import HTMLResponse
+
+from ..embedded.address import Address, listen, port_taken
 
 PAGE_NAME = re.compile(r"[a-z][\w-]*\.html", re.ASCII)
 INDEX = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">
 <title>{title}</title><body style="font: 1rem/1.6 system-ui; max-width: 40rem; margin: 2rem auto">
 <h1 dir="auto">{title}</h1>{lists}</body></html>"""
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="Aftercast", charset="UTF-8"'}
+
+
+def site(folder: Path, *, title: str, password: str | None) -> FastAPI:
+    """Makes the app. Any password, with any user name, guards every route, even one added later."""
+    # FastAPI's own pages of documentation would load their scripts from other sites.
+    app = FastAPI(openapi_url=None, docs_url=None, redoc_url=None, redirect_slashes=False)
+
+    @app.middleware("http")
+    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        if not _admitted(request.headers.get("Authorization", ""), password):
+            return HTMLResponse("A password is needed.", 401, CHALLENGE)
+        response = await answer(request)
+        response.headers["Cache-Control"] = "no-cache"  # Late reports change a page.
+        return response
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    def index() -> Response:
+        return HTMLResponse(_index(folder, title))
+
+    @app.api_route("/{name}", methods=["GET", "HEAD"], include_in_schema=False)
+    def page(name: str) -> Response:
+        if name not in _pages(folder):
+            return HTMLResponse("There is no such page.", 404)
+        return HTMLResponse((folder / name).read_bytes())
+
+    return app
 
 
 @contextmanager
 def page_server(folder: Path, address: Address, *, title: str) -> Generator[None]:
-    """Asks for the address's password, if it has one, with any user name."""
-
-    class Handler(BaseHTTPRequestHandler):
-        timeout = 60
-
-        def do_GET(self) -> None:
-            name = urlsplit(self.path).path.removeprefix("/")
-            if not _admitted(self.headers.get("Authorization", ""), address.password):
-                self._reply(HTTPStatus.UNAUTHORIZED, b"A password is needed.")
-            elif not name:
-                self._reply(HTTPStatus.OK, _index(folder, title).encode())
-            elif name in _pages(folder):
-                self._reply(HTTPStatus.OK, (folder / name).read_bytes())
-            else:
-                self._reply(HTTPStatus.NOT_FOUND, b"There is no such page.")
-
-        def do_HEAD(self) -> None:
-            self.do_GET()
-
-        def _reply(self, status: HTTPStatus, body: bytes) -> None:
-            self.send_response(status)
-            self.send_header("Content-Type", "text/html; charset=utf-8")
-            self.send_header("Content-Length", str(len(body)))
-            self.send_header("Cache-Control", "no-cache")  # Late reports change a page.
-            if status is HTTPStatus.UNAUTHORIZED:
-                self.send_header("WWW-Authenticate", 'Basic realm="Aftercast", charset="UTF-8"')
-            self.end_headers()
-            if self.command == "GET":
-                self.wfile.write(body)
-
-        def log_message(self, format: str, *args: object) -> None:
-            """Requests are not worth a line each."""
-
-    class Server(ThreadingHTTPServer):
-        address_family = address.family
-
-        def handle_error(self, request: object, client_address: object) -> None:
-            """A reader who hangs up is no fault of the service."""
-
+    """Serves the site from a thread, for as long as the block runs."""
+    app = site(folder, title=title, password=address.password)
+    # Neither a request nor a reader who hangs up is worth a line in the log.
+    config = uvicorn.Config(app, log_config=None, log_level="critical", timeout_graceful_shutdown=2)
+    server = uvicorn.Server(config)
     try:
-        server = Server((address.host, address.port), Handler)
+        listener = listen(address)  # Left to uvicorn, a port in use would only end the thread.
     except OSError as error:
         raise port_taken(address, "services.pages_port", error) from None
-    with server:
-        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
-        try:
-            yield
-        finally:
-            server.shutdown()
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()
+        listener.close()
 
 
 def _pages(folder: Path) -> list[str]:
-    """A link could lead out of the folder, so it is no page."""
+    """Lists the pages, newest first. Symbolic links are left out: they could lead anywhere."""
     files = (path for path in folder.glob("*.html") if path.is_file() and not path.is_symlink())
     return sorted((path.name for path in files if PAGE_NAME.fullmatch(path.name)), reverse=True)
 
@@ -90,6 +86,7 @@ def _index(folder: Path, title: str) -> str:
 
 
 def _admitted(authorization: str, password: str | None) -> bool:
+    # FastAPI's HTTPBasic would refuse a name or password that is not ASCII.
     if password is None:
         return True
     try:

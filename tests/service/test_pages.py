@@ -1,3 +1,5 @@
+import logging
+import socket
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -39,16 +41,44 @@ def test_nothing_but_the_pages_is_given_out(folder):
     address = vacant(Address())
     others = ["../own.html", "%2e%2e/own.html", "link.html", "notes.txt", ".7.report-2024-02.html"]
     with page_server(folder, address, title=""):
-        for path in [*others, str(folder.parent / "own.html")]:
+        for path in [*others, str(folder.parent / "own.html"), "docs", "redoc", "openapi.json"]:
             with closing(HTTPConnection(str(address))) as call:
                 call.request("GET", f"/{path}")
                 assert call.getresponse().status == 404
+
+
+def test_head_gives_the_headers_alone_and_no_request_is_logged(folder, caplog, capfd):
+    caplog.set_level(logging.DEBUG)
+    address = vacant(Address())
+    with (
+        page_server(folder, address, title=""),
+        socket.create_connection((address.host, address.port)) as call,
+    ):
+        call.sendall(b"HEAD /report-2024-01.html HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n")
+        head, _, body = call.makefile("rb").read().lower().partition(b"\r\n\r\n")
+    status, *headers = head.decode().split("\r\n")
+    assert (status, body) == ("http/1.1 200 ok", b"")
+    assert {"content-length: 26", "cache-control: no-cache"} <= set(headers)
+    assert [record for record in caplog.records if record.name != "asyncio"] == []
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_reader_who_stays_connected_holds_neither_the_server_nor_its_port(folder):
+    address = vacant(Address())
+    with socket.socket() as reader:
+        with page_server(folder, address, title=""):
+            reader.connect((address.host, address.port))
+            reader.sendall(b"GET / HT")
+            assert get(address).is_success
+        assert vacant(address) == address
 
 
 def test_a_password_is_asked_for_with_any_name(folder):
     address = vacant(Address(password="رمز:1"))
     with page_server(folder, address, title=""):
         assert get(address, auth=("anyone", "رمز:1")).status_code == 200
+        assert get(address, auth=("هر کس", "رمز:1")).status_code == 200
+        assert get(address, "/api/v1/unknown").status_code == 401
         assert get(address, auth=("anyone", "wrong")).status_code == 401
         assert get(address, headers={"Authorization": "Basic ?"}).status_code == 401
         assert "Basic" in get(address, "/report-2024-01.html").headers["WWW-Authenticate"]
