@@ -21,12 +21,16 @@ from .read import read
 from .runs import backfill, report, run
 from .seasonal import run_seasonal, seasonal
 from .serve import serve
-from .startup import start_lean, without_dask
+from .startup import reduce_overhead
 from .status import status
 
 COMMANDS: list[Callable[..., None]] = [
     demo,
-    *map(without_dask(), [evaluate, tune, read, correct, seasonal]),
+    evaluate,
+    tune,
+    read,
+    correct,
+    seasonal,
     init,
     import_,
     run,
@@ -80,7 +84,7 @@ def _about(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command. A fault that the user can mend gives a message, and no traceback."""
-    start_lean()
+    reduce_overhead()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(arguments, prog_name="aftercast")

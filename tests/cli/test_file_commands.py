@@ -30,7 +30,7 @@ def test_help_loads_no_heavy_library():
 def test_evaluate_loads_no_server_library(pairs):
     loaded = modules_loaded_by("evaluate", pairs, "--variable", "wind_speed", "--method", "emos")
     assert "numpy" in loaded
-    assert not loaded & {"prefect", "sqlalchemy", "dask.array", "matplotlib"}
+    assert not loaded & {"prefect", "sqlalchemy", "distributed", "fastapi", "matplotlib"}
 
 
 @pytest.mark.parametrize("name", [command.name for command in app.registered_commands])
