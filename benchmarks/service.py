@@ -93,7 +93,7 @@ def _imports() -> list[Ratio]:
 
 def _daily(project: Project, *, repeats: int = 1) -> tuple[float, float]:
     """The seconds of the quickest daily run, after one to warm up, and a worker's peak in GB."""
-    with services(project.folder):
+    with services(project):
         from aftercast.flows.daily import daily
 
         days = _latest(repeats + 1).each()
@@ -113,7 +113,7 @@ def _long_record() -> Ratio:
     seconds = {}
     for days in (100, 365):
         with _project(31, days, ALL) as project:
-            with services(project.folder):
+            with services(project):
                 from aftercast.flows.backfill import backfill
                 from aftercast.flows.monthly import monthly
 
@@ -140,7 +140,7 @@ def _large_backfill() -> list[Ratio]:
     for workers in (1, 2):
         with (
             _project(stations, days, (WIND_SPEED,), workers=workers) as project,
-            services(project.folder),
+            services(project),
         ):
             from aftercast.flows.backfill import backfill
 

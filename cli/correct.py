@@ -92,10 +92,10 @@ def run_reanalysis(project: ProjectFolder = HERE) -> None:
     \b
     aftercast run-reanalysis --project era5
     """
-    with running(project, "Correcting the reanalysis") as folder:
+    with running(project, "Correcting the reanalysis") as opened:
         from ..flows.reanalysis import reanalysis
 
-        reanalysis(folder)
+        reanalysis(opened.folder)
 
 
 def _print_scores(result: "xr.Dataset", title: str, wet_day: float) -> None:

@@ -22,20 +22,19 @@ def demo(
     """
     from ..project.demo import DEMO_DAYS, write_demo
     from ..project.loading import load_issued
-    from ..project.opening import open_project
     from ..verification.cases import case_values
 
     write_demo(folder)
     print(f"SIMULATED data: 31 Iranian stations, eight members, the runs of {DEMO_DAYS}.")
     print("The first start takes longest, as it sets up the servers and compiles the fits.\n")
-    with running(folder, "Running the demo") as project, open_project(project) as opened:
+    with running(folder, "Running the demo") as opened:
         from ..flows.backfill import backfill
         from ..flows.daily import daily
         from ..flows.monthly import monthly
 
-        daily(project, DEMO_DAYS.last)
-        backfill(project)
-        [page] = monthly(project, f"{DEMO_DAYS.last:%Y-%m}").pages
+        daily(opened.folder, DEMO_DAYS.last)
+        backfill(opened.folder)
+        [page] = monthly(opened.folder, f"{DEMO_DAYS.last:%Y-%m}").pages
         issued = load_issued(opened, DEMO_DAYS)
     for each in issued:
         print()

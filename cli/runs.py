@@ -5,22 +5,25 @@ from collections.abc import Generator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from .console import working
 from .flags import HERE, FirstDay, LastDay, ProjectFolder, day_flag
 
+if TYPE_CHECKING:
+    from ..project.opening import Project
+
 
 @contextmanager
-def running(project: Path, activity: str, *, dask: bool = True) -> Generator[Path]:
-    """Has the servers ready. The project is opened first, so that bad input is refused at once."""
+def running(project: Path, activity: str, *, dask: bool = True) -> Generator["Project"]:
+    """Opens the project, so that bad input is refused at once, and then gets its servers ready."""
     from ..project.opening import open_project
     from ..service.connection import services
 
-    with working(activity), open_project(project) as opened, services(opened.folder, dask=dask):
-        yield opened.folder
+    with working(activity), open_project(project) as opened, services(opened, dask=dask):
+        yield opened
 
 
 def run(
@@ -34,10 +37,10 @@ def run(
     \b
     aftercast run --project iran --date 2024-03-31
     """
-    with running(project, "Running the day") as folder:
+    with running(project, "Running the day") as opened:
         from ..flows.daily import daily
 
-        daily(folder, day)
+        daily(opened.folder, day)
 
 
 def backfill(
@@ -58,10 +61,10 @@ def backfill(
     from ..domain.times import check_order
 
     check_order(first_day, last_day)
-    with running(project, "Backfilling") as folder:
+    with running(project, "Backfilling") as opened:
         from ..flows.backfill import backfill
 
-        backfill(folder, first_day, last_day, replace)
+        backfill(opened.folder, first_day, last_day, replace)
 
 
 def report(
@@ -83,15 +86,14 @@ def report(
     """
     from ..domain.times import Days, month_before, now
     from ..project.months import report_page
-    from ..project.opening import open_project
     from ..reports.files import replacing, write_csv
     from ..store.scores import load_scores
 
     days = Days.of_month(month) if month is not None else month_before(now().date())
-    with running(project, "Verifying", dask=False) as folder, open_project(folder) as opened:
+    with running(project, "Verifying", dask=False) as opened:
         from ..flows.monthly import monthly
 
-        monthly(folder, f"{days.first:%Y-%m}")
+        monthly(opened.folder, f"{days.first:%Y-%m}")
         if output:
             with replacing(output) as scratch:
                 shutil.copyfile(report_page(opened, days), scratch)

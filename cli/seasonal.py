@@ -133,10 +133,10 @@ def run_seasonal(
     from ..domain.times import Days
 
     start = None if month is None else f"{Days.of_month(month).first:%Y-%m}"
-    with running(project, "Correcting the seasonal forecasts") as folder:
+    with running(project, "Correcting the seasonal forecasts") as opened:
         from ..flows.seasonal import seasonal
 
-        seasonal(folder, start, replace)
+        seasonal(opened.folder, start, replace)
 
 
 def _print_scores(result: "xr.Dataset", title: str) -> None:

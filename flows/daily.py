@@ -10,11 +10,11 @@ from prefect.runtime import flow_run
 
 from ..domain.errors import ServiceError
 from ..domain.settings.file import read_settings
-from ..domain.times import DAY, Days, now
+from ..domain.times import Days, now
 from ..project.alerts import WEBHOOK, alert
-from ..project.health import health_of
+from ..project.health import days_to_heal, health_of
 from ..project.months import months_due
-from ..project.opening import Project
+from ..project.opening import Project, shared_project
 from ..project.upkeep import prune_downloads
 from ..store import inventory
 from ..tasks.publish import publish_bulletin, verify
@@ -25,12 +25,12 @@ from .stages import calibrate_all, fetch_all
 logger = logging.getLogger(__name__)
 
 
-def _day_of(project: Path, day: date | None) -> date:
-    return day or read_settings(Path(project)).day_at(slot())
-
-
 def _run_name() -> str:
-    return f"daily {_day_of(flow_run.parameters['project'], flow_run.parameters.get('day'))}"
+    if not (day := flow_run.parameters.get("day")):
+        folder = Path(flow_run.parameters["project"])
+        opened = shared_project(folder)
+        day = (opened.settings if opened else read_settings(folder)).day_at(slot())
+    return f"daily {day}"
 
 
 @flow(flow_run_name=_run_name, task_runner=OnCluster())
@@ -42,8 +42,8 @@ def daily(project: Path, day: date | None = None) -> Outcome:
         day: The day of the ensemble run. By default, the one that this run was scheduled for.
     """
     with run_on(project) as (opened, outcome):
-        day = _day_of(project, day)
-        recent = Days(day - opened.settings.schedule.heal_days * DAY, day)
+        day = day or opened.settings.day_at(slot())
+        recent = days_to_heal(opened, day)
         with opened.database.exclusively(f"the run of {day}"):
             fetch_all(opened, "forecasts", recent, outcome)  # Reports come in while this waits.
             fetch_all(opened, "observations", recent, outcome)

@@ -67,7 +67,7 @@ def whole_pools(pools: pd.Series, stations: Sequence[str], most: int) -> list[li
     """Divides those stations, and all others in their pools, into up to `most` sorted lists."""
     needed = np.unique(pools.loc[list(stations)])
     parts = np.array_split(needed, min(most, len(needed)))
-    return [sorted(pools.index[pools.isin(part)]) for part in parts]
+    return [sorted(pools.loc[pools.isin(part)].index) for part in parts]
 
 
 def _periods(days: Days, most: int) -> list[Days]:

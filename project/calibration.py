@@ -95,7 +95,7 @@ def issue_forecasts(
                 issued += save_forecasts(
                     connection, calibrated, configuration, replace_before=replace_before
                 )
-            made = (calibrated["family"] != "").reindex_like(wanted, fill_value=False)
+            made = calibrated["family"].reindex_like(wanted).fillna("") != ""
             left.append(own.loc[~made.transpose(*wanted.dims).to_numpy()[places_in(archive, own)]])
     rest = pd.concat(left)
     return BatchResult(issued, frozenset(rest["station"]), frozenset(rest["init_time"].dt.date))

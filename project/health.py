@@ -54,8 +54,13 @@ def expected_day(project: Project, moment: datetime) -> date:
     return day
 
 
+def days_to_heal(project: Project, day: date) -> Days:
+    """Gives that day and the days before it whose gaps a daily run fills."""
+    return Days(day - project.settings.schedule.heal_days * DAY, day)
+
+
 def health_of(project: Project, day: date) -> Health:
-    """How things stand for a project that should have served `day`."""
+    """Gives the state of a project that should have served `day`."""
     gains = _recent_gains(project, day)
     variables, problems = {}, []
     for variable in project.settings.daily_variables:
@@ -77,7 +82,7 @@ def _variable_health(
     gaps, statuses = set(), {}
     if forecasts:
         first, last = (time.date() for time in forecasts)
-        recent = Days(max(first, day - project.settings.schedule.heal_days * DAY), day)
+        recent = Days(max(first, days_to_heal(project, day).first), day)
         gaps = set(recent.each()) - inventory.days_with(database, "forecasts", variable, recent)
         stations = list(project.stations.index)
         cases = pending_cases(database, project.settings, variable, stations, recent)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Generator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -24,6 +25,8 @@ DATABASE_URL = "AFTERCAST_DATABASE_URL"
 
 @dataclass(frozen=True, eq=False)
 class Project:
+    """An open project. `stations` is indexed by id."""
+
     folder: Path
     settings: Settings = field(repr=False)
     stations: pd.DataFrame = field(repr=False)
@@ -47,8 +50,34 @@ class Project:
         return variable
 
 
+_shared: ContextVar[Project | None] = ContextVar("shared project", default=None)
+
+
+@contextmanager
+def sharing(project: Project) -> Generator[None]:
+    """Within the block, opening that project's folder gives this project, and reads nothing.
+
+    A flow's parameters must be plain values, so a command hands it the folder, not the project.
+    """
+    token = _shared.set(project)
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def shared_project(folder: Path) -> Project | None:
+    """Gives the project in that folder, if a caller is sharing it."""
+    project = _shared.get()
+    return project if project and project.folder == folder.resolve() else None
+
+
 @contextmanager
 def open_project(folder: Path) -> Generator[Project]:
+    """Reads and checks the settings and stations, and keeps the store running for the block."""
+    if project := shared_project(folder):
+        yield project
+        return
     folder = folder.resolve()
     settings = read_settings(folder)
     stations = read_stations(folder / settings.stations)
@@ -61,7 +90,7 @@ def open_project(folder: Path) -> Generator[Project]:
 
 @contextmanager
 def database_of(folder: Path) -> Generator[Database]:
-    """The external database if there is one, and otherwise the project's own."""
+    """Gives the external database if there is one, and otherwise the project's own."""
     if url := os.environ.get(DATABASE_URL):
         yield Database(url)
         return

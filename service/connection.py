@@ -7,14 +7,13 @@ import os
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import httpx
 
 from .. import flows
 from ..domain.errors import InputError, ServiceError
-from ..domain.settings.file import STATE, read_settings
+from ..domain.settings.file import STATE
 from ..embedded.address import Address
 from ..embedded.cluster import (
     KEY,
@@ -34,16 +33,17 @@ from ..embedded.prefect_server import (
     credentials_of,
     local_prefect,
 )
+from ..project.opening import Project, sharing
 
 API = "PREFECT_API_URL"
 API_PASSWORD = "PREFECT_API_AUTH_STRING"
-GREETING_SECONDS = 8
+CHECK_SECONDS = 8
 # By name: importing it here would import Prefect too soon.
 PRELOAD = f"{flows.__name__}.backfill"
 
 
 @dataclass(frozen=True)
-class Running:
+class Servers:
     """The servers' addresses, and a lease on each that is the project's own."""
 
     api: str
@@ -53,10 +53,14 @@ class Running:
 
 
 @contextmanager
-def services(project: Path, *, dask: bool = True, ui: Address | None = None) -> Generator[Running]:
-    """Within this block, flows use the project's servers. Local ones are shared, not doubled."""
-    folder = project.resolve()
-    settings = read_settings(folder).services
+def services(
+    project: Project, *, dask: bool = True, ui: Address | None = None
+) -> Generator[Servers]:
+    """Within this block, flows use the open project and its servers.
+
+    A local server is started unless another command has it running already.
+    """
+    folder, settings = project.folder, project.settings.services
     api = os.environ.get(API) or settings.prefect_api or ""
     scheduler = os.environ.get(SCHEDULER) or settings.dask_scheduler or ""
     if "@" in api + scheduler:
@@ -65,14 +69,14 @@ def services(project: Path, *, dask: bool = True, ui: Address | None = None) -> 
             f" would show. Take it out; Prefect's goes in {API_PASSWORD}, as USER:PASSWORD."
         )
     if dask and scheduler:
-        _greet_scheduler(scheduler)
+        _check_scheduler(scheduler)
 
-    with ExitStack() as stack:
+    with sharing(project), ExitStack() as stack:
         prefect = cluster = None
         stack.enter_context(_environment(NO_TELEMETRY))
         if api:
             stack.enter_context(_prefect_client(api))
-            _greet_api(api)
+            _check_api(api)
         else:
             home = folder / STATE / "prefect"
             prefect = stack.enter_context(local_prefect(home, keep_days=settings.keep_days, ui=ui))
@@ -91,16 +95,16 @@ def services(project: Path, *, dask: bool = True, ui: Address | None = None) -> 
             await_prefect(prefect)
         if cluster:
             cluster.wait_until(lambda: listens(scheduler))
-        yield Running(api, scheduler, prefect, cluster)
+        yield Servers(api, scheduler, prefect, cluster)
 
 
-def _greet_scheduler(scheduler: str) -> None:
+def _check_scheduler(scheduler: str) -> None:
     if not listens(scheduler):
         raise _unreachable("Dask scheduler", scheduler, f"{SCHEDULER} or services.dask_scheduler")
     from distributed import Client
 
     try:
-        options = {"timeout": 2 * GREETING_SECONDS, "security": dask_security()}
+        options = {"timeout": 2 * CHECK_SECONDS, "security": dask_security()}
         Client(scheduler, set_as_default=False, **options).close()
     except Exception as error:  # Dask has no one type for a failed handshake.
         raise ServiceError(
@@ -109,12 +113,12 @@ def _greet_scheduler(scheduler: str) -> None:
         ) from None
 
 
-def _greet_api(api: str) -> None:
+def _check_api(api: str) -> None:
     from prefect import get_client, settings
 
     impatient: dict[Any, Any] = {
         settings.PREFECT_CLIENT_MAX_RETRIES: 0,
-        settings.PREFECT_API_REQUEST_TIMEOUT: GREETING_SECONDS,
+        settings.PREFECT_API_REQUEST_TIMEOUT: CHECK_SECONDS,
         settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False,
     }
     try:
@@ -140,7 +144,7 @@ def _unreachable(what: str, address: str, setting: str) -> ServiceError:
 def _prefect_client(api: str) -> Generator[None]:
     from prefect import settings
     from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    from prefect.logging.handlers import APILogHandler
 
     secret = os.environ.get(API_PASSWORD)
     with settings.temporary_settings(
@@ -156,12 +160,12 @@ def _prefect_client(api: str) -> Generator[None]:
             ) from None
         finally:
             # Logs and task states travel in the background, and must arrive while a server runs.
-            APILogWorker.drain_all(timeout=10)
+            APILogHandler().flush()
             EventsWorker.drain_all(timeout=10)
 
 
 def _without_proxy(url: str) -> dict[str, str]:
-    """A proxy that is set for the feeds cannot reach a server on this machine."""
+    """Exempts the address from any proxy, which is set for the feeds and cannot reach it."""
     hosts = [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), httpx.URL(url).host]
     return {"no_proxy": ",".join(filter(None, hosts))}
 

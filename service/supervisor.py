@@ -10,13 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..domain.errors import AftercastError, InputError, ServiceError
-from ..domain.settings.file import STATE, place_of, read_settings
+from ..domain.settings.file import STATE, place_of
 from ..embedded.address import Address, is_loopback
 from ..embedded.lease import Launch, Lease, python_module
 from ..embedded.postgres import local_postgres
 from ..embedded.prefect_server import USER
-from ..project.opening import DATABASE_URL, open_project
-from .connection import Running, services
+from ..project.opening import DATABASE_URL, Project, open_project
+from .connection import Servers, services
 from .pages import page_server
 
 logger = logging.getLogger(__name__)
@@ -27,37 +27,40 @@ WATCH_SECONDS = 2
 
 
 def serve_project(folder: Path) -> None:
-    """Returns on Ctrl-C or SIGTERM, when all that it started has stopped."""
-    folder = folder.resolve()
-    settings = read_settings(folder)
-    own, password = settings.services, os.environ.get(PASSWORD) or None
-    host = os.environ.get(HOST) or own.host
-    if not password and not is_loopback(host):
-        place = place_of(folder, "services", "host") if host == own.host else HOST
-        raise InputError(
-            f"{place}: others could reach {host}, so a password is needed. Set {PASSWORD}, or"
-            " remove the host."
-        )
-    with suppress(KeyboardInterrupt), _alone(folder), ExitStack() as stack:
-        project = stack.enter_context(open_project(folder))
-        pages = Address(host, own.pages_port, password, offered=True)
-        ui = Address(host, own.ui_port, password, offered=True)
+    """Runs the service. Returns on Ctrl-C or SIGTERM, when all that it started has stopped."""
+    with suppress(KeyboardInterrupt), open_project(folder) as project, ExitStack() as stack:
+        folder, settings = project.folder, project.settings
+        pages, ui = _addresses(project)
+        stack.enter_context(_serve_lock(folder))
         stack.enter_context(page_server(project.pages, pages, title=settings.name))
-        running = stack.enter_context(services(folder, ui=ui))
-        parts = [running.prefect, running.cluster, stack.enter_context(_runner(folder, running))]
+        servers = stack.enter_context(services(project, ui=ui))
+        parts = [servers.prefect, servers.cluster, stack.enter_context(_runner(folder, servers))]
         if not os.environ.get(DATABASE_URL):
             parts.insert(0, stack.enter_context(local_postgres(folder / STATE / "database")))
-        logger.info("Prefect UI  %s", running.api.rstrip("/").removesuffix("/api"))
+        logger.info("Prefect UI  %s", servers.api.rstrip("/").removesuffix("/api"))
         logger.info("Pages       http://%s", pages)
-        logger.info("Dask        %s", running.scheduler)
+        logger.info("Dask        %s", servers.scheduler)
         logger.info("PostgreSQL  %s", project.database)
-        if password and running.prefect:
+        if ui.password and servers.prefect:
             logger.info("The UI's login is `%s:` followed by the password.", USER)
         if settings.variables:
             logger.info("The daily run starts at %s UTC.", f"{settings.schedule.daily:%H:%M}")
         logger.info("Serving %s. Stop with Ctrl-C.", folder)
         _watch([part for part in parts if part])
     logger.info("Stopped.")
+
+
+def _addresses(project: Project) -> list[Address]:
+    """Gives the address of the pages and that of the Prefect UI."""
+    own, password = project.settings.services, os.environ.get(PASSWORD) or None
+    host = os.environ.get(HOST) or own.host
+    if not password and not is_loopback(host):
+        place = place_of(project.folder, "services", "host") if host == own.host else HOST
+        raise InputError(
+            f"{place}: others could reach {host}, so a password is needed. Set {PASSWORD}, or"
+            " remove the host."
+        )
+    return [Address(host, port, password, offered=True) for port in (own.pages_port, own.ui_port)]
 
 
 def _watch(parts: list[Lease]) -> None:
@@ -76,10 +79,10 @@ def _watch(parts: list[Lease]) -> None:
 
 
 @contextmanager
-def _runner(project: Path, running: Running) -> Generator[Lease]:
+def _runner(project: Path, servers: Servers) -> Generator[Lease]:
     folder = project / STATE / "runner"
     command = [*python_module(f"{__package__}.deployments"), str(project)]
-    command += [str(running.prefect.opened)] if running.prefect else []
+    command += [str(servers.prefect.opened)] if servers.prefect else []
 
     def launch(_: Address) -> Launch:
         (folder / "ready").unlink(missing_ok=True)
@@ -94,7 +97,7 @@ def _runner(project: Path, running: Running) -> Generator[Lease]:
 
 
 @contextmanager
-def _alone(folder: Path) -> Generator[None]:
+def _serve_lock(folder: Path) -> Generator[None]:
     (folder / STATE).mkdir(exist_ok=True)
     with (folder / STATE / "serve.lock").open("a") as lock:
         try:

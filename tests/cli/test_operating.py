@@ -4,12 +4,15 @@ import json
 import os
 import socket
 import time
+import tomllib
 from datetime import date, datetime
+from unittest.mock import Mock
 from zipfile import ZipFile
 
 import pytest
 
 from aftercast.domain.settings.file import read_settings
+from aftercast.project import opening
 from aftercast.project.health import expected_day
 from aftercast.project.opening import open_project
 from aftercast.store.database import Database
@@ -117,6 +120,34 @@ def test_a_run_clears_old_downloads_and_outlives_the_reader_of_its_output(projec
     assert [path.name for path in downloads.iterdir()] == ["89"]
 
 
+@pytest.mark.parametrize(
+    ("words", "status"),
+    [("run", 1), ("backfill", 0), ("report --month 2024-01", 0), ("run-seasonal", 2)],
+)
+def test_a_command_opens_its_project_once(aftercast, project, monkeypatch, words, status):
+    parse = Mock(wraps=tomllib.loads)
+    monkeypatch.setattr(tomllib, "loads", parse)
+    steps = {name: Mock(wraps=getattr(opening, name)) for name in ("read_stations", "database_of")}
+    for name, step in steps.items():
+        monkeypatch.setattr(opening, name, step)
+    aftercast(*words.split(), "--project", project, status=status)
+    settings = (project / "aftercast.toml").read_text("utf-8")
+    assert [call.args for call in parse.call_args_list].count((settings,)) == 1
+    assert [step.call_count for step in steps.values()] == [1, 1]
+
+
+def test_only_a_shared_project_is_not_read_again(project, tmp_path):
+    with open_project(project) as first:
+        edit_settings(project, "workers = 2", "workers = 3")
+        with opening.sharing(first):
+            with open_project(project / "inbox" / "..") as same:
+                assert same is first
+            with open_project(small_project(tmp_path / "other")) as other:
+                assert other.folder.name == "other"
+        with open_project(project) as again:
+            assert again.settings.services.workers == 3
+
+
 def rewritten(backup, name, change):
     with ZipFile(backup) as old, ZipFile(backup.with_name("changed.zip"), "w") as new:
         for item in old.namelist():
@@ -186,9 +217,9 @@ def test_the_cluster_refuses_a_client_that_trusts_it_but_has_another_key(
     aftercast, project, monkeypatch, tmp_path
 ):
     from aftercast.embedded.certificate import write_certificate
-    from aftercast.service import connection as services
+    from aftercast.service import connection
 
-    monkeypatch.setattr(services, "GREETING_SECONDS", 2)
+    monkeypatch.setattr(connection, "CHECK_SECONDS", 2)
     write_certificate(tmp_path / "other.pem")
     for file in ("CERT", "KEY"):
         monkeypatch.setenv(

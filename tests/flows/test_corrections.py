@@ -127,9 +127,8 @@ def test_a_missing_section_or_an_unsuitable_method_is_refused_with_its_line(afte
     assert (
         "line 3: dist needs values from 0 up" in aftercast("run-seasonal", *project, status=2).err
     )
-    assert (
-        "has no [reanalysis.precipitation]" in aftercast("run-reanalysis", *project, status=2).err
-    )
+    refusal = aftercast("run-reanalysis", *project, status=2).err
+    assert "has no table such as [reanalysis.precipitation]" in refusal
 
 
 @pytest.mark.parametrize(("name", "cron"), [("seasonal", "0 18 14 * *"), ("reanalysis", None)])

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from aftercast.project.opening import open_project
 from aftercast.store.database import Database
 from support.projects import edit_settings, query, saved, simulated_pairs
 
@@ -69,7 +70,7 @@ def test_a_run_takes_dropped_files_fills_gaps_and_writes_the_report_that_is_due(
     ]
     pages = {page.name for page in project.glob("reports/*")}
     assert pages == {"bulletin-2024-02-05.html", "report-2024-01.html"}
-    with services(project, dask=False):
+    with open_project(project) as opened, services(opened, dask=False):
         for kind, page in (("bulletin", "bulletin-2024-02-05"), ("report", "report-2024-01")):
             [text] = [each.data for each in artifacts(f"p-{kind}") if str(project) in each.data]
             assert f"{page}.html" in text
