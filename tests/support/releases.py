@@ -8,12 +8,14 @@ At each release, run this from `tests` and commit the folder that it writes:
 import gzip
 import subprocess
 import sys
+import tarfile
 import tempfile
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
 from aftercast.domain.times import Days
+from aftercast.embedded import postgres
 
 from .climate import hindcast_table, hindcasts_of, series_table, wet_model
 from .projects import edit_settings, saved, simulated_pairs
@@ -59,6 +61,23 @@ def _fill(project):
         _aftercast(*command.split(), "--project", project)
 
 
+def pack_folder(project, path):
+    """Saves a stopped project with its embedded database, in well under a megabyte."""
+    data = project / ".aftercast" / "database" / "data"
+    # After a clean stop the write-ahead log is not needed, and it would double the size.
+    reset = [*postgres._unprivileged(data), postgres._program("pg_resetwal"), data]
+    subprocess.run(reset, stdout=subprocess.DEVNULL, check=True)
+
+    def without_traces(member):
+        """Leaves out the files that name this machine's folders, and the accounts' names."""
+        member.uid, member.gid, member.uname, member.gname = 0, 0, "", ""
+        return None if member.name.endswith(("server.log", "postmaster.opts")) else member
+
+    with tarfile.open(path, "w:xz", preset=9) as archive:
+        for name in ("aftercast.toml", "stations.csv", ".aftercast/database"):
+            archive.add(project / name, name, filter=without_traces)
+
+
 def _store_release():
     release = FOLDER / version("aftercast")
     (release / "views").mkdir(parents=True)
@@ -70,6 +89,7 @@ def _store_release():
         for view in _aftercast("sql", VIEWS, "--project", project).decode().split()[1:]:
             rows = _aftercast("sql", f"SELECT * FROM {view}", "--project", project)
             (release / "views" / f"{view}.csv.gz").write_bytes(gzip.compress(rows))
+        pack_folder(project, release / "folder.tar.xz")
 
 
 if __name__ == "__main__":
