@@ -41,7 +41,7 @@ def export(
     from ..domain.times import Days
     from ..postprocess.scenarios import joint_scenarios
     from ..postprocess.templates import SCHAAKE_HISTORY
-    from ..project.loading import load_issued, past_observations, stored_days
+    from ..project.loading import load_issued, load_reports, stored_days
     from ..project.opening import open_project
     from ..reports.export.writing import check_export_path, export_forecasts, export_scenarios
 
@@ -59,15 +59,13 @@ def export(
             )
         else:
             past = Days(days.first - SCHAAKE_HISTORY, days.last)
-            followed = issued if scenarios is Scenarios.schaake else []
-            joint = joint_scenarios(
-                scenarios.value,
-                issued,
-                {each.variable.name: past_observations(opened, each, past) for each in followed},
-                size=size,
-                seed=seed,
-                match_minutes=settings.match_minutes,
-            )
+            reports = {
+                one.variable.name: load_reports(opened, one.variable, past, verifying=one.archive)
+                for one in issued
+                if scenarios is Scenarios.schaake
+            }
+            options = {"size": size, "seed": seed, "match_minutes": settings.match_minutes}
+            joint = joint_scenarios(scenarios.value, issued, reports, **options)
             export_scenarios(output, joint, stations, simulated=settings.simulated)
     print(f"Wrote {output}, with the runs of {days}")
 

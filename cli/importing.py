@@ -29,17 +29,21 @@ def import_(
 
     options = file.options
     with working("Importing"), open_project(project) as opened:
-        chosen = {opened.variable(variable): files} if variable else _sorted(opened, files, options)
-        parcels = [
+        chosen = (
+            {opened.variable(variable): files}
+            if variable
+            else _files_by_variable(opened, files, options)
+        )
+        readings = [
             read_files(paths, quantity, stations=opened.stations, options=options)
             for quantity, paths in chosen.items()
         ]
-        intakes = ingest(opened, parcels)
-    for quantity, intake in zip(chosen, intakes, strict=True):
-        print(f"{quantity.label}: stored {intake}.")
+        counts = ingest(opened, readings)
+    for quantity, stored in zip(chosen, counts, strict=True):
+        print(f"{quantity.label}: stored {stored}.")
 
 
-def _sorted(
+def _files_by_variable(
     project: "Project", files: list[Path], options: "ReadOptions"
 ) -> "dict[Variable, list[Path]]":
     """Gives each of the project's variables the files that hold it."""

@@ -23,20 +23,20 @@ if TYPE_CHECKING:
 
 SCHEDULER = "AFTERCAST_DASK_SCHEDULER"
 MOST_WORKERS_BY_DEFAULT = 4
-MUSTER_SECONDS = 30
+RESCALE_SECONDS = 30
 KEY = "key.pem"
 TLS = "DASK_DISTRIBUTED__COMM__TLS__"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 # Dask always opens HTTP ports, which TLS does not guard. These leave nothing behind them.
 NO_PAGES = {f"DASK_DISTRIBUTED__{part}__HTTP__ROUTES": "[]" for part in ("SCHEDULER", "WORKER")}
 # The cluster is idle most of the day, and no one reads its profile.
-RESTFUL = {
+LOW_IDLE_LOAD = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
 }
 # On a busy machine, a worker needs more than the default 15 s to start again.
-PATIENT = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "5m"}
+SLOW_RESTART = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "5m"}
 
 
 def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
@@ -46,11 +46,9 @@ def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
     def launch(address: Address) -> Launch:
         if not (folder / KEY).exists():
             write_certificate(folder / KEY)
-        return Launch(
-            [*python_module(__name__), str(address.port), str(count), preload],
-            address,
-            {**ONE_THREAD, **NO_PAGES, **RESTFUL, **PATIENT, **tls_with(folder / KEY)},
-        )
+        command = [*python_module(__name__), str(address.port), str(count), preload]
+        tuning = ONE_THREAD | NO_PAGES | LOW_IDLE_LOAD | SLOW_RESTART
+        return Launch(command, address, tuning | tls_with(folder / KEY))
 
     return Lease(folder, launch)
 
@@ -60,14 +58,14 @@ def scheduler_of(lease: Lease) -> str:
 
 
 def tls_with(key: Path) -> dict[str, str]:
-    """Dask's variables that make every part show this key, and trust no other."""
+    """Gives Dask's variables that make every part show this key, and trust no other."""
     roles = ("SCHEDULER", "WORKER", "CLIENT")
     files = [f"{role}__{file}" for role in roles for file in ("CERT", "KEY")]
     return {TLS + name: str(key) for name in ["CA_FILE", *files]}
 
 
 def dask_security() -> "Security":
-    """Dask read its variables when it was imported, which may be before they were set."""
+    """Reads the TLS variables anew: Dask may have been imported before they were set."""
     from distributed import Security
 
     files = {"ca_file": "CA_FILE", "client_cert": "CLIENT__CERT", "client_key": "CLIENT__KEY"}
@@ -103,7 +101,7 @@ def _run(port: int, workers: int, preload: str) -> None:
     # SIGTERM simply ends the process: workers hold nothing that needs saving.
     with cluster:
         while True:
-            time.sleep(MUSTER_SECONDS)
+            time.sleep(RESCALE_SECONDS)
             cluster.scale(workers)  # Replaces any worker that Dask has given up on.
 
 

@@ -2,7 +2,7 @@
 
 Each user of the server holds a shared lock on FOLDER/users.lock. The kernel frees a lock however
 its owner ends, so the keeper need only wait for the exclusive lock to know that all have gone.
-Until then it restarts the server if that dies. FD holds FOLDER/keeper.lock, its sign of life.
+Until then it restarts the server if that dies. FD holds FOLDER/keeper.lock, to show that it runs.
 """
 
 import ctypes
@@ -31,7 +31,7 @@ PR_SET_PDEATHSIG = 1
 def keep(folder: Path, command: list[str], stop: signal.Signals) -> None:
     unwanted = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: unwanted.set())
-    threading.Thread(target=_outlast_users, args=(folder, unwanted), daemon=True).start()
+    threading.Thread(target=_await_no_users, args=(folder, unwanted), daemon=True).start()
     log = logging.handlers.RotatingFileHandler(
         folder / LOG, maxBytes=LOG_BYTES, backupCount=2, encoding="utf-8"
     )
@@ -43,7 +43,7 @@ def keep(folder: Path, command: list[str], stop: signal.Signals) -> None:
 
 
 def end_orphan(folder: Path) -> None:
-    """Ends a server that outlived its keeper. After a reboot its pid may be a stranger's."""
+    """Ends a server that outlived its keeper. After a reboot its pid may be another process's."""
     with suppress(FileNotFoundError, ValueError, psutil.Error):
         pid, born, stop = (folder / PID).read_text().split()
         orphan = psutil.Process(int(pid))
@@ -53,7 +53,7 @@ def end_orphan(folder: Path) -> None:
             _end(orphan, signal.Signals[stop])
 
 
-def _outlast_users(folder: Path, unwanted: threading.Event) -> None:
+def _await_no_users(folder: Path, unwanted: threading.Event) -> None:
     # Never closed: a newcomer must wait until this keeper has gone, and then start the next.
     fcntl.flock(os.open(folder / "users.lock", os.O_RDONLY), fcntl.LOCK_EX)
     unwanted.set()
@@ -106,7 +106,7 @@ def _copy(lines: Iterable[str], log: logging.Handler) -> None:
 
 
 if __name__ == "__main__":
-    _, folder, life, stop, *command = sys.argv
+    _, folder, keeper_lock, stop, *command = sys.argv
     keep(Path(folder), command, signal.Signals[stop])
-    os.close(int(life))
+    os.close(int(keeper_lock))
     os._exit(0)

@@ -19,6 +19,8 @@ from . import keeper
 from .address import Address, vacant
 
 START_SECONDS = 180
+# The lock under which users join and leave. A running server of an older version knows this file.
+ENTRY = "door"
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Lease:
     def __enter__(self) -> Self:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.folder.chmod(0o700)
-        with self._lock("door", fcntl.LOCK_EX):
+        with self._lock(ENTRY, fcntl.LOCK_EX):
             self._await_stop()
             first = not self._is_locked("users")
             self._claim = self._lock("users", fcntl.LOCK_SH)
@@ -60,7 +62,7 @@ class Lease:
         """The last user waits for the server's end, so that a command leaves no process behind."""
         self._claim.close()
         # Newcomers queue at this lock, so none can keep the server alive while we wait.
-        with self._lock("door", fcntl.LOCK_EX):
+        with self._lock(ENTRY, fcntl.LOCK_EX):
             if self._await_stop():
                 keeper.end_orphan(self.folder)
 
@@ -86,12 +88,12 @@ class Lease:
 
     @property
     def running(self) -> bool:
-        with self._lock("door", fcntl.LOCK_EX):
+        with self._lock(ENTRY, fcntl.LOCK_EX):
             return self._is_locked("keeper")
 
     def revive(self) -> None:
         """Starts the server unless it is running."""
-        with self._lock("door", fcntl.LOCK_EX):
+        with self._lock(ENTRY, fcntl.LOCK_EX):
             self._start(first=False)
 
     def wait_until(self, ready: Callable[[], bool]) -> None:
@@ -118,11 +120,11 @@ class Lease:
         if self._is_locked("keeper"):
             return
         keeper.end_orphan(self.folder)
-        launch = self._launch(self._vacancy() if first else self.address)
+        launch = self._launch(self._free_address() if first else self.address)
         if first:
             (self.folder / "address.json").write_text(json.dumps(vars(launch.address)))
-        with self._lock("keeper", fcntl.LOCK_EX) as life:
-            arguments = [str(self.folder), str(life.fileno()), launch.stop.name]
+        with self._lock("keeper", fcntl.LOCK_EX) as keeper_lock:
+            arguments = [str(self.folder), str(keeper_lock.fileno()), launch.stop.name]
             process = subprocess.Popen(
                 [*python_module(keeper.__name__), *arguments, *launch.command],
                 env={**os.environ, **launch.environment},
@@ -130,13 +132,13 @@ class Lease:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                pass_fds=[life.fileno()],
+                pass_fds=[keeper_lock.fileno()],
                 start_new_session=True,
             )
         threading.Thread(target=process.wait, daemon=True).start()
 
-    def _vacancy(self) -> Address:
-        """The last port if it is free, since people note it for their SQL clients."""
+    def _free_address(self) -> Address:
+        """Gives the last port if it is free, since people note it for their SQL clients."""
         with suppress(OSError, ValueError):
             if not self.address.offered:
                 return vacant(Address(port=self.address.port))
@@ -160,5 +162,5 @@ class Lease:
 
 
 def python_module(name: str) -> list[str]:
-    """The command that runs a module; -P keeps files in the working folder from shadowing it."""
+    """Gives the command that runs a module. With -P, no file in the working folder shadows it."""
     return [sys.executable, "-P", "-m", name]

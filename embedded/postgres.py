@@ -88,7 +88,7 @@ def _create(folder: Path, data: Path) -> None:
 
 
 def _unprivileged(data: Path) -> list[str]:
-    """What must precede a PostgreSQL command, which refuses to run as root.
+    """Gives what must precede a PostgreSQL command, which refuses to run as root.
 
     The server drops to another account but keeps the right to cross closed folders such as /root,
     so that no folder's permissions need to be opened.
@@ -117,7 +117,7 @@ def _unprivileged(data: Path) -> list[str]:
 
 
 def _clear_stale_lock(data: Path) -> None:
-    """After a reboot, or in a copy of the project, the lock names a process that is a stranger."""
+    """Removes a lock that names another process, as after a reboot or in a copy of the project."""
     lock = data / "postmaster.pid"
     with suppress(FileNotFoundError, ValueError, psutil.Error):
         owner = psutil.Process(int(lock.read_text("utf-8").partition("\n")[0]))

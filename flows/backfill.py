@@ -10,7 +10,7 @@ from ..domain.times import Days, check_order
 from ..project.loading import stored_days
 from ..store import inventory
 from .dask_runner import OnCluster
-from .outcome import Outcome, run_on, slot
+from .outcome import Outcome, run_on, scheduled_time
 from .stages import calibrate_all, fetch_all
 
 
@@ -36,7 +36,7 @@ def backfill(
     """
     check_order(first_day, last_day)
     with run_on(project) as (opened, outcome), opened.database.exclusively("a backfill"):
-        asked = first_day and Days(first_day, last_day or opened.settings.day_at(slot()))
+        asked = first_day and Days(first_day, last_day or opened.settings.day_at(scheduled_time()))
         fetch_all(opened, "forecasts", asked, outcome)
         fetch_all(opened, "observations", asked, outcome)
         with outcome.surviving():

@@ -12,14 +12,14 @@ from ..domain.errors import ServiceError
 from ..domain.settings.file import read_settings
 from ..domain.times import Days, now
 from ..project.alerts import WEBHOOK, alert
+from ..project.deliveries import prune_downloads
 from ..project.health import days_to_heal, health_of
 from ..project.months import months_due
 from ..project.opening import Project, shared_project
-from ..project.upkeep import prune_downloads
 from ..store import inventory
 from ..tasks.publish import publish_bulletin, verify
 from .dask_runner import OnCluster
-from .outcome import Outcome, run_on, slot
+from .outcome import Outcome, run_on, scheduled_time
 from .stages import calibrate_all, fetch_all
 
 logger = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ def _run_name() -> str:
     if not (day := flow_run.parameters.get("day")):
         folder = Path(flow_run.parameters["project"])
         opened = shared_project(folder)
-        day = (opened.settings if opened else read_settings(folder)).day_at(slot())
+        day = (opened.settings if opened else read_settings(folder)).day_at(scheduled_time())
     return f"daily {day}"
 
 
@@ -42,7 +42,7 @@ def daily(project: Path, day: date | None = None) -> Outcome:
         day: The day of the ensemble run. By default, the one that this run was scheduled for.
     """
     with run_on(project) as (opened, outcome):
-        day = day or opened.settings.day_at(slot())
+        day = day or opened.settings.day_at(scheduled_time())
         recent = days_to_heal(opened, day)
         with opened.database.exclusively(f"the run of {day}"):
             fetch_all(opened, "forecasts", recent, outcome)  # Reports come in while this waits.

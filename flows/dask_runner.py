@@ -28,7 +28,7 @@ PATIENCE_SECONDS = 120
 
 
 class OnCluster(DaskTaskRunner):
-    """Prefect duplicates a flow's runner as each run starts; only then is the scheduler known."""
+    """A task runner that looks up the scheduler as each run starts, when Prefect duplicates it."""
 
     def duplicate(self) -> Any:
         options = {"timeout": CONNECT_SECONDS, "security": dask_security()}
@@ -36,7 +36,7 @@ class OnCluster(DaskTaskRunner):
 
 
 def count_workers() -> int:
-    """Waits for a first worker, since a scheduler without one would hold work for ever."""
+    """Counts the workers. It waits for a first, since without one work would be held for ever."""
     try:
         client = _client()
         client.wait_for_workers(1, timeout=PATIENCE_SECONDS)

@@ -7,12 +7,12 @@ from prefect.runtime import flow_run
 
 from ..domain.times import Days, month_before
 from ..tasks.publish import verify
-from .outcome import Outcome, run_on, slot
+from .outcome import Outcome, run_on, scheduled_time
 from .stages import fetch_all
 
 
 def _days_of(month: str | None) -> Days:
-    return Days.of_month(month) if month else month_before(slot().date())
+    return Days.of_month(month) if month else month_before(scheduled_time().date())
 
 
 def _run_name() -> str:
@@ -25,7 +25,7 @@ def monthly(project: Path, month: str | None = None) -> Outcome:
 
     Args:
         project: The folder that holds aftercast.toml.
-        month: As in 2024-03. By default, the month before this run's slot.
+        month: As in 2024-03. By default, the month before the one that this run was scheduled in.
     """
     with run_on(project) as (opened, outcome):
         days = _days_of(month)

@@ -35,7 +35,7 @@ class Outcome:
             self.problems.append(error)
 
     def summary(self) -> str:
-        """As Markdown. Problems quote users' files, so they are set as code."""
+        """Gives the counts as Markdown. Problems quote users' files, so they are set as code."""
         counts = [self.forecasts, len(self.pages), len(self.problems)]
         row = " | ".join(f"{count:,}" for count in counts)
         table = f"| Forecasts issued | Pages written | Problems |\n|---|---|---|\n| {row} |"
@@ -54,7 +54,7 @@ class Outcome:
 
 @contextmanager
 def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
-    """Opens the project for a flow. Whatever fails the run, the webhook hears of it."""
+    """Opens the project for a flow, and tells the webhook of any failure."""
     name, outcome = folder.name, Outcome()
     try:
         with open_project(folder) as project:
@@ -68,18 +68,18 @@ def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
         raise
 
 
-def _in_plain_words(record: logging.LogRecord) -> bool:
-    """A failure that explains itself needs no traceback in the UI."""
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Drops the traceback from the UI's log where the error's message explains it."""
     if record.exc_info and isinstance(error := record.exc_info[1], AftercastError):
         record.msg, record.args, record.exc_info = "%s", (error,), None
     return True
 
 
 for _name in ("prefect.flow_runs", "prefect.task_runs"):
-    logging.getLogger(_name).addFilter(_in_plain_words)
+    logging.getLogger(_name).addFilter(_without_traceback)
 
 
-def slot() -> datetime:
-    """The time, in UTC, for which this run was scheduled, however late it started."""
+def scheduled_time() -> datetime:
+    """Gives the time, in UTC, for which this run was scheduled, however late it started."""
     scheduled: datetime = flow_run.scheduled_start_time
     return datetime(*scheduled.utctimetuple()[:6])

@@ -15,13 +15,13 @@ from ..project.months import seasonal_month_due
 from ..project.opening import Project
 from ..tasks.seasonal import correct_run, download, publish_outlook, take_in_cases
 from .dask_runner import OnCluster, count_workers, fan_out
-from .outcome import Outcome, run_on, slot
+from .outcome import Outcome, run_on, scheduled_time
 
 logger = logging.getLogger(__name__)
 
 
 def _run_name() -> str:
-    return f"seasonal {flow_run.parameters.get('month') or format(slot(), '%Y-%m')}"
+    return f"seasonal {flow_run.parameters.get('month') or format(scheduled_time(), '%Y-%m')}"
 
 
 @flow(flow_run_name=_run_name, task_runner=OnCluster())
@@ -59,7 +59,7 @@ def _fetch(
     """Downloads and stores the cases. A system that is late does not hold back the others."""
     downloads = []
     if own.download:
-        month = month or seasonal_month_due(project, slot().date())
+        month = month or seasonal_month_due(project, scheduled_time().date())
         for system in own.download.systems:
             with outcome.surviving():
                 downloads += download(project, variable, own, system, month)

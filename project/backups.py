@@ -27,7 +27,7 @@ def back_up(project: Project, path: Path) -> None:
 
 
 def restore_from(path: Path, folder: Path) -> None:
-    """Settings and a station list that the folder has already are kept."""
+    """Fills an empty store. Settings and a station list that the folder has already are kept."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give one from `aftercast backup`.")
     folder = folder.resolve()
@@ -50,7 +50,7 @@ def restore_from(path: Path, folder: Path) -> None:
 
 
 def _put(folder: Path, name: str, content: bytes) -> None:
-    """A backup may come from anywhere, so it writes nothing outside the project."""
+    """Writes a missing file, but only inside the project: a backup may come from anywhere."""
     if (folder / name).exists():
         return
     if _is_inside(folder, name):

@@ -142,13 +142,12 @@ def _donors(project: Project, variable: Variable, stations: list[str], days: Day
     groups = _groups(project, variable)
     return donor_stations(
         project.database,
+        project.settings,
         variable,
         groups.iloc[np.argsort(scramble(groups.index.to_numpy(str)))],
         days,
         groups=list(set(groups.loc[stations]) - {""}),
         most=most_in_a_run(variable, _training(project, variable)),
-        leads=project.settings.leads(variable),
-        match_minutes=project.settings.match_minutes,
     )
 
 

@@ -6,28 +6,65 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 from jinja2 import Environment, StrictUndefined
 from pydantic import ValidationError
 
 from ..domain.errors import InputError
+from ..domain.readings import Readings
 from ..domain.settings import Settings, VariableSettings
 from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
 from ..domain.settings.section import complaint
 from ..domain.settings.sources import FolderSource, GefsSource, IemSource, OgimetSource
 from ..domain.text import read_text
-from ..domain.variables import VARIABLES, Variable
-from ..feeds.stations import read_stations
+from ..domain.variables import VARIABLES, Variable, as_variable
+from ..feeds.archives import checked_archive
+from ..feeds.stations import read_stations, stations_named
+from ..postprocess.arrays import ArchiveArrays
 from ..postprocess.method import check_methods
 from ..reports.files import replacing, write_csv
+from .ingest import RowCounts, ingest
+from .opening import open_project
 
 logger = logging.getLogger(__name__)
 
 TEMPLATE = Path(__file__).parent / "templates" / "aftercast.toml.j2"
 
 
+def create_from_stations(
+    folder: Path, own: VariableSettings, name: str | None, stations: pd.DataFrame | None
+) -> None:
+    """Writes a project of the named variable, or of all, on free feeds if there are stations."""
+    chosen = dict.fromkeys([as_variable(name)] if name else VARIABLES.values(), own)
+    if stations is None:
+        stations = stations_named([])
+    else:
+        chosen = {variable: _with_free_feeds(own, variable, stations) for variable in chosen}
+    write_project(folder, new_settings(folder, chosen, stations), stations)
+
+
+def create_from_archive(
+    folder: Path, own: VariableSettings, readings: Readings, stations: pd.DataFrame, *, source: str
+) -> RowCounts:
+    """Writes a project with the archive's own run hour and gauge day, and stores the archive."""
+    variable = readings.variable
+    archive = checked_archive(readings, source, stations=stations, leads=own.leads)
+    ArchiveArrays.of(archive, variable, own.training)  # Refuses unfit patterns and groups.
+    starts = archive["init_time"].dt.hour.to_series()
+    run_hour = int(starts.mode().iloc[0])
+    if variable.hours:
+        leads = archive["lead_hours"].to_numpy()
+        ends = (run_hour + leads) % 24
+        own = own.model_copy(update={"gauge_hour": int(ends[0])})
+        if len(set(ends)) > 1 or starts.nunique() > 1 or leads.min() < 24:
+            own = own.model_copy(update={"leads": tuple(leads.tolist())})
+    settings = new_settings(folder, {variable: own}, stations, run_hour=run_hour)
+    write_project(folder, settings, stations)
+    with open_project(folder) as project:
+        return ingest(project, [readings])[0]
+
+
 def write_project(folder: Path, settings: Settings, stations: pd.DataFrame) -> None:
-    """An existing project keeps all that it has, and gains the variables and any new stations."""
+    """Writes the files. An existing project keeps its own, and gains variables and stations."""
     path, text = folder / SETTINGS_FILE, ""
     if path.exists():
         own = read_settings(folder)
@@ -57,7 +94,7 @@ def new_settings(
     *,
     run_hour: int = 12,
 ) -> Settings:
-    """Checked settings, in which each feed that is not set is a folder."""
+    """Makes checked settings, in which each feed that is not set is a folder."""
     for variable, own in variables.items():
         check_methods(variable, own.methods)
         if len(stations) and own.pooling == "group" and own.group_by not in stations:
@@ -84,10 +121,10 @@ def _with_inbox(own: VariableSettings, variable: Variable) -> VariableSettings:
     return own.model_copy(update=inboxes)
 
 
-def with_free_feeds(
+def _with_free_feeds(
     own: VariableSettings, variable: Variable, stations: pd.DataFrame
 ) -> VariableSettings:
-    """GEFS where stations have coordinates, and reports by their WMO number or ICAO code."""
+    """Adds GEFS if stations have coordinates, and reports by their WMO number or ICAO code."""
     feeds = {}
     if not stations.dropna(subset=["lat", "lon"]).empty:
         feeds = {"forecasts": (GefsSource(),), "exchangeable": own.exchangeable or ("p*",)}
@@ -104,22 +141,6 @@ def with_free_feeds(
             variable.name,
         )
     return own.model_copy(update=feeds)
-
-
-def fitted_to(
-    own: VariableSettings, variable: Variable, archive: xr.Dataset
-) -> tuple[VariableSettings, int]:
-    """The settings with the archive's own gauge day, and its usual hour of starting."""
-    starts = archive["init_time"].dt.hour.to_series()
-    run_hour = int(starts.mode().iloc[0])
-    if not variable.hours:
-        return own, run_hour
-    leads = archive["lead_hours"].to_numpy()
-    ends = (run_hour + leads) % 24
-    update: dict[str, object] = {"gauge_hour": int(ends[0])}
-    if len(set(ends)) > 1 or starts.nunique() > 1 or leads.min() < 24:
-        update["leads"] = tuple(leads.tolist())
-    return own.model_copy(update=update), run_hour
 
 
 def _write_stations(path: Path, stations: pd.DataFrame) -> None:

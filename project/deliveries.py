@@ -1,4 +1,7 @@
-"""Lists what a feed offers that the store has not yet taken in."""
+"""Lists what a feed offers that the store has not yet taken in, and clears old downloads."""
+
+import time
+from contextlib import suppress
 
 from ..domain.settings.sources import ForecastSource, ObservationSource
 from ..domain.times import DAY, Days, now
@@ -33,3 +36,12 @@ def new_deliveries(
     new = [(key, delivery) for key, delivery in offered.items() if key in keys]
     # Today's run matters most, whereas files are read in order, so that corrections come last.
     return new if source.feed == "folder" else new[::-1]
+
+
+def prune_downloads(project: Project) -> None:
+    """Deletes old downloads, which can be had again. Nothing in the store is ever deleted."""
+    oldest = time.time() - project.settings.services.keep_days * 86400
+    for path in project.downloads.rglob("*"):
+        with suppress(FileNotFoundError):  # Another run may be clearing up too.
+            if path.is_file() and path.stat().st_mtime < oldest:
+                path.unlink()

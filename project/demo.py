@@ -46,8 +46,8 @@ def _check_unused(folder: Path) -> None:
         raise InputError(f"{folder} is in use. Name a new or empty folder for the demo.")
     with database_of(folder.resolve()) as database:
         prepare(database)
-        holdings = ("ensembles", "observations")
-        if any(span(database, kind, each) for kind in holdings for each in VARIABLES.values()):
+        tables = ("ensembles", "observations")
+        if any(span(database, kind, each) for kind in tables for each in VARIABLES.values()):
             raise InputError(
                 f"The database at {database} holds data, which the demo's must not join."
                 " Unset AFTERCAST_DATABASE_URL, or name another folder."

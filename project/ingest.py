@@ -1,7 +1,8 @@
 """Takes readings into the store, with the gauge days and quality flags that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from operator import add
 
 import pandas as pd
 from sqlalchemy import Connection
@@ -10,7 +11,7 @@ from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.times import DAY, Days
 from ..feeds.quality import REACH, flag
 from ..feeds.totals import with_gauge_days
-from ..store.database import take_turn
+from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received
 from ..store.ensembles import load_ensembles, save_ensembles
 from ..store.observations import load_observations, save_observations
@@ -18,19 +19,15 @@ from .opening import Project
 
 
 @dataclass(frozen=True)
-class Intake:
-    """Rows that were new or changed, and how many of the given reports were flagged."""
+class RowCounts:
+    """How many rows were new or changed, and how many of the given reports were flagged."""
 
     forecasts: int = 0
     observations: int = 0
     flagged: int = 0
 
-    def __add__(self, other: "Intake") -> "Intake":
-        return Intake(
-            self.forecasts + other.forecasts,
-            self.observations + other.observations,
-            self.flagged + other.flagged,
-        )
+    def __add__(self, other: "RowCounts") -> "RowCounts":
+        return RowCounts(*map(add, astuple(self), astuple(other)))
 
     def __str__(self) -> str:
         counts = {"ensemble forecast": self.forecasts, "observation": self.observations}
@@ -40,24 +37,24 @@ class Intake:
 
 
 def ingest(
-    project: Project, parcels: Sequence[Readings], *, key: str | None = None
-) -> list[Intake]:
+    project: Project, inputs: Sequence[Readings], *, key: str | None = None
+) -> list[RowCounts]:
     """Stores all or nothing. With a `key`, that delivery is marked as received."""
-    intakes = []
+    counts = []
     with project.database.transaction() as connection:
-        take_turn(connection, "ingesting")
-        for readings in parcels:
+        lock_until_commit(connection, "ingesting")
+        for readings in inputs:
             gauge_hour = project.settings.of(readings.variable).gauge_hour
-            intakes.append(
+            counts.append(
                 _take_forecasts(connection, readings, gauge_hour)
                 + _take_observations(connection, readings, gauge_hour)
             )
             if key is not None:
                 mark_received(connection, readings.variable, key)
-    return intakes
+    return counts
 
 
-def _take_forecasts(connection: Connection, readings: Readings, gauge_hour: int) -> Intake:
+def _take_forecasts(connection: Connection, readings: Readings, gauge_hour: int) -> RowCounts:
     variable, forecasts = readings.variable, readings.forecasts
     changed = save_ensembles(connection, variable, forecasts)
     if variable.hours and not forecasts.empty:
@@ -69,13 +66,13 @@ def _take_forecasts(connection: Connection, readings: Readings, gauge_hour: int)
         totals = with_gauge_days(Readings(variable, given), gauge_hour).forecasts
         added = totals.where(given.reindex_like(totals).isna())
         save_ensembles(connection, variable, added, derived=True)
-    return Intake(forecasts=changed)
+    return RowCounts(forecasts=changed)
 
 
-def _take_observations(connection: Connection, readings: Readings, gauge_hour: int) -> Intake:
+def _take_observations(connection: Connection, readings: Readings, gauge_hour: int) -> RowCounts:
     variable, new = readings.variable, readings.observations
     if new.empty:
-        return Intake()
+        return RowCounts()
     # A report bears on the totals and flags that follow it, and those on the reports before them.
     first, last = min(new["time"].unique()), max(new["time"].unique()) + DAY + REACH
     stations = list(new["station"].unique())
@@ -92,4 +89,4 @@ def _take_observations(connection: Connection, readings: Readings, gauge_hour: i
     )
     changed = save_observations(connection, variable, reports.loc[reports["time"] >= first])
     doubtful = reports.loc[reports["flag"] != ""].merge(new, on=OBSERVATION_KEY)
-    return Intake(observations=changed, flagged=len(doubtful) if changed else 0)
+    return RowCounts(observations=changed, flagged=len(doubtful) if changed else 0)

@@ -54,50 +54,42 @@ def load_issued(project: Project, days: Days, stations: pd.DataFrame | None = No
 
 def stored_days(
     project: Project,
-    holding: Literal["ensembles", "forecasts"],
+    table: Literal["ensembles", "forecasts"],
     first: date | None,
     last: date | None,
 ) -> Days:
-    """The part of a range, whose ends may be open, that lies among the stored runs."""
+    """Gives the part of a range, whose ends may be open, that lies among the stored runs."""
     check_order(first, last)
-    spans = [span(project.database, holding, each) for each in project.settings.daily_variables]
+    spans = [span(project.database, table, each) for each in project.settings.daily_variables]
     stored = sorted(run.date() for ends in spans if ends for run in ends)
     if not stored:
         remedy = (
             "Load some with `aftercast import`, or pass --from to ask the network feeds."
-            if holding == "ensembles"
+            if table == "ensembles"
             else "Make some with `aftercast backfill` or `aftercast run`."
         )
-        raise InputError(f"{project.folder} holds no {holding} yet. {remedy}")
+        raise InputError(f"{project.folder} holds no {table} yet. {remedy}")
     days = Days(max(first or date.min, stored[0]), min(last or date.max, stored[-1]))
     if days.first > days.last:
         held = Days(stored[0], stored[-1])
-        raise InputError(f"No {holding} lie in that range. Choose days within {held}.")
+        raise InputError(f"No {table} lie in that range. Choose days within {held}.")
     return days
 
 
-def recent_observations(project: Project, days: Days) -> dict[str, pd.DataFrame]:
-    ids = list(project.stations.index)
+def load_reports(
+    project: Project, variable: Variable, days: Days, *, verifying: xr.Dataset | None = None
+) -> pd.DataFrame:
+    """Loads the good reports of those days: all, or those at the hours that verify an archive."""
+    ids, minutes = list(project.stations.index), None
+    if verifying is not None:
+        runs, leads = (verifying.indexes[name] for name in ("init_time", "lead_hours"))
+        minutes = _verifying_minutes(runs, leads, project.settings.match_minutes)
     with project.database.transaction() as connection:
-        return {
-            variable.name: load_observations(connection, variable, ids, days.start, days.end)
-            for variable in project.settings.daily_variables
-        }
-
-
-def past_observations(project: Project, issued: Issued, days: Days) -> pd.DataFrame:
-    """The reports of those days that were made at the hours for which the forecasts are valid."""
-    runs, leads = (issued.archive.indexes[name] for name in ("init_time", "lead_hours"))
-    minutes = _verifying_minutes(runs, leads, project.settings.match_minutes)
-    ids = list(project.stations.index)
-    with project.database.transaction() as connection:
-        return load_observations(
-            connection, issued.variable, ids, days.start, days.end, minutes=minutes
-        )
+        return load_observations(connection, variable, ids, days.start, days.end, minutes=minutes)
 
 
 def _verifying_minutes(runs: pd.Index, leads: pd.Index, match_minutes: int) -> list[int]:
-    """The minutes of the day in which a report can verify a case; most hourly reports cannot."""
+    """Gives the minutes of the day in which a report can verify a case. Most reports cannot."""
     starts = {60 * run.hour + run.minute for run in runs}
     valid = {start + 60 * lead for start in starts for lead in leads}
     return sorted({(time - early) % 1440 for time in valid for early in range(match_minutes + 1)})

@@ -21,7 +21,7 @@ def count_forecasts(project: Project, days: Days) -> int:
 
 
 def months_due(project: Project, day: date) -> list[Days]:
-    """Recent months, oldest first, whose report is missing, premature or lacks some forecasts."""
+    """Gives recent months, oldest first, whose report is missing, premature or lacks forecasts."""
     months = [month_before(day)]
     while len(months) < MONTHS_TO_HEAL:
         months.insert(0, month_before(months[0].first))
@@ -34,8 +34,8 @@ def seasonal_month_due(project: Project, day: date) -> date:
 
 
 def _is_due(project: Project, month: Days, day: date) -> bool:
-    ripe = month.last + project.settings.schedule.monthly_day * DAY
-    if day < ripe or not (forecasts := count_forecasts(project, month)):
+    due = month.last + project.settings.schedule.monthly_day * DAY
+    if day < due or not (forecasts := count_forecasts(project, month)):
         return False
-    current = is_verified(project.database, month.first, forecasts, Days(ripe, ripe).start)
+    current = is_verified(project.database, month.first, forecasts, Days(due, due).start)
     return not (current and report_page(project, month).exists())

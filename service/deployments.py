@@ -38,10 +38,10 @@ POLL_SECONDS = 5
 
 
 def crons(settings: Settings) -> dict[Flow[..., Any], str | None]:
-    """Each flow that the project deploys, with its schedule in UTC if it has one."""
-    slot, deployed = settings.schedule.daily, {}
+    """Gives each flow that the project deploys, with its schedule in UTC if it has one."""
+    start, deployed = settings.schedule.daily, {}
     if settings.variables:
-        deployed[daily] = f"{slot.minute} {slot.hour} * * *"
+        deployed[daily] = f"{start.minute} {start.hour} * * *"
         deployed[monthly] = f"0 6 {settings.schedule.monthly_day} * *"
         deployed[backfill] = None
     if settings.seasonal:
@@ -53,7 +53,7 @@ def crons(settings: Settings) -> dict[Flow[..., Any], str | None]:
 
 async def run_deployments(folder: Path, own_server_since: datetime | None) -> None:
     settings = read_settings(folder)
-    # Schedules stay on while `serve` is down, so that the slots it missed run when it is back.
+    # Schedules stay on while `serve` is down, so that the runs it missed start when it is back.
     runner = Runner(limit=MOST_RUNS_AT_ONCE, query_seconds=POLL_SECONDS, pause_on_shutdown=False)
 
     def tell_of_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
@@ -74,8 +74,8 @@ async def run_deployments(folder: Path, own_server_since: datetime | None) -> No
             form = DeploymentUpdate(parameter_openapi_schema=_form(flow))
             await client.update_deployment(deployment, form)
             deployments.append(deployment)
-        buried = await _bury_runs(client, deployments, own_server_since)
-        alert(settings.name, "failed", [f"The run {name} was cut short." for name in buried])
+        lost = await _mark_lost_runs(client, deployments, own_server_since)
+        alert(settings.name, "failed", [f"The run {name} was cut short." for name in lost])
         if own_server_since:
             await _retire_all_but(client, deployments)
     Path(READY).touch()
@@ -83,7 +83,7 @@ async def run_deployments(folder: Path, own_server_since: datetime | None) -> No
 
 
 def _form(flow: Flow[..., Any]) -> dict[str, Any]:
-    """One plain field for each choice: the UI would show an optional date as two tabs."""
+    """Gives one plain field for each parameter: the UI shows an optional date as two tabs."""
     fields = {}
     for name, field in flow.parameters.properties.items():
         kept = {key: value for key, value in field.items() if value is not None}
@@ -93,12 +93,13 @@ def _form(flow: Flow[..., Any]) -> dict[str, Any]:
     return {"title": "Parameters", "type": "object", "properties": fields}
 
 
-async def _bury_runs(
+async def _mark_lost_runs(
     client: PrefectClient, deployments: list[UUID], own_server_since: datetime | None
 ) -> list[str]:
-    """Runs whose process has gone would show as under way for ever. Gives their names.
+    """Marks as crashed the runs whose process has gone, and gives their names.
 
-    Those of an earlier runner have gone, as has any that is older than the project's own server.
+    Prefect would show them as under way for ever. Those of an earlier runner have gone, as
+    has any that is older than the project's own server.
     """
     under_way = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
     wanted = filters.FlowRunFilter(
@@ -107,18 +108,18 @@ async def _bury_runs(
         if own_server_since
         else filters.FlowRunFilterDeploymentId(any_=deployments),
     )
-    buried = []
+    lost = []
     for run in await client.read_flow_runs(flow_run_filter=wanted):
         older = own_server_since and run.created and run.created < own_server_since
         if older or run.deployment_id in deployments:
             state = Crashed(message="Its process has gone. The next daily run fills recent gaps.")
             await client.set_flow_run_state(run.id, state, force=True)
-            buried.append(run.name)
-    return buried
+            lost.append(run.name)
+    return lost
 
 
 async def _retire_all_but(client: PrefectClient, deployments: list[UUID]) -> None:
-    """After a change of name or of variables, the old schedules would pile up late runs."""
+    """Deletes deployments left by a change of name or variables, which would pile up late runs."""
     for old in await client.read_deployments():
         if old.id not in deployments and (old.entrypoint or "").startswith(f"{flows.__name__}."):
             await client.delete_deployment(old.id)

@@ -10,7 +10,7 @@ from psycopg2.sql import SQL, Identifier
 from sqlalchemy import Connection, text
 
 from ..domain.errors import InputError
-from .database import Database, take_turn
+from .database import Database, lock_until_commit
 from .schema import REVISIONS, check_known, migrate, revision_of
 
 MANIFEST = "manifest.json"
@@ -33,7 +33,7 @@ def load(database: Database, backup: ZipFile) -> None:
     manifest = json.loads(backup.read(MANIFEST))
     check_known(manifest["revision"], str(backup.filename))
     with database.transaction() as connection:
-        take_turn(connection, "migrating")
+        lock_until_commit(connection, "migrating")
         if revision_of(connection) is not None:
             _drop_if_unused(connection, database)
         migrate(connection, manifest["revision"])

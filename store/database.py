@@ -1,4 +1,4 @@
-"""Connections, and locks that die with their owner."""
+"""Connections, and advisory locks that are freed when their holder disconnects."""
 
 import logging
 from collections.abc import Generator
@@ -33,7 +33,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Generator[Connection]:
-        """A connection of its own, so that a restart of the server spoils nothing that follows."""
+        """Opens a new connection each time, so that a restart of the server spoils no later one."""
         with self._explaining(), _engine(self.url).begin() as connection:
             connection.exec_driver_sql(SESSION)
             yield connection
@@ -64,7 +64,7 @@ class Database:
                     connection.execute(text(f"SELECT pg_advisory_lock({LOCK_KEY})"), key)
             yield
         finally:
-            connection.invalidate()  # Hangs up without a word to a server that may be gone.
+            connection.invalidate()  # Closes without a rollback, as the server may be gone.
 
     @contextmanager
     def _explaining(self) -> Generator[None]:
@@ -87,7 +87,7 @@ class Database:
         return ServiceError(f"The database at {self} failed: {cause}. {remedy}")
 
 
-def take_turn(connection: Connection, name: str) -> None:
+def lock_until_commit(connection: Connection, name: str) -> None:
     """Holds back other transactions that take the same name, until this one ends."""
     connection.execute(text(f"SELECT pg_advisory_xact_lock({LOCK_KEY})"), {"name": name})
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..domain.settings import Settings
 from ..domain.times import Days
 from ..domain.variables import Variable
 from .database import Database
+from .runs import choosing
 
 DONORS = """
     SELECT DISTINCT station FROM (
@@ -33,30 +35,20 @@ DONORS = """
 
 def donor_stations(
     database: Database,
+    settings: Settings,
     variable: Variable,
     candidates: pd.Series,
     days: Days,
     *,
     groups: Sequence[str],
     most: int,
-    leads: Sequence[int] | None,
-    match_minutes: int,
 ) -> list[str]:
     """Selects the stations that are among the first `most` with a verified case, in any run.
 
     `candidates` gives each station's group, in the order of sampling. Stations are counted for each
     run and lead, in the whole network and within each of `groups`.
     """
-    parameters = {
-        "variable": variable.name,
-        "hours": variable.hours,
-        "stations": list(candidates.index),
-        "labels": list(candidates),
-        "start": days.start,
-        "end": days.end,
-        "groups": list(groups),
-        "most": most,
-        "leads": leads and list(leads),
-        "minutes": match_minutes,
-    }
-    return [station for (station,) in database.rows(DONORS, **parameters)]
+    parameters = choosing(variable, candidates.index, days, settings.leads(variable))
+    parameters |= {"labels": list(candidates), "groups": list(groups), "most": most}
+    rows = database.rows(DONORS, minutes=settings.match_minutes, **parameters)
+    return [station for (station,) in rows]

@@ -9,6 +9,7 @@ from ..domain.readings import FORECAST_KEY, KEY_TYPES
 from ..domain.times import Days
 from ..domain.variables import Variable
 from .bulk import overlaps, select, stage, unpacked
+from .runs import CHOSEN, choosing
 
 
 def save_ensembles(
@@ -49,28 +50,15 @@ def load_ensembles(
     leads: Sequence[int] | None = None,
     as_given: bool = False,
 ) -> pd.DataFrame:
-    """The runs that started on those days, as in `Readings.forecasts`, at some leads or all.
+    """Loads the runs that started on those days, as in `Readings.forecasts`, at some leads or all.
 
     Totals are those of the variable's own period or, `as_given`, all that the feeds gave.
     """
-    rows = select(
-        connection,
-        """
-        SELECT station, init_time, lead_hours, hours, array_send(members) AS members
-        FROM ensembles
-        WHERE variable = :variable AND station = ANY(:stations)
-          AND init_time BETWEEN :start AND :end
-          AND (:leads IS NULL OR lead_hours = ANY(:leads))
-          AND CASE WHEN :as_given THEN NOT derived ELSE hours = :hours END
-        """,
-        variable=variable.name,
-        stations=list(stations),
-        start=days.start,
-        end=days.end,
-        leads=leads and list(leads),
-        hours=variable.hours,
-        as_given=as_given,
-    )
+    sql = f"""
+        SELECT station, init_time, lead_hours, hours, array_send(members) AS members FROM ensembles
+        WHERE {CHOSEN} AND CASE WHEN :as_given THEN NOT derived ELSE hours = :hours END
+    """
+    rows = select(connection, sql, as_given=as_given, **choosing(variable, stations, days, leads))
     members = member_names(connection, variable)
     keys = rows.filter(FORECAST_KEY).astype({name: KEY_TYPES[name] for name in FORECAST_KEY})
     values = unpacked(rows["members"].to_numpy(), len(members))

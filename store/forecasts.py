@@ -20,6 +20,7 @@ from ..postprocess import probability
 from ..postprocess.archive import CASE
 from ..postprocess.collector import BLANKS
 from .bulk import select, stage, unpacked
+from .runs import CHOSEN, choosing
 
 # The INSERT below selects its columns in this order.
 CONTENT = ", ".join([*BLANKS, "probabilities", "fingerprint", "version"])
@@ -83,23 +84,15 @@ def save_forecasts(
 def load_forecasts(
     connection: Connection, variable: Variable, archive: xr.Dataset, days: Days
 ) -> dict[str, xr.Dataset]:
-    """Each method's stored forecasts for those days, on the archive's coordinates."""
-    rows = select(
-        connection,
-        """
+    """Loads each method's stored forecasts for those days, on the archive's coordinates."""
+    sql = f"""
         SELECT station, init_time, lead_hours, method, family, median, status,
                array_send(parameters) AS parameters, array_send(coefficients) AS coefficients,
                training_start, training_end, training_size
-        FROM forecasts
-        WHERE variable = :variable AND station = ANY(:stations) AND lead_hours = ANY(:leads)
-          AND init_time BETWEEN :start AND :end
-        """,
-        variable=variable.name,
-        stations=archive["station"].to_numpy().tolist(),
-        leads=archive["lead_hours"].to_numpy().tolist(),
-        start=days.start,
-        end=days.end,
-    )
+        FROM forecasts WHERE {CHOSEN}
+    """
+    stations, leads = (archive[name].to_numpy().tolist() for name in ("station", "lead_hours"))
+    rows = select(connection, sql, **choosing(variable, stations, days, leads))
     return {
         str(method): _arranged(own, archive).assign_attrs(variable=variable.name, method=method)
         for method, own in rows.groupby("method")
@@ -107,7 +100,7 @@ def load_forecasts(
 
 
 def places_in(archive: xr.Dataset, cases: pd.DataFrame) -> tuple[np.ndarray, ...]:
-    """The position of each case along the archive's dimensions; -1 where it has none."""
+    """Gives the position of each case along the archive's dimensions; -1 where it has none."""
     return tuple(archive.indexes[name].get_indexer(pd.Index(cases[name])) for name in CASE)
 
 

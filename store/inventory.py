@@ -1,4 +1,4 @@
-"""What the store holds, in brief. An index answers each question, however much that is."""
+"""Summaries of what the store holds. Each uses an index, so a long record does not slow it."""
 
 from collections import Counter
 from datetime import date, datetime
@@ -8,26 +8,24 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from .database import Database
 
-Holding = Literal["ensembles", "observations", "forecasts"]
+Table = Literal["ensembles", "observations", "forecasts"]
 TIME_COLUMNS = {"ensembles": "init_time", "observations": "time", "forecasts": "init_time"}
 
 
-def span(
-    database: Database, holding: Holding, variable: Variable
-) -> tuple[datetime, datetime] | None:
-    """The first and last run, or the first and last report."""
-    time = TIME_COLUMNS[holding]
-    sql = f"SELECT min({time}), max({time}) FROM {holding} WHERE variable = :variable"
+def span(database: Database, table: Table, variable: Variable) -> tuple[datetime, datetime] | None:
+    """Gives the first and last run, or the first and last report."""
+    time = TIME_COLUMNS[table]
+    sql = f"SELECT min({time}), max({time}) FROM {table} WHERE variable = :variable"
     [(first, last)] = database.rows(sql, variable=variable.name)
     return first and (first.replace(tzinfo=None), last.replace(tzinfo=None))
 
 
 def days_with(
-    database: Database, holding: Literal["ensembles", "forecasts"], variable: Variable, days: Days
+    database: Database, table: Literal["ensembles", "forecasts"], variable: Variable, days: Days
 ) -> set[date]:
     sql = f"""
         SELECT day FROM unnest(CAST(:days AS date[])) AS day, LATERAL (
-            SELECT FROM {holding}
+            SELECT FROM {table}
             WHERE variable = :variable AND init_time >= day AND init_time < day + 1
             ORDER BY init_time LIMIT 1
         ) AS found
@@ -36,7 +34,7 @@ def days_with(
 
 
 def periods(database: Database, variable: Variable, days: Days) -> list[tuple[int, int]]:
-    """Each `lead_hours` and `hours` that the runs of those days have."""
+    """Gives each `lead_hours` and `hours` that the runs of those days have."""
     sql = """
         SELECT DISTINCT lead_hours, hours FROM ensembles
         WHERE variable = :variable AND init_time BETWEEN :start AND :end ORDER BY 1, 2
@@ -45,7 +43,7 @@ def periods(database: Database, variable: Variable, days: Days) -> list[tuple[in
 
 
 def statuses(database: Database, variable: Variable, days: Days) -> Counter[str]:
-    """How many forecasts of those days have each status."""
+    """Counts the forecasts of those days by their status."""
     sql = """
         SELECT status, count(*) FROM forecasts
         WHERE variable = :variable AND init_time BETWEEN :start AND :end GROUP BY status
@@ -55,12 +53,12 @@ def statuses(database: Database, variable: Variable, days: Days) -> Counter[str]
 
 
 def clock(database: Database) -> datetime:
-    """The server's time, which stamps forecasts and may differ from this machine's."""
+    """Gives the server's time, which stamps forecasts and may differ from this machine's."""
     return database.rows("SELECT localtimestamp")[0][0]
 
 
 def refresh_statistics(database: Database) -> None:
-    """Tells the planner of tables that have grown; a short-lived server would never find out."""
+    """Analyses tables that have grown, since a short-lived server stops before autovacuum does."""
     grown = """
         SELECT relname FROM pg_class
         WHERE oid = ANY(CAST(:tables AS regclass[]))

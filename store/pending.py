@@ -10,13 +10,13 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from .bulk import select
 from .database import Database
+from .runs import CHOSEN, choosing
 
 # A difference of sets, not a join: its cost is linear even if the planner misjudges a new day.
-CHOSEN = "variable = :variable AND station = ANY(:stations) AND init_time BETWEEN :start AND :end"
 CASES = f"""
     SELECT station, init_time, lead_hours, method
     FROM ensembles, unnest(CAST(:methods AS text[])) AS wanted (method)
-    WHERE {CHOSEN} AND hours = :hours AND (:leads IS NULL OR lead_hours = ANY(:leads))
+    WHERE {CHOSEN} AND hours = :hours
     EXCEPT
     SELECT station, init_time, lead_hours, method FROM forecasts
     WHERE {CHOSEN} AND (:replace_before IS NULL OR issued_at >= :replace_before)
@@ -35,17 +35,7 @@ def pending_cases(
 
     Each row is a `station`, `init_time`, `lead_hours` and `method` that the settings ask for.
     """
-    leads = settings.leads(variable)
+    chosen = choosing(variable, stations, days, settings.leads(variable))
+    methods = list(settings.of(variable).methods)
     with database.transaction() as connection:
-        return select(
-            connection,
-            CASES,
-            variable=variable.name,
-            hours=variable.hours,
-            methods=list(settings.of(variable).methods),
-            leads=leads and list(leads),
-            stations=list(stations),
-            start=days.start,
-            end=days.end,
-            replace_before=replace_before,
-        )
+        return select(connection, CASES, methods=methods, replace_before=replace_before, **chosen)

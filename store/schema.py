@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlalchemy import Connection, text
 
 from ..domain.errors import InputError
-from .database import Database, take_turn
+from .database import Database, lock_until_commit
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 # A migration's file name starts with its revision.
@@ -16,7 +16,7 @@ def prepare(database: Database) -> None:
     """Creates or upgrades the schema, all or nothing, while other processes wait."""
     with database.transaction() as connection:
         if revision_of(connection) != REVISIONS[-1]:
-            take_turn(connection, "migrating")
+            lock_until_commit(connection, "migrating")
             check_known(revision_of(connection), f"The database at {database}")
             migrate(connection, REVISIONS[-1])
 

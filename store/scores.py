@@ -7,7 +7,7 @@ import pandas as pd
 from sqlalchemy import text
 
 from .bulk import select, stage
-from .database import Database, take_turn
+from .database import Database, lock_until_commit
 
 LABELS = ["variable", "method", "zone", "station", "event", "score"]
 
@@ -18,7 +18,7 @@ def save_scores(database: Database, month: date, scores: pd.DataFrame, forecasts
     columns["lead_hours"] = scores["lead_hours"].to_numpy(np.int64, na_value=-1)
     columns |= {"value": scores["value"].to_numpy(float), "cases": scores["cases"].to_numpy(int)}
     with database.transaction() as connection:
-        take_turn(connection, f"scoring {month}")
+        lock_until_commit(connection, f"scoring {month}")
         stage(connection, columns)
         connection.execute(
             text("""

@@ -7,7 +7,7 @@ from ..domain.settings.sources import ForecastSource, ObservationSource
 from ..domain.times import Days
 from ..domain.variables import Variable
 from ..project.deliveries import new_deliveries
-from ..project.ingest import Intake, ingest
+from ..project.ingest import RowCounts, ingest
 from ..project.opening import Project
 from .step import step
 
@@ -29,7 +29,7 @@ def fetch(
     Feeds try again by themselves. A service that keeps failing is left until the next run, but
     every file in a folder gets its turn.
     """
-    taken, faults, in_a_row = Intake(), [], 0
+    taken, faults, in_a_row = RowCounts(), [], 0
     for key, delivery in new_deliveries(project, variable, source, days):
         try:
             readings = delivery.read()
@@ -40,8 +40,8 @@ def fetch(
                 break
             continue
         in_a_row = 0
-        [intake] = ingest(project, [readings], key=key if readings.whole else None)
-        taken += intake
-    if taken != Intake():
+        [counts] = ingest(project, [readings], key=key if readings.whole else None)
+        taken += counts
+    if taken != RowCounts():
         logger.info("%s: took %s from the %s feed.", variable.label, taken, source.feed)
     return faults

@@ -9,7 +9,7 @@ from pathlib import Path
 from prefect.artifacts import create_markdown_artifact
 
 from ..domain.times import DAY, Days
-from ..project.loading import load_issued, recent_observations
+from ..project.loading import load_issued, load_reports
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
 from ..reports.bulletin.page import write_bulletin
@@ -32,15 +32,16 @@ def publish_bulletin(project: Project, day: date) -> Path | None:
     if not issued:
         return None
     page = project.pages / f"bulletin-{day}.html"
-    digest = write_bulletin(
+    recent, variables = Days(day - RECENT, day), project.settings.daily_variables
+    summary = write_bulletin(
         page,
         issued,
         project.stations,
-        recent_observations(project, Days(day - RECENT, day)),
+        {each.name: load_reports(project, each, recent) for each in variables},
         title=project.settings.name,
         simulated=project.settings.simulated,
     )
-    announce(project, "bulletin", page, digest)
+    announce(project, "bulletin", page, summary)
     return page
 
 
@@ -67,12 +68,12 @@ def verify(project: Project, month: Days) -> Path:
     return page
 
 
-def announce(project: Project, kind: str, page: Path, digest: PageSummary) -> None:
+def announce(project: Project, kind: str, page: Path, summary: PageSummary) -> None:
     """Makes an artifact of a page's summary and key figure. Its key gathers those of one kind."""
-    parts = [digest.markdown]
-    if digest.figure:
+    parts = [summary.markdown]
+    if summary.figure:
         parts.append(
-            f"![Key figure](data:image/png;base64,{base64.b64encode(digest.figure).decode()})"
+            f"![Key figure](data:image/png;base64,{base64.b64encode(summary.figure).decode()})"
         )
     parts.append(f"The page is `{page.name}` among those that `aftercast serve` offers, and here:")
     parts.append(f"    {page}")

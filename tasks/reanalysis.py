@@ -69,7 +69,7 @@ def publish_series_report(
         series = load_series(connection, variable, stations)
         results = {m: load_corrected(connection, variable, series, m) for m in own.methods}
     page = project.pages / f"reanalysis-{variable.name}.html"
-    digest = write_series_report(
+    summary = write_series_report(
         page,
         with_results(series, results, variable.name, own.train_until, own.window_days),
         project.stations,
@@ -77,5 +77,5 @@ def publish_series_report(
         wet_day=own.wet_day,
         simulated=project.settings.simulated,
     )
-    announce(project, f"reanalysis {variable.name}", page, digest)
+    announce(project, f"reanalysis {variable.name}", page, summary)
     return page

@@ -92,7 +92,7 @@ def publish_outlook(
         members=own.members,
     )
     page = project.pages / f"seasonal-{variable.name}-{run.month:%Y-%m}.html"
-    digest = write_seasonal_report(
+    summary = write_seasonal_report(
         page,
         tested,
         project.stations,
@@ -101,5 +101,5 @@ def publish_outlook(
         terciles=None if terciles.empty else terciles,
         simulated=project.settings.simulated,
     )
-    announce(project, f"seasonal {variable.name}", page, digest)
+    announce(project, f"seasonal {variable.name}", page, summary)
     return page

@@ -24,13 +24,13 @@ def step(run_name: str) -> Callable[[Callable[Parameters, Result]], Task[Paramet
         task_run_name=run_name,
         retries=len(RETRY_SECONDS),
         retry_delay_seconds=RETRY_SECONDS,
-        retry_condition_fn=_may_pass,
+        retry_condition_fn=_is_transient,
         cache_policy=NO_CACHE,
         persist_result=False,
     )
 
 
-def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+def _is_transient(task: Any, task_run: Any, state: State[Any]) -> bool:
     """Only the failure of something outside is worth another try."""
     return isinstance(state.data, ServiceError | OSError)
 
