@@ -80,10 +80,9 @@ def issue_forecasts(
     values = rows * (len(_members(project, variable)) + VALUES_FOR_A_KEY)
     training, configuration = _training(project, variable), _configuration(project, variable)
     groups, leads = _groups(project, variable), project.settings.leads(variable)
+    parts = whole_pools(_pools(project, variable), stations, math.ceil(values / VALUES_AT_ONCE))
     issued, left = 0, []
-    for part in whole_pools(
-        _pools(project, variable), stations, math.ceil(values / VALUES_AT_ONCE)
-    ):
+    for part in parts:
         places = groups.loc[sorted({*part, *donors})].to_frame(training.group_by)
         archive = load_archive(project, variable, places, days, leads=leads)
         for method, own in cases.loc[cases["station"].isin(part)].groupby("method"):

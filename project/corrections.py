@@ -70,4 +70,5 @@ def station_batches(
 ) -> list[Batch]:
     """Gives batches of stations that are each corrected alone, from their whole record."""
     size, fewest = len(stations) / FEWEST_STATIONS, math.ceil(len(stations) / MOST_STATIONS)
+    workers = min(workers, math.ceil(size))
     return split(Batch(project, variable, list(stations)), workers, size, fewest=fewest)

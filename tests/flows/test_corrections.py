@@ -8,6 +8,7 @@ import pytest
 
 from aftercast.domain.settings.file import read_settings
 from aftercast.feeds import read_stations
+from aftercast.project import corrections
 from aftercast.project.opening import open_project
 from support.climate import ClimateStore, monthly_warmth, series_table, wet_model
 from support.projects import edit_settings, query, saved
@@ -29,8 +30,9 @@ def versions_of_rows(folder, *tables):
 
 @pytest.mark.usefixtures("service")
 def test_the_reanalysis_flow_stores_what_correct_writes_and_then_changes_nothing(
-    aftercast, tmp_path
+    aftercast, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr(corrections, "FEWEST_STATIONS", 2)
     series = wet_model(stations=3, years=3).isel(date=slice(30, 1000))
     series["obs"][2] = np.nan
     series["obs"][0, 100:130] = np.nan
