@@ -42,10 +42,14 @@ def small_project(folder):
     """Its data wait in its inbox, and none of its servers has ever started."""
     wind = {VARIABLES["wind_speed"]: VariableSettings(methods=("emos",))}
     write_project(folder, new_settings(folder, wind, STATIONS), STATIONS)
-    edit_settings(folder, "# ui_port = 4200", f"workers = 2\nui_port = {free_port()}")
-    edit_settings(folder, "# pages_port = 4201", f"pages_port = {free_port()}")
+    use_free_ports(folder)
     drop_in(folder, DAYS)
     return folder
+
+
+def use_free_ports(project):
+    edit_settings(project, "# ui_port = 4200", f"workers = 2\nui_port = {free_port()}")
+    edit_settings(project, "# pages_port = 4201", f"pages_port = {free_port()}")
 
 
 def drop_in(project, days, *, observations=True):
@@ -125,9 +129,22 @@ class Process(subprocess.Popen):
             self.end(signal.SIGKILL)
 
 
+def aftercast_words(*arguments):
+    return [sys.executable, "-P", "-m", "aftercast.cli", *arguments]
+
+
 def command(name, project, *arguments, environment=None, **options):
-    words = [sys.executable, "-P", "-m", "aftercast.cli", name, *arguments, "--project", project]
+    words = aftercast_words(name, *arguments, "--project", project)
     return Process(words, project, environment, **options)
+
+
+@contextmanager
+def closed_pipe():
+    """The end to write to, of a pipe whose reader has gone."""
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "wb") as pipe:
+        yield pipe
 
 
 @contextmanager
