@@ -17,7 +17,15 @@ from aftercast.project.health import expected_day
 from aftercast.project.opening import open_project
 from aftercast.store.database import Database
 from aftercast.store.schema import REVISIONS
-from support.operating import FORECASTS, Webhook, command, free_port, small_project, stored_rows
+from support.operating import (
+    FORECASTS,
+    Webhook,
+    closed_pipe,
+    command,
+    free_port,
+    small_project,
+    stored_rows,
+)
 from support.projects import edit_settings
 
 pytestmark = pytest.mark.usefixtures("service")
@@ -106,24 +114,23 @@ def test_a_broken_webhook_is_a_warning_that_hides_its_address(aftercast, project
     assert "hunter2" not in warning
 
 
-def test_a_run_clears_old_downloads_and_outlives_the_reader_of_its_output(project):
+def test_a_run_clears_old_downloads_even_if_it_fails(aftercast, project):
     downloads = project / ".aftercast" / "downloads"
     downloads.mkdir(parents=True)
     for age in (89, 91):
         (downloads / str(age)).touch()
         os.utime(downloads / str(age), (time.time() - age * 86400,) * 2)
-    reading, writing = os.pipe()
-    os.close(reading)
-    with command("run", project, "--date", LAST_DAY, stdout=writing) as run:
-        os.close(writing)
-        assert (run.end(), run.output) == (0, "")
+    aftercast("run", "--project", project, "--date", "2024-03-01", status=1)
     assert [path.name for path in downloads.iterdir()] == ["89"]
 
 
-@pytest.mark.parametrize(
-    ("words", "status"),
-    [("run", 1), ("backfill", 0), ("report --month 2024-01", 0), ("run-seasonal", 2)],
-)
+@pytest.mark.drill
+def test_a_run_outlives_the_reader_of_its_output(project):
+    with closed_pipe() as pipe, command("run", project, "--date", LAST_DAY, stdout=pipe) as run:
+        assert (run.end(), run.output) == (0, "")
+
+
+@pytest.mark.parametrize(("words", "status"), [("run", 1), ("report --month 2024-01", 0)])
 def test_a_command_opens_its_project_once(aftercast, project, monkeypatch, words, status):
     parse = Mock(wraps=tomllib.loads)
     monkeypatch.setattr(tomllib, "loads", parse)

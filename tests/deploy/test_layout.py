@@ -24,7 +24,7 @@ from support.operating import (
     until,
 )
 
-pytestmark = pytest.mark.xdist_group("serving")
+pytestmark = pytest.mark.drill
 
 COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
 BIN = Path(sys.executable).parent

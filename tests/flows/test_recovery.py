@@ -1,4 +1,4 @@
-"""Quick drills: after a failure and one more run, the store is as if nothing had happened."""
+"""After a failure and one more run, the store is as if nothing had happened."""
 
 import json
 import signal
@@ -93,6 +93,7 @@ def test_a_second_run_of_a_day_waits_and_takes_over_when_the_first_is_killed(
     assert stored_rows(project.folder) == stored_rows(tmp_path / "alone")
 
 
+@pytest.mark.drill
 def test_ctrl_c_ends_a_backfill_without_a_traceback(aftercast, project, undisturbed):
     with held_writes(project.database.url) as writers, command("backfill", project.folder) as run:
         run.wait_for(writers)
@@ -102,6 +103,7 @@ def test_ctrl_c_ends_a_backfill_without_a_traceback(aftercast, project, undistur
     assert stored_rows(project.folder) == undisturbed
 
 
+@pytest.mark.drill
 def test_a_full_disk_is_named_and_loses_nothing(aftercast, undisturbed, tmp_path, monkeypatch):
     monkeypatch.setattr(fetch, "retry_delay_seconds", 0)
     with small_disk(tmp_path / "disk") as disk:
@@ -134,9 +136,8 @@ def feeds(new_database, monkeypatch, tmp_path):
         yield gefs, new_project
 
 
-@pytest.mark.parametrize("step", [3, pytest.param(1, marks=pytest.mark.drill)])
-def test_a_feed_that_was_down_for_three_days_leaves_no_gap(aftercast, feeds, step):
-    """The quick form makes only every third of the daily runs."""
+@pytest.mark.drill
+def test_a_feed_that_was_down_for_three_days_leaves_no_gap(aftercast, feeds):
     gefs, new_project = feeds
     gefs.members = 2
     days = [day.date() for day in pd.date_range(date(2025, 3, 20), periods=5)]
@@ -144,7 +145,7 @@ def test_a_feed_that_was_down_for_three_days_leaves_no_gap(aftercast, feeds, ste
 
     steady = new_project("steady", heal_days=4)
     aftercast("backfill", "--project", steady, *history)
-    for day in days[4:0:-step][::-1]:
+    for day in days[1:]:
         aftercast("run", "--project", steady, "--date", day)
     expected = stored_rows(steady)
     assert "ok" in {row["status"] for row in expected["forecasts"]}
@@ -152,7 +153,7 @@ def test_a_feed_that_was_down_for_three_days_leaves_no_gap(aftercast, feeds, ste
     troubled = new_project("troubled", heal_days=4)
     aftercast("backfill", "--project", troubled, *history)
     gefs.fail(503)
-    for day in days[3:0:-step][::-1]:
+    for day in days[1:4]:
         failure = aftercast("run", "--project", troubled, "--date", day, status=1)
         assert f"no temperature ensemble for {day}" in failure.err
     gefs.recover()
@@ -160,6 +161,7 @@ def test_a_feed_that_was_down_for_three_days_leaves_no_gap(aftercast, feeds, ste
     assert stored_rows(troubled) == expected
 
 
+@pytest.mark.drill
 def test_a_download_that_stops_after_five_members_says_so_and_is_fetched_again(aftercast, feeds):
     gefs, new_project = feeds
     project, day = new_project("project", heal_days=0), RUN.date()

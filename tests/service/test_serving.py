@@ -17,6 +17,7 @@ from support.browser import chromium
 from support.operating import (
     FORECASTS,
     PATIENCE_SECONDS,
+    STATIONS,
     Api,
     Process,
     command,
@@ -104,10 +105,19 @@ def test_a_backfill_starts_from_the_form_and_shows_its_artifacts(session, tmp_pa
     assert stored_rows(session.project) == undisturbed_rows()
 
 
-def test_a_runner_that_is_killed_comes_back_and_its_schedule_fires(session):
-    project, api = session.project, session.api
+def test_a_deployment_runs_and_its_bulletin_is_served(session):
+    api = session.api
     assert api.deployment("daily")["schedules"][0]["schedule"]["cron"] == "0 21 * * *"
     assert api.deployment("monthly")["schedules"][0]["schedule"]["cron"] == "0 6 5 * *"
+    assert api.outcome(api.start("daily", parameters={"day": str(DAYS.first)})) == "Completed"
+    assert api.client.get(f"{session.pages}/bulletin-{DAYS.first}.html").is_success
+    forecasts = stored_rows(session.project)["forecasts"]
+    assert sum(row["init_time"].startswith(str(DAYS.first)) for row in forecasts) == len(STATIONS)
+
+
+@pytest.mark.drill
+def test_a_runner_that_is_killed_comes_back_and_its_schedule_fires(session):
+    project, api = session.project, session.api
     pending = api.start("monthly", state={"type": "PENDING"})
 
     def rescheduled():

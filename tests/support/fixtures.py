@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from contextlib import ExitStack
 from dataclasses import dataclass
 from uuid import uuid4
 
@@ -12,6 +13,20 @@ from aftercast.cli import main
 from aftercast.embedded.cluster import KEY, listens, local_cluster, scheduler_of, tls_with
 from aftercast.embedded.postgres import local_postgres, url_of
 from aftercast.embedded.prefect_server import api_of, await_prefect, credentials_of, local_prefect
+from aftercast.service.connection import PRELOAD
+
+# These record history for the UI, or run schedules. The tests of `serve` have them all running.
+UNUSED_SERVICES = [
+    "CANCELLATION_CLEANUP",
+    "EVENT_PERSISTER",
+    "FOREMAN",
+    "LATE_RUNS",
+    "PAUSE_EXPIRATIONS",
+    "REPOSSESSOR",
+    "SCHEDULER",
+    "TASK_RUN_RECORDER",
+    "TRIGGERS",
+]
 
 
 @dataclass(frozen=True)
@@ -48,10 +63,13 @@ def database_url(new_database, monkeypatch):
 @pytest.fixture(scope="session")
 def shared_servers(tmp_path_factory):
     folder = tmp_path_factory.mktemp("servers")
-    with (
-        local_prefect(folder / "prefect", keep_days=1) as prefect,
-        local_cluster(folder / "dask", 2, "aftercast.flows.backfill") as cluster,
-    ):
+    with ExitStack() as stack:
+        with pytest.MonkeyPatch.context() as patch:
+            for name in UNUSED_SERVICES:
+                patch.setenv(f"PREFECT_SERVER_SERVICES_{name}_ENABLED", "false")
+            patch.setenv("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "false")
+            prefect = stack.enter_context(local_prefect(folder / "prefect", keep_days=1))
+        cluster = stack.enter_context(local_cluster(folder / "dask", 2, PRELOAD))
         await_prefect(prefect)
         cluster.wait_until(lambda: listens(scheduler_of(cluster)))
         yield {
