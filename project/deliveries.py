@@ -6,8 +6,8 @@ from contextlib import suppress
 from ..domain.settings.sources import ForecastSource, ObservationSource
 from ..domain.times import DAY, Days, now
 from ..domain.variables import Variable
-from ..feeds.feed import Delivery, Request
 from ..feeds import registry
+from ..feeds.feed import Delivery, Request
 from ..store.deliveries import unreceived
 from .opening import Project
 
@@ -31,7 +31,9 @@ def new_deliveries(
     )
     # The hour is part of the key, so that totals are read again when the gauge day changes.
     gauge_day = f" at {settings.of(variable).gauge_hour:02}" if variable.hours else ""
-    offered = {delivery.key + gauge_day: delivery for delivery in registry.deliveries(source, request)}
+    offered = {
+        delivery.key + gauge_day: delivery for delivery in registry.deliveries(source, request)
+    }
     keys = unreceived(project.database, variable, list(offered))
     new = [(key, delivery) for key, delivery in offered.items() if key in keys]
     # Today's run matters most, whereas files are read in order, so that corrections come last.

@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable
 from ..store import inventory
+from ..store.pending import pending_cases
 from ..verification.cases import RAW, case_values, common_cases
 from ..verification.scorecard import accuracy_scores, scored
-from ..store.pending import pending_cases
 from .loading import load_issued
 from .months import months_due
 from .opening import Project
