@@ -70,6 +70,7 @@ def test_a_project_is_served_only_once(session, aftercast):
     assert "served already" in aftercast("serve", "--project", session.project, status=1).err
 
 
+@pytest.mark.drill
 def test_a_backfill_starts_from_the_form_and_shows_its_artifacts(session, tmp_path):
     ui = session.api.url.removesuffix("/api")
     with chromium() as browser:
@@ -103,6 +104,15 @@ def test_a_backfill_starts_from_the_form_and_shows_its_artifacts(session, tmp_pa
         page.get_by_role("cell", name=str(FORECASTS)).wait_for()
         page.screenshot(path=tmp_path / "summary.png")
     assert stored_rows(session.project) == undisturbed_rows()
+
+
+def test_a_deployment_offers_one_plain_field_for_each_parameter_but_the_project(session):
+    fields = session.api.deployment("backfill")["parameter_openapi_schema"]["properties"]
+    assert {field["title"]: field.get("format", field["type"]) for field in fields.values()} == {
+        "First day": "date",
+        "Last day": "date",
+        "Replace": "boolean",
+    }
 
 
 def test_a_deployment_runs_and_its_bulletin_is_served(session):

@@ -2,7 +2,7 @@
 
 import logging
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from uuid import uuid4
 
@@ -41,12 +41,18 @@ def new_database(tmp_path_factory):
     """Makes an empty database on a shared PostgreSQL server, and gives its URL."""
     with local_postgres(tmp_path_factory.mktemp("postgres") / "database") as lease:
 
+        def execute(sql):
+            with closing(psycopg2.connect(url_of(lease))) as connection:
+                connection.autocommit = True
+                connection.cursor().execute(sql)
+
+        # Nothing here must outlast a power cut, and syncing a hundred databases takes seconds.
+        execute("ALTER SYSTEM SET fsync = off")
+        execute("SELECT pg_reload_conf()")
+
         def create():
             name = f"test_{uuid4().hex}"
-            connection = psycopg2.connect(url_of(lease))
-            connection.autocommit = True
-            connection.cursor().execute(f"CREATE DATABASE {name}")
-            connection.close()
+            execute(f"CREATE DATABASE {name}")
             return url_of(lease).removesuffix("postgres") + name
 
         yield create
