@@ -59,7 +59,7 @@ def correct(
     """
     from ..domain.settings.correction import ReanalysisSettings
     from ..postprocess.correction import correct_series
-    from ..reports.correction.rows import series_rows
+    from ..reports.correction.rows import corrected_days
     from ..reports.files import write_csv
 
     given = {"train_until": train_until, "window_days": window_days, "wet_day": wet_day}
@@ -74,7 +74,7 @@ def correct(
             days, variable, own.methods, train_until=train_until, window_days=own.window_days
         )
         if output:
-            write_csv(series_rows(result), output)
+            write_csv(corrected_days(result), output)
         if report:
             from ..reports.correction.daily import write_series_report
 

@@ -138,7 +138,7 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
     calibrated = values[["status", "present"]].drop_sel(method=RAW).transpose(..., "method")
     statuses = pd.Series(calibrated["status"].to_numpy()[calibrated["present"].to_numpy()])
     words: Counter[str] = Counter()
-    for status, count in statuses[statuses != "ok"].value_counts().items():
+    for status, count in statuses.loc[statuses != "ok"].value_counts().items():
         words.update(
             dict.fromkeys(re.sub(r"members=[\d/]+", "fewer members", str(status)).split("+"), count)
         )

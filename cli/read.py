@@ -42,7 +42,7 @@ def read(
     from ..feeds import read_files, with_gauge_days
     from ..feeds.files import product_among
     from ..feeds.series import ClimateReader
-    from ..reports.correction.rows import member_rows
+    from ..reports.correction.rows import raw_cases
     from ..reports.files import write_csv
 
     check_outputs([output], inputs=[*files, stations])
@@ -50,7 +50,7 @@ def read(
         places = file.station_list(stations) if stations else None
         climate = ClimateReader(as_variable(variable), places, ClimateOptions(**dict(file.options)))
         if (kind := product_among(files)) == "seasonal":
-            rows = member_rows(climate.cases(files))
+            rows = raw_cases(climate.cases(files))
         else:
             if kind == "reanalysis":
                 readings = climate.reanalysis(files)

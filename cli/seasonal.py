@@ -66,7 +66,7 @@ def seasonal(
     """
     from ..domain.settings.correction import SeasonalSettings
     from ..postprocess.correction import correct_forecast, correct_hindcasts
-    from ..reports.correction.rows import hindcast_rows, tercile_rows
+    from ..reports.correction.rows import corrected_cases, tercile_rows
     from ..reports.files import write_csv
 
     if leave_one_out and train_share is not None:
@@ -107,7 +107,7 @@ def seasonal(
                 terciles=tercile_rows(written) if forecast else None,
             )
         if output:
-            write_csv(hindcast_rows(written), output)
+            write_csv(corrected_cases(written), output)
         if terciles:
             write_csv(tercile_rows(written), terciles)
     warn_of_fallbacks(written["status"])

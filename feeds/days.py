@@ -60,7 +60,9 @@ def read_observed(
 def modelled_days(hourly: pd.DataFrame, variable: Variable, gauge_hour: int, source: str) -> Rows:
     """`model` by station and date, from a reanalysis by time and station."""
     if variable.hours:
-        hours = pd.DataFrame({"station": "", "time": hourly.index, "hours": 1})
+        hours = pd.DataFrame(
+            {"station": "", "time": pd.DatetimeIndex(hourly.index).ceil("h"), "hours": 1}
+        )
         keys, totals = chained(
             hours, hourly.to_numpy(), replace(variable, hours=24), gauge_hour % 24
         )

@@ -52,7 +52,7 @@ def merge(parts: Sequence[Rows], variable: Variable) -> Readings:
     return Readings(variable, **tables)
 
 
-def joined(parts: Sequence[Rows], key: list[str]) -> pd.DataFrame:
+def joined(parts: Sequence[Rows], key: list[str], tolerance: float = _TOLERANCE) -> pd.DataFrame:
     """The values of all parts, indexed by `key`. They may repeat but not contradict."""
     keys = pd.concat([part.keys[key] for part in parts], ignore_index=True)
     keys = keys.astype({name: KEY_TYPES[name] for name in key if name in KEY_TYPES})
@@ -76,7 +76,7 @@ def joined(parts: Sequence[Rows], key: list[str]) -> pd.DataFrame:
         rows = np.concatenate([rows for _, rows in sources])
         known = ~np.isnan(given)
         values[rows[known]] = given[known]
-        clashes = np.abs(values[rows] - given) > _TOLERANCE
+        clashes = np.abs(values[rows] - given) > tolerance
         if clashes.any():
             raise _conflict(sources, column, rows[clashes.argmax()])
     index = pd.MultiIndex.from_frame(keys.iloc[examples])
@@ -93,7 +93,7 @@ def _conflict(sources: list[tuple[Rows, Integers]], column: str, number: int) ->
     first, first_row, first_value = claims[0]
     part, row, value = max(claims, key=lambda claim: abs(claim[2] - first_value))
     key = part.keys.iloc[row]
-    if "time" in key:
+    if "time" in key and "station" in key:
         what = f"the observation at station {key['station']} for {key['time']:{TIME_FORMAT}}"
     elif "init_time" in key:
         run = f"the run of {key['init_time']:{TIME_FORMAT}}, lead {key['lead_hours']} h,"

@@ -40,7 +40,7 @@ def site(folder: Path, *, title: str, password: str | None) -> FastAPI:
     def index() -> Response:
         return HTMLResponse(_index(folder, title))
 
-    @app.api_route("/{name}", methods=["GET", "HEAD"], include_in_schema=False)
+    @app.api_route("/{name:path}", methods=["GET", "HEAD"], include_in_schema=False)
     def page(name: str) -> Response:
         if name not in _pages(folder):
             return HTMLResponse("There is no such page.", 404)

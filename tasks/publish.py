@@ -1,12 +1,7 @@
 """Writes the pages, and tells the Prefect UI about them."""
 
-import base64
-import logging
-import re
 from datetime import date, timedelta
 from pathlib import Path
-
-from prefect.artifacts import create_markdown_artifact
 
 from ..domain.times import DAY, Days
 from ..project.loading import load_issued, load_reports
@@ -14,12 +9,9 @@ from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
 from ..reports.bulletin.page import write_bulletin
 from ..reports.monthly.page import write_report
-from ..reports.page import PageSummary
 from ..store.scores import load_scores, save_scores
 from ..verification.monthly import score_rows
-from .step import step
-
-logger = logging.getLogger(__name__)
+from .step import announce_page, step
 
 RECENT = timedelta(days=5)
 TREND = timedelta(days=2 * 365)
@@ -41,7 +33,7 @@ def publish_bulletin(project: Project, day: date) -> Path | None:
         title=project.settings.name,
         simulated=project.settings.simulated,
     )
-    announce(project, "bulletin", page, summary)
+    announce_page(project, "bulletin", page, summary)
     return page
 
 
@@ -64,19 +56,5 @@ def verify(project: Project, month: Days) -> Path:
     )
     if issued:
         save_scores(database, month.first, score_rows(scores), forecasts)
-    announce(project, "report", page, summary)
+    announce_page(project, "report", page, summary)
     return page
-
-
-def announce(project: Project, kind: str, page: Path, summary: PageSummary) -> None:
-    """Makes an artifact of a page's summary and key figure. Its key gathers those of one kind."""
-    parts = [summary.markdown]
-    if summary.figure:
-        parts.append(
-            f"![Key figure](data:image/png;base64,{base64.b64encode(summary.figure).decode()})"
-        )
-    parts.append(f"The page is `{page.name}` among those that `aftercast serve` offers, and here:")
-    parts.append(f"    {page}")
-    key = re.sub(r"[^a-z0-9]+", "-", f"{project.settings.name.lower()} {kind}").strip("-")
-    create_markdown_artifact("\n\n".join(parts), key=key, description=page.stem)
-    logger.info("Wrote %s", page)

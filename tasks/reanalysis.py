@@ -13,8 +13,7 @@ from ..project.batches import Batch, BatchResult
 from ..project.opening import Project
 from ..reports.correction.daily import write_series_report
 from ..store.corrections.series import load_corrected, load_series, save_corrections, save_series
-from .publish import announce
-from .step import step
+from .step import announce_page, step
 
 logger = logging.getLogger(__name__)
 
@@ -77,5 +76,5 @@ def publish_series_report(
         wet_day=own.wet_day,
         simulated=project.settings.simulated,
     )
-    announce(project, f"reanalysis {variable.name}", page, summary)
+    announce_page(project, f"reanalysis {variable.name}", page, summary)
     return page

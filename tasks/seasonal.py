@@ -16,8 +16,7 @@ from ..project.corrections import SeasonalRun, seasonal_run
 from ..project.opening import Project
 from ..reports.correction.seasonal import write_seasonal_report
 from ..store.corrections.seasonal import issue, load_cases, load_terciles, save_cases
-from .publish import announce
-from .step import step
+from .step import announce_page, step
 
 
 @step("fetch {variable.name} of {system}")
@@ -101,5 +100,5 @@ def publish_outlook(
         terciles=None if terciles.empty else terciles,
         simulated=project.settings.simulated,
     )
-    announce(project, f"seasonal {variable.name}", page, summary)
+    announce_page(project, f"seasonal {variable.name}", page, summary)
     return page

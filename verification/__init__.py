@@ -8,18 +8,11 @@ score is NaN. The works cited are listed, with their DOIs, in docs/verification.
 
 from .contingency import contingency_scores, outcome
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
+from .discrimination import economic_value, roc_area, roc_curve
 from .dispersion import interval_scores, pit_histogram, spread_error
 from .ensembles import crps_ensemble, ensemble_probability, rank_histogram
 from .multivariate import energy_score, variogram_score
-from .probabilities import (
-    brier_decomposition,
-    brier_score,
-    economic_value,
-    reliability,
-    roc_area,
-    roc_curve,
-    rps,
-)
+from .probabilities import brier_decomposition, brier_score, reliability, rps
 from .significance import gain_interval, wilcoxon
 
 __all__ = [

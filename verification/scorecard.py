@@ -15,8 +15,9 @@ from .cases import RAW, by_event
 from .comparison import INTERVAL
 from .contingency import outcome, scores_of_outcomes
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
+from .discrimination import roc_area
 from .dispersion import interval_scores, spread_error
-from .probabilities import brier_decomposition, brier_score, roc_area, rps
+from .probabilities import brier_decomposition, brier_score, rps
 from .reduction import average
 from .significance import gain_interval
 

@@ -28,7 +28,8 @@ class Quantity:
         grib_sums: GRIB 2 codes (discipline, category, number) that mean it when accumulated.
         netcdf: The usual names of NetCDF variables, the best first.
         standard: CF standard names.
-        monthly: Its name as a month's mean rate, in GRIB and NetCDF.
+        copernicus: Its names in C3S and ERA5 files, both GRIB and NetCDF, the best first. Such
+            files hold extremes and levels under the same standard name, so no other serves.
         wrf: The variable in WRF's output, and its unit.
         services: Its name at each network service that has it.
     """
@@ -40,7 +41,7 @@ class Quantity:
     grib_sums: tuple[tuple[int, int, int], ...] = ()
     netcdf: str = ""
     standard: str = ""
-    monthly: str = ""
+    copernicus: str = ""
     wrf: tuple[str, str] | None = None
     services: Mapping[str, str] = field(default_factory=dict)
 

@@ -28,7 +28,7 @@ PRECIPITATION = Variable(
             netcdf="tp tot_prec apcp precipitation_amount_acc precipitation",
             standard="precipitation_amount lwe_thickness_of_precipitation_amount"
             " thickness_of_rainfall_amount precipitation_flux lwe_precipitation_rate",
-            monthly="tprate",
+            copernicus="tprate tp",
             wrf=("RAINNC", "mm"),
             services={
                 "ecmwf": "tp",

@@ -23,6 +23,7 @@ TEMPERATURE = Variable(
             grib="2t t@2 t@1",  # The last is the Met Office's 1.5 m, cut to a whole number.
             netcdf="t2m 2t tas t2 t_2m air_temperature_2m 2m_temperature temperature",
             standard="air_temperature",
+            copernicus="t2m 2t",
             wrf=("T2", "K"),
             services={
                 "ecmwf": "2t",

@@ -51,6 +51,7 @@ WIND_SPEED = Variable(
             grib="10si ws@10",
             netcdf="si10 10si sfcwind ws10 wind_speed_10m wind_speed",
             standard="wind_speed",
+            copernicus="si10 10si",
         ),
         components=(U, V),
         synop="ff",

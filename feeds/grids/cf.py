@@ -13,7 +13,7 @@ from .cf_axes import coordinate, grid_of, spread
 from .cf_steps import UnusableError, forecast_steps, seasonal_cases, valid_times
 from .field import GRAVITY, OFF_THE_HOUR, OROGRAPHY, SEASONAL, Contents, Field, Product
 from .members import numbered
-from .netcdf import attribute, numbers, planes, texts
+from .netcdf import attribute, flat_fields, numbers, texts
 from .seasonal import monthly_field
 
 _ALOFT = re.compile(r"(?<!\d)([5-9]0|1[0-9]0|[2-9][05]0|925|1000)(?!\d)")
@@ -40,8 +40,10 @@ def cf_fields(
 
 
 def _candidates(file: Any, quantity: Quantity, product: Product) -> list[Any]:
-    names = [quantity.monthly if product == "seasonal" else None, *quantity.netcdf.split()]
-    variables, standard = list(file.variables.values()), quantity.standard.split()
+    if product != "forecast":
+        return [file[name] for name in quantity.copernicus.split() if name in file.variables]
+    names, standard = quantity.netcdf.split(), quantity.standard.split()
+    variables = list(file.variables.values())
     named = [one for name in names for one in variables if one.name.lower() == name]
     return named + [one for one in variables if attribute(one, "standard_name") in standard]
 
@@ -54,7 +56,7 @@ def _forecasts(
     dimensions = tuple(name for name in variable.dimensions if name not in space)
     level, unit = _level(file, variable, quantity), str(attribute(variable, "units"))
     if quantity is OROGRAPHY:
-        [(_, height)] = planes(variable, space, dict.fromkeys(dimensions, 0))
+        [(_, height)] = flat_fields(variable, space, dict.fromkeys(dimensions, 0))
         metres = height / (GRAVITY if "2" in unit else 1)
         yield Field(quantity, "", datetime.min, 0, 0, "m", grid, metres)
         return
@@ -66,7 +68,7 @@ def _forecasts(
         if len(file.dimensions[name]) > size and name not in level:
             raise ValueError(f"{variable.name} varies along {name}, which is no time or member")
     amount = amount_of(unit) if quantity.accumulated else None
-    for index, values in planes(variable, space, level):
+    for index, values in flat_fields(variable, space, level):
         lead, period = round(leads.item(index), 3), round(periods.item(index), 3)
         if np.isnan(lead + period) or lead % 1 or period % 1 or not 0 <= period <= lead:
             contents.unusable[OFF_THE_HOUR] += 1
@@ -79,19 +81,19 @@ def _forecasts(
 def _months_or_hours(
     file: Any, variable: Any, quantity: Quantity, product: Product
 ) -> Iterator[Field]:
-    """Such files are padded with empty planes, as along ERA5's `expver`. Those are passed over."""
+    """Such files are padded with empty fields, as along ERA5's `expver`. Those are passed over."""
     if product == "seasonal" and attribute(variable, "GRIB_dataType", "fcmean") != "fcmean":
         return
     grid, space = grid_of(file, variable)
     dimensions = tuple(name for name in variable.dimensions if name not in space)
-    level, unit = _level(file, variable, quantity), str(attribute(variable, "units"))
+    unit = str(attribute(variable, "units"))
     shape = [len(file.dimensions[name]) for name in dimensions]
     if product == "seasonal":
         axes = seasonal_cases(file, variable, dimensions)
     else:
         axes = [valid_times(file, variable, dimensions)]
     axes = [np.broadcast_to(axis, shape) for axis in axes]
-    for index, values in planes(variable, space, level):
+    for index, values in flat_fields(variable, space, {}):
         if np.isnan(values).all():
             continue
         labels: Any = tuple(axis.item(index) for axis in axes)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,8 @@ import pandas as pd
 from ...domain.errors import InputError
 from ...domain.settings.correction import CASE_KEY
 from ...domain.settings.reading import ReadOptions
-from ...domain.times import TIME_TYPE
 from ...domain.variables import Variable
-from ..merging import Rows
+from ..merging import Rows, joined
 from ..naming import named
 from ..tables.series import monthly
 from ..totals import hourly_amounts
@@ -28,7 +26,7 @@ REANALYSIS_CLASSES = ("ea", "l5")
 NOTHING_IN = {
     "seasonal": "{} holds no member's monthly mean of {}. Give the product monthly_mean of the data"
     " set seasonal-monthly-single-levels.",
-    "reanalysis": "{0} holds no field of {1}. Give a reanalysis of {1}.",
+    "reanalysis": "{0} holds no field {2}. Give a reanalysis of {1}.",
 }
 
 
@@ -53,12 +51,11 @@ def monthly_rows(
 ) -> list[Rows]:
     """For each file, a row for each case and a column for each member."""
     parts = []
-    tables = _sampled(paths, monthly(variable), stations, options, "seasonal")
-    for path, values in zip(paths, tables, strict=True):
-        if (means := _first_of_each(values, 0.01)) is None:
-            raise InputError(f"{path}: a member comes twice with different values. Split the file.")
+    for fields in _sampled(paths, monthly(variable), stations, options, "seasonal"):
+        refusal = f"{fields.source}: a member comes twice with different values. Split the file."
+        means = _merged([fields], 0.01, refusal).rename_axis(columns="station")
         table = pd.DataFrame(means.stack().unstack("member")).dropna(how="all")
-        parts.append(Rows(str(path), table.index.to_frame(index=False).filter(CASE_KEY), table))
+        parts.append(Rows(fields.source, table.index.to_frame(index=False).filter(CASE_KEY), table))
     return parts
 
 
@@ -67,12 +64,12 @@ def hourly_values(
 ) -> pd.DataFrame:
     """A row for each time and a column for each station. A total is of the hour that ends then."""
     parts = _sampled(paths, variable, stations, options, "reanalysis")
-    if (hourly := _first_of_each(pd.concat(parts), 0.05)) is None:
-        raise InputError(
-            f"{named(paths)}: a time comes twice with different values, as in a forecast or an "
-            "ensemble. Give one reanalysis."
-        )
-    hourly.index = hourly.index.get_level_values("time").astype(TIME_TYPE)
+    refusal = (
+        f"{named(paths)}: a time comes twice with different values, as in a forecast or an "
+        "ensemble. Give one reanalysis."
+    )
+    hourly = _merged(parts, 0.05, refusal).rename_axis(columns="station")
+    hourly.index = hourly.index.get_level_values("time")
     return hourly_amounts(hourly) if variable.is_total else hourly
 
 
@@ -82,23 +79,26 @@ def _sampled(
     stations: pd.DataFrame | None,
     options: ReadOptions,
     product: Product,
-) -> list[pd.DataFrame]:
+) -> list[Rows]:
     """For each file, a row for each field and a column for each station."""
     if stations is None or not placed(stations).any():
         raise unplaced(paths[0])
-    sampler, tables = Sampler(stations, options.interpolation), []
+    sampler, parts = Sampler(stations, options.interpolation), []
     for path in paths:
-        with fields_in(path, variable.quantities[-1:], Contents(), product=product) as fields:
-            rows = [(_key(each, product), sampler.values_of(each, variable)) for each in fields]
+        with fields_in(path, variable.quantities, Contents(), product=product) as fields:
+            rows = [
+                (_key(f, product), sampler.values_of(f, variable, options.units)) for f in fields
+            ]
         if not rows:
-            raise InputError(NOTHING_IN[product].format(path, variable.name))
+            names = " or ".join(name for q in variable.quantities for name in q.copernicus.split())
+            raise InputError(
+                NOTHING_IN[product].format(path, variable.name, names or variable.name)
+            )
         keys, values = zip(*rows, strict=True)
-        table = pd.DataFrame(
-            np.array(values), pd.MultiIndex.from_frame(pd.DataFrame(keys)), stations.index
-        )
-        tables.append(_possible(table, variable, path))
+        table = _possible(pd.DataFrame(np.array(values), columns=stations.index), variable, path)
+        parts.append(Rows(str(path), pd.DataFrame(keys), table))
     sampler.warn_of_stations_outside(named(paths))
-    return tables
+    return parts
 
 
 def _key(field: Field, product: Product) -> dict[str, object]:
@@ -129,11 +129,12 @@ def _possible(values: pd.DataFrame, variable: Variable, source: Path) -> pd.Data
     return values.clip(lower=low)
 
 
-def _first_of_each(values: pd.DataFrame, tolerance: float) -> pd.DataFrame | None:
-    """One row for each label of the index, in order; None if rows with one label differ."""
-    alike: Any = values.groupby(values.index.names)
-    differ = values.index.has_duplicates and (alike.max() - alike.min() > tolerance).any(axis=None)
-    return None if differ else alike.first()
+def _merged(parts: list[Rows], tolerance: float, refusal: str) -> pd.DataFrame:
+    """Fields may come twice, as ERA5's preliminary months do, if they agree within the packing."""
+    try:
+        return joined(parts, list(parts[0].keys), tolerance)
+    except InputError:
+        raise InputError(refusal) from None
 
 
 def _netcdf_product(path: Path) -> Product:

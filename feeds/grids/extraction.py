@@ -64,11 +64,11 @@ class Extraction:
         own = self._variable.quantities
         return (*own, OROGRAPHY) if self._lapse_rate else own
 
-    def add(self, field: Field) -> None:
+    def add(self, field: Field, units: str | None = None) -> None:
         if field.quantity is OROGRAPHY:
             self._heights[field.grid.key] = self._sampler.sample(field.grid, field.values)
             return
-        values = self._sampler.values_of(field, self._variable)
+        values = self._sampler.values_of(field, self._variable, units)
         slot = Slot(field.init_time, field.lead_hours, field.hours, field.member)
         samples = self._samples[field.nest, slot]
         if earlier := samples.get(field.quantity):

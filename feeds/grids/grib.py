@@ -81,9 +81,9 @@ def _parameter(message: Message, wanted: Collection[Quantity], product: Product)
     level = message.get("level", 0) if surface == "heightAboveGround" else surface
     # ecCodes names an accumulated rate `tprate`, or nothing, for centres that it does not know.
     keys = "discipline", "parameterCategory", "parameterNumber"
-    is_sum = (surface, message.get("stepType", "")) == ("surface", "accum")
+    is_sum = (product, surface, message.get("stepType", "")) == ("forecast", "surface", "accum")
     for quantity in wanted:
-        names = [*quantity.grib.split(), quantity.monthly if product == "seasonal" else None]
+        names = (quantity.grib if product == "forecast" else quantity.copernicus).split()
         if name in names or f"{name}@{level}" in names:
             return name, quantity, unit
         if is_sum and tuple(message.get(key, -1) for key in keys) in quantity.grib_sums:

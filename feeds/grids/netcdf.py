@@ -18,7 +18,7 @@ from .geometry import POINT_LIMIT
 
 # The NetCDF library is not safe in threads, and a flow reads its variables side by side.
 _LIBRARY = RLock()
-# Many planes are read in one call, because compressed files are stored in blocks of many times.
+# Many fields are read in one call, because compressed files are stored in blocks of many times.
 POINTS_AT_ONCE = 10_000_000
 
 
@@ -48,13 +48,15 @@ def numbers(variable: Any, where: Any = ...) -> Floats:
         return np.ma.filled(np.ma.asarray(variable[where], float), np.nan)
 
 
-def planes(
+def flat_fields(
     variable: Any, space: tuple[str, ...], fixed: Mapping[str, int]
 ) -> Iterator[tuple[tuple[int, ...], Floats]]:
-    """Each flat plane over `space`, with its index along the variable's other dimensions.
+    """Each flat field over `space`, with its index along the variable's other dimensions.
 
     Of a dimension in `fixed`, only that place is read, and its index is 0.
     """
+    if varying := set(fixed) & set(space):
+        raise ValueError(f"the height of {variable.name} varies along {varying.pop()}")
     sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
     others = [name for name in sizes if name not in space]
     shape = [1 if name in fixed else sizes[name] for name in others]

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Collection, Generator, Iterable
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +52,7 @@ def read_grids(
             for field in fields:
                 if not (has_places or field.grid.sites):
                     raise unplaced(path)
-                extraction.add(replace(field, unit=field.unit or options.units or ""))
+                extraction.add(field, options.units)
                 found |= field.quantity is not OROGRAPHY
     if not found:
         raise contents.refusal(source, variable)

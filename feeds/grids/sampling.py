@@ -41,12 +41,12 @@ class Sampler:
         total = (stencil.weights * np.where(known, corners, 0)).sum(axis=1)
         return total / np.where(weight >= 0.5, weight, np.nan)
 
-    def values_of(self, field: Field, variable: Variable) -> Floats:
-        """The field at the stations, in the variable's unit."""
-        if not is_unit(field.unit, variable):
-            hint = "" if field.unit else " (--units serves a field that states none)"
-            raise ValueError(f"{field.unit!r} is not a known unit of {variable.name}{hint}")
-        return convert(self.sample(field.grid, field.values), field.unit, variable)
+    def values_of(self, field: Field, variable: Variable, units: str | None) -> Floats:
+        """The field at the stations, in the variable's unit. `units` serves if it states none."""
+        if not is_unit(unit := field.unit or units or "", variable):
+            hint = "" if unit else " (--units serves a field that states none)"
+            raise ValueError(f"{unit!r} is not a known unit of {variable.name}{hint}")
+        return convert(self.sample(field.grid, field.values), unit, variable)
 
     def warn_of_stations_outside(self, source: str) -> None:
         """Names those that no grid held, and those that a moving grid held only for a time."""

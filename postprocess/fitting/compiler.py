@@ -96,7 +96,9 @@ def _fingerprint(function: Callable[..., Any]) -> bytes:
 def _load(decorator: Any, function: Callable[..., Any], fingerprint: bytes, signature: Any) -> Any:
     """Reads the compiled function from the cache, or compiles it. A fault there costs only time."""
     source = Path(getfile(function))
-    if root := _cache_root(source.parent):
+    with _config_lock:  # Another thread may have changed the setting for the moment.
+        root = _cache_root(source.parent)
+    if root:
         setting = f"{source} {signature} {numba.__version__} {sys.version}".encode()
         folder = root / f"{function.__name__}-{sha256(fingerprint + setting).hexdigest()[:16]}"
         # The setting serves the whole process, so it is put back for the user's own numba code.

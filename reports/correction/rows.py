@@ -9,7 +9,7 @@ from ...postprocess.correction import tercile_probabilities
 from ...verification.correction.seasonal import month_start, valid_month
 
 
-def series_rows(result: xr.Dataset) -> pd.DataFrame:
+def corrected_days(result: xr.Dataset) -> pd.DataFrame:
     """SERIES with `method`, `corrected` and `status`, for every date that has a value."""
     given = result[["obs", "model"]].reset_coords(drop=True).to_dataframe(["station", "date"])
     held = given.notna().any(axis=1).to_numpy()
@@ -30,7 +30,7 @@ def series_rows(result: xr.Dataset) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def hindcast_rows(result: xr.Dataset) -> pd.DataFrame:
+def corrected_cases(result: xr.Dataset) -> pd.DataFrame:
     """HINDCASTS with corrected members, `method` and `status`."""
     members = result["corrected"].to_dataset("member")
     return _rows(xr.Dataset({"obs": result["obs"], **members}), result)
@@ -40,7 +40,7 @@ def tercile_rows(result: xr.Dataset) -> pd.DataFrame:
     return _rows(tercile_probabilities(result["corrected"], result["climate"]), result)
 
 
-def member_rows(cases: pd.DataFrame) -> pd.DataFrame:
+def raw_cases(cases: pd.DataFrame) -> pd.DataFrame:
     """Raw seasonal cases in the long form of `read`. The lead runs to the end of the month."""
     rows = cases.drop(columns="obs", errors="ignore").rename_axis(columns="member").stack().dropna()
     rows = pd.Series(rows, name="value").reset_index()

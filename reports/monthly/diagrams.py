@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from ...postprocess.archive import CASE
 from ...verification.cases import RAW
+from ...verification.discrimination import PERCENTS, economic_value, roc_curve
 from ...verification.dispersion import pit_histogram, spread_error
 from ...verification.ensembles import rank_histogram
-from ...verification.probabilities import PERCENTS, economic_value, reliability, roc_curve
+from ...verification.probabilities import reliability
 from ...verification.scorecard import category_scores, event_scores, spread_scores
 from ..figures import INK, MUTED, Picture, Style, panel, picture
 from ..page import Block, FigureGroup, Section

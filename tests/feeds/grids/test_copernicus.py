@@ -170,6 +170,19 @@ def test_temperature_is_the_mean_of_a_utc_day(tmp_path):
     assert model_days(tmp_path, [path], HEAT) == {1: 5.75, 2: 17.75, 3: 29.75}
 
 
+def test_an_extreme_or_a_level_under_the_standard_name_is_not_the_temperature(tmp_path):
+    other = xr.load_dataset(write_era5(tmp_path / "a.nc", HOURS, "mx2t", np.full(73, 300), "K"))
+    other["mx2t"].attrs["standard_name"] = "air_temperature"
+    other.to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(InputError, match="no field t2m or 2t"):
+        model_days(tmp_path, [tmp_path / "b.nc"], HEAT)
+
+
+def test_hours_that_are_stamped_at_half_past_make_days_too(tmp_path):
+    path = write_era5(tmp_path / "a.nc", HOURS + pd.Timedelta("30min"), "tp", np.ones(73), "mm")
+    assert model_days(tmp_path, [path]) == {2: 24, 3: 24}
+
+
 def test_an_ensemble_is_not_taken_for_a_reanalysis(tmp_path):
     path = written(tmp_path / "ens", *(message("2t", 280 + n, number=n) for n in (1, 2)))
     with pytest.raises(InputError, match="twice with different values"):
