@@ -14,6 +14,7 @@ from .correct import correct, run_reanalysis
 from .demo import demo
 from .evaluate import evaluate, tune
 from .export import export, sql
+from .flag import flag
 from .flags import expanded
 from .importing import import_
 from .init import init
@@ -33,6 +34,7 @@ COMMANDS: list[Callable[..., None]] = [
     seasonal,
     init,
     import_,
+    flag,
     run,
     backfill,
     report,

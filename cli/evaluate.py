@@ -60,11 +60,12 @@ def evaluate(
     levels, quantity = levels_in(quantiles), as_variable(variable)
     check_outputs([output, report], inputs=[pairs, stations])
     with working("Replaying the archive"):
-        archive, places = _read(pairs, variable, stations, model, table)
+        archive, doubted, places = _read(pairs, variable, stations, model, table)
         forecasts = {
             name: calibrate(archive, quantity, name, model.training) for name in model.methods
         }
-        issued = Issued(quantity, archive, forecasts, tuple(map(Event.parse, quantity.events)))
+        events = tuple(map(Event.parse, quantity.events))
+        issued = Issued(quantity, archive, forecasts, events, doubted)
         values = case_values(issued, ["pit"], quantiles=levels) if output else case_values(issued)
         if output:
             write_csv(case_table(values), output)
@@ -113,7 +114,7 @@ def tune(
     check_plot_path(plot)
     check_outputs([output, plot], inputs=[pairs, stations])
     with working("Trying each window"):
-        archive, _ = _read(pairs, variable, stations, model, table)
+        archive, *_ = _read(pairs, variable, stations, model, table)
         scores = sweep(archive, variable, methods, model.training, lengths)
         write_sweep_plot(plot, scores, variable)
         if output:
@@ -151,13 +152,14 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
 
 def _read(
     pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: TableFlags
-) -> "tuple[xr.Dataset, pd.DataFrame]":
+) -> "tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]":
+    """The archive, the reports that were doubted, and the stations."""
     from ..feeds.archives import checked_archive
     from ..postprocess.method import check_methods
 
     check_methods(variable, model.methods)
     readings, places = table.pairs_in(pairs, variable, stations)
-    return checked_archive(readings, str(pairs), stations=places, leads=model.lead_hours), places
+    return *checked_archive(readings, str(pairs), stations=places, leads=model.lead_hours), places
 
 
 def _lengths(text: str) -> Sequence[int]:

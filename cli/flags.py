@@ -135,6 +135,9 @@ class ModelFlags:
         str | None, _flag("shared|study", "Shrink coefficients, or fit as published. [shared]")
     ] = None
     calm: Annotated[float | None, _flag("M/S", "The speed reported as a calm. [0.5]")] = None
+    changes: Annotated[
+        str | None, _flag("LIST", "Days on which the model changed, such as 2024-05-14.")
+    ] = None
     leads: Annotated[str | None, _flag("LIST", "Hours ahead, such as 24,48. [all]")] = None
 
     @property
@@ -142,7 +145,10 @@ class ModelFlags:
         from ..domain.settings.training import Training
 
         given = {name: getattr(self, name) for name in Training.model_fields}
-        return checked(Training, given | {"exchangeable": self.exchangeable or None})
+        days = self.changes and listed(self.changes, date.fromisoformat, "--changes", "2024-05-14")
+        return checked(
+            Training, given | {"exchangeable": self.exchangeable or None, "changes": days}
+        )
 
     @property
     def methods(self) -> tuple[str, ...]:

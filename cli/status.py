@@ -61,6 +61,8 @@ def _print(health: "Health") -> None:
     print(f"{verdict}, as of the run of {health.expected_day}.")
     for problem in health.problems:
         print(f"  {problem}")
+    for notice in health.notices:
+        print(f"Notice on {notice}")
 
 
 def _as_text(moment: date | None) -> str:

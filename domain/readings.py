@@ -1,6 +1,7 @@
 """Station values, as they pass from the feeds to the store."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import pandas as pd
 
@@ -43,6 +44,8 @@ class Readings:
             each member. NaN is missing.
         observations: The columns `station`, `time`, `hours` and `value`, which is never NaN.
         whole: False if a feed has more to come, so that it will be asked again.
+        withdrawn: Each station and time whose report was corrected. Its earlier values are void,
+            unless `observations` gives them again.
 
     Examples:
         >>> from pathlib import Path
@@ -57,3 +60,4 @@ class Readings:
     forecasts: pd.DataFrame = field(default_factory=no_forecasts)
     observations: pd.DataFrame = field(default_factory=no_observations)
     whole: bool = True
+    withdrawn: frozenset[tuple[str, datetime]] = frozenset()

@@ -12,8 +12,9 @@ from ..domain.errors import InputError
 from ..domain.readings import Readings
 from ..domain.settings.reading import ReadOptions
 from ..domain.variables import Variable
+from ..postprocess.archive import to_archive
 from .files import read_files
-from .quality import flag
+from .quality import screened, summary
 
 log = logging.getLogger(__name__)
 
@@ -55,14 +56,13 @@ def read_archive(
         7.5
     """
     readings = read_files(path, variable, stations=stations, options=options)
-    return checked_archive(readings, str(path), stations=stations, leads=leads)
+    return checked_archive(readings, str(path), stations=stations, leads=leads)[0]
 
 
 def checked_archive(
     readings: Readings, name: str, *, stations: pd.DataFrame | None, leads: Sequence[int] | None
-) -> xr.Dataset:
-    from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
-
+) -> tuple[xr.Dataset, pd.DataFrame]:
+    """The archive of the reports that pass quality control, and the reports that were doubted."""
     variable, keys = readings.variable, readings.forecasts.index
     periods = keys.droplevel(["station", "init_time"]).unique()
     held = sorted(lead for lead, hours in periods if hours == variable.hours)
@@ -75,12 +75,10 @@ def checked_archive(
     if absent := [lead for lead in leads or () if lead not in held]:
         choices = ",".join(map(str, held))
         raise InputError(f"{name} has no lead of {absent[0]} h. Choose --leads from {choices}.")
-    good = flag(readings.observations, variable) == ""
-    if doubtful := int((~good).sum()):
-        log.warning(
-            "%s: quality control keeps %d of its observations out of training and scores.",
-            name,
-            doubtful,
-        )
-    readings = replace(readings, observations=readings.observations.loc[good])
-    return to_archive(readings, stations=stations, leads=leads)
+    # As in a project made from it, a gauge day ends when the usual run's first total does.
+    hour = keys.unique("init_time").hour.to_series().mode().iloc[0] + min(leads or held)
+    reports = screened(readings, stations=stations, gauge_hour=hour % 24)
+    if words := summary(reports, variable):
+        log.warning("%s: %s", name, words)
+    readings = replace(readings, observations=reports.loc[reports["flag"] == ""])
+    return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..domain.errors import InputError
+from ..domain.readings import Readings
 from ..domain.settings.correction import ClimateOptions
 from ..domain.times import TIME_TYPE
 from ..domain.variables import Variable
@@ -17,9 +18,10 @@ from .content import Kind, files_among
 from .files import read_files, supported_kind
 from .merging import Rows, joined
 from .naming import named
+from .quality import screened, summary
 from .tables import read_table
 from .tables.series import DAY_KEY, is_daily, is_monthly, observed_rows
-from .totals import chained, with_gauge_days
+from .totals import chained
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,10 @@ def read_observed(
         days.append(_days_of_reports(reports, variable, stations, options))
     found = [joined(months, DAY_KEY).loc[:, "obs"].dropna()] if months else []
     if days:
-        daily = joined(days, DAY_KEY).loc[:, "obs"].dropna()
+        table = joined(days, DAY_KEY)
+        # A series is screened later, beside its model. Months hide their days, so it must be now.
+        daily = screened_days(table, variable, stations, named(files)) if by_month else table["obs"]
+        daily = pd.Series(daily).dropna()
         found.append(_monthly_values(daily, variable, options.missing_days) if by_month else daily)
     if not any(map(len, found)):
         raise InputError(
@@ -86,10 +91,9 @@ def _days_of_reports(
     paths: list[Path], variable: Variable, stations: pd.DataFrame | None, options: ClimateOptions
 ) -> Rows:
     readings = read_files(paths, variable, stations=stations, options=options)
-    reports, hour = readings.observations, options.gauge_hour
+    hour, daily = options.gauge_hour, replace(variable, hours=24 * bool(variable.hours))
+    reports = _good(replace(readings, variable=daily), stations, hour % 24, named(paths))
     if variable.hours:
-        daily = replace(readings, variable=replace(variable, hours=24))
-        reports = with_gauge_days(daily, hour % 24).observations
         days = reports.loc[(reports["hours"] == 24) & (reports["time"].dt.hour == hour % 24)]
         days = days.assign(date=_gauge_dates(days["time"], hour), obs=days["value"])
     else:
@@ -98,6 +102,28 @@ def _days_of_reports(
             _daily_means(by_time).melt(value_name="obs", ignore_index=False).dropna().reset_index()
         )
     return Rows(named(paths), days.filter(DAY_KEY), days.filter(["obs"]))
+
+
+def screened_days(
+    days: pd.DataFrame, variable: Variable, stations: pd.DataFrame | None, source: str
+) -> pd.Series:
+    """The `obs` by station and date that pass quality control. Any `model` is the first guess."""
+    keys = days.index.to_frame(index=False).set_axis(["station", "time"], axis=1)
+    keys = keys.assign(time=keys["time"].astype(TIME_TYPE), hours=variable.hours)
+    runs = pd.MultiIndex.from_frame(keys.rename(columns={"time": "init_time"}).assign(lead_hours=0))
+    reports = keys.assign(value=days["obs"].to_numpy()).dropna()
+    readings = Readings(variable, days.filter(["model"]).set_axis(runs), reports)
+    good = _good(readings, stations, None, source).set_index(["station", "time"])["value"]
+    return good.rename_axis(DAY_KEY).reindex(days.index)
+
+
+def _good(
+    readings: Readings, stations: pd.DataFrame | None, gauge_hour: int | None, source: str
+) -> pd.DataFrame:
+    reports = screened(readings, stations=stations, gauge_hour=gauge_hour)
+    if words := summary(reports, readings.variable):
+        log.warning("%s: %s", source, words)
+    return reports.loc[reports["flag"] == ""]
 
 
 def _gauge_dates(ends: pd.Series, gauge_hour: int) -> pd.Series:

@@ -1,6 +1,7 @@
 """Reads any mix of supported files, whose kinds are found from their content."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from ..domain.settings.reading import ReadOptions
 from ..domain.variables import VARIABLES, Variable, as_variable
 from ..domain.variables.entry import Quantity
 from .content import Kind, files_among, kind_of
-from .merging import Rows, merge, rows_of
+from .merging import merge, rows_of
 from .naming import named
 from .stations import stations_of, table_of_stations
 from .tables import read_table
@@ -64,15 +65,16 @@ def read_files(
         if kind is Kind.TABLE
         for part in rows_in(read_table(path, options), variable, stations)
     ]
-    parts += _reported(kinds, variable, stations, options)
+    coded = [path for path, kind in kinds.items() if kind in WMO_KINDS]
+    reported = _reported(coded, kinds, variable, stations, options)
+    parts += rows_of(reported, named(coded)) if coded else []
     if grids := [path for path, kind in kinds.items() if kind is Kind.GRID]:
         from .grids import read_grids
 
         # Grids give their own reason for holding nothing, and a station off the grid is no error.
         parts += rows_of(read_grids(grids, variable, stations, options), named(grids))
-        return merge(parts, variable)
-    readings = merge(parts, variable)
-    if readings.forecasts.empty and readings.observations.empty:
+    readings = replace(merge(parts, variable), withdrawn=reported.withdrawn)
+    if not (grids or len(readings.forecasts) or len(readings.observations) or readings.withdrawn):
         raise _nothing_in(list(kinds), variable, options)
     return readings
 
@@ -138,20 +140,21 @@ def quantities_in(path: Path, variable: Variable) -> set[Quantity]:
 
 
 def _reported(
-    kinds: dict[Path, Kind], variable: Variable, stations: pd.DataFrame | None, options: ReadOptions
-) -> list[Rows]:
+    paths: list[Path],
+    kinds: dict[Path, Kind],
+    variable: Variable,
+    stations: pd.DataFrame | None,
+    options: ReadOptions,
+) -> Readings:
     """All files of reports are taken together, since one may correct another."""
-    paths = [path for path, kind in kinds.items() if kind in WMO_KINDS]
-    if not paths:
-        return []
     reports = []
     for path in paths:
         decoded = read_reports(path, kinds[path], options)
         decoded.warn()
         reports += decoded.reports
-    if options.month:
+    if options.month and paths:
         warn_of_turning_month(reports, options.month, named(paths))
-    return rows_of(readings_of(reports, variable, stations), named(paths))
+    return readings_of(reports, variable, stations)
 
 
 def _variables_in(
@@ -166,7 +169,7 @@ def _variables_in(
     return [
         variable
         for variable in VARIABLES.values()
-        if len(readings_of(reports, variable, stations).observations)
+        if len((held := readings_of(reports, variable, stations)).observations) or held.withdrawn
     ]
 
 

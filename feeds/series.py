@@ -14,7 +14,7 @@ from ..domain.settings.correction import CASE_KEY, ClimateOptions
 from ..domain.variables import TEMPERATURE, Variable
 from ..postprocess.archive import in_natural_order
 from .content import Kind, files_among
-from .days import modelled_days, read_observed
+from .days import modelled_days, read_observed, screened_days
 from .files import supported_kind
 from .grids.climate import hourly_values, monthly_rows
 from .merging import MAX_VALUES, Rows, joined
@@ -56,6 +56,7 @@ class ClimateReader:
             observed = read_observed(temperatures, TEMPERATURE, self.stations, options)
             days["temperature"] = observed.reindex(days.index)
         _require_obs(days, paths)
+        days["obs"] = screened_days(days, self.variable, self.stations, named(paths))
         return _as_array(days, "column").to_dataset("column")
 
     def hindcasts(self, paths: Sequence[Path], *, observations: Sequence[Path] = ()) -> xr.Dataset:

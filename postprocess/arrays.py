@@ -1,7 +1,8 @@
 """An archive, checked and laid out as plain arrays for the methods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,10 +15,12 @@ from ..domain.settings.training import Pooling, Training
 from ..domain.times import TIME_TYPE
 from ..domain.units import is_unit
 from ..domain.variables import Variable
-from .archive import CASE, in_natural_order
+from .archive import CASE, in_natural_order, timeline
+from .departures import moderated
 from .ensemble import Ensemble
 
-NO_POOL = -1
+NO_POOL, NO_CHANGE = -1, -(2**38)
+VALUES_AT_ONCE = 2**20
 HOUR_SECONDS, DAY_SECONDS = 3600, 86400
 
 
@@ -38,6 +41,7 @@ class ArchiveArrays:
 
     `starts` are the runs' start times in seconds, and `labels` the stations' groups for pooling.
     `columns` puts the members in a fixed order, group by group; `groups` numbers the group of each.
+    `obs` holds only what may be trained on.
     """
 
     variable: Variable
@@ -59,6 +63,7 @@ class ArchiveArrays:
         obs = archive["obs"].transpose(*CASE)
         highest = _highest(forecast, variable)
         _highest(obs.expand_dims("member", -1), variable)
+        obs = obs.where(archive["trains"]) if "trains" in archive else obs
         members = [str(name) for name in archive["member"].to_numpy()]
         columns, groups = member_groups(members, training.exchangeable)
         return cls(
@@ -78,6 +83,34 @@ class ArchiveArrays:
     def ensemble(self, places: Places) -> Ensemble:
         members = self.forecast[places].take(self.columns, axis=1)
         return Ensemble(np.maximum(members, self.variable.limits[0], dtype=float), self.groups)
+
+    @cached_property
+    def robust(self) -> Self:
+        """The same cases, with each surprising observation drawn back towards what was expected."""
+        obs, hours = self.obs.copy(), self.starts % DAY_SECONDS // HOUR_SECONDS
+        verified = self.exists & ~np.isnan(obs)
+        at_once = max(1, VALUES_AT_ONCE // max(self.forecast[:1].size, 1))
+        for first in range(0, len(obs), at_once):
+            station, run, lead = np.nonzero(verified[first : first + at_once])
+            if len(run):
+                places = Places(first + station, run, lead)
+                keys = timeline(
+                    (station * len(self.leads) + lead) * 24 + hours[run], self.starts[run]
+                )
+                obs[places] = moderated(
+                    keys, obs[places], self.ensemble(places).members, self.variable
+                )
+        return replace(self, obs=obs)
+
+    def last_change(self, places: Places) -> Integers:
+        """The time, in seconds, of the latest stated change before each case's run started."""
+        latest = np.full(len(places.run), NO_CHANGE)
+        for change in self.training.changes:
+            time = np.datetime64(change.date, "s").astype(np.int64)
+            touched = np.isin(self.stations, change.stations) | (not change.stations)
+            after = touched[places.station] & (self.starts[places.run] >= time)
+            latest[after] = np.maximum(latest[after], time)
+        return latest
 
     def pools(self, pooling: Pooling) -> Integers:
         """A number for each station, the same for those that train together."""

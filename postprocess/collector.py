@@ -9,7 +9,7 @@ from ..domain.arrays import Booleans, Floats, Integers
 from ..domain.times import TIME_TYPE
 from .archive import CASE
 from .arrays import ArchiveArrays, Places
-from .distributions import medians
+from .distributions import medians_and_spreads
 from .method import Forecasts
 
 BLANKS = {
@@ -39,11 +39,15 @@ class ForecastCollector:
         self.reasons.setdefault(reason, np.zeros_like(self.waiting))[places] = True
 
     def add(self, batch: Forecasts, fallback: str = "") -> None:
-        """Keeps the forecasts whose median is a possible value; the others go on waiting."""
+        """Keeps the forecasts that make sense; the others go on waiting, and will say why."""
         parameters = _packed(batch.parameters)
-        median = medians(batch.family, parameters)
+        median, spread = medians_and_spreads(batch.family, parameters)
         low, high = self.arrays.variable.limits
         possible = (median >= low) & (median <= high) & ~np.isinf(parameters).any(axis=1)
+        if batch.plausible is not None:
+            low, high = batch.plausible.T
+            possible &= (median >= low) & (median <= high) & (spread <= high - low)
+            self.note(batch.places.take(~possible & ~np.isnan(median)), "implausible")
         columns = {
             "family": np.full(len(median), batch.family, object),
             "parameters": parameters,

@@ -212,11 +212,11 @@ def spread(calibrated: xr.Dataset) -> xr.DataArray:
     return _ask(calibrated, 0.0, lambda family, _: np.sqrt(family.variance()))
 
 
-def medians(family: str, parameters: Floats) -> Floats:
-    """The median of each row of one family's padded parameters."""
-    half = np.full((len(parameters), 1), 0.5)
-    names = np.full(len(parameters), family, object)
-    return _answer(names, parameters, half, lambda each, level: each.quantile(level))[:, 0]
+def medians_and_spreads(family: str, parameters: Floats) -> tuple[Floats, Floats]:
+    """The median and the standard deviation of each row of one family's padded parameters."""
+    rows = np.full(len(parameters), family, object), parameters, np.full((len(parameters), 1), 0.5)
+    medians = _answer(*rows, lambda each, level: each.quantile(level))
+    return medians[:, 0], _answer(*rows, lambda each, _: np.sqrt(each.variance()))[:, 0]
 
 
 def _ask(calibrated: xr.Dataset, values: xr.DataArray | float, question: Question) -> xr.DataArray:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import pandas as pd
 import xarray as xr
 
 from ..domain.events import Event
@@ -11,9 +12,13 @@ from ..domain.variables import Variable
 
 @dataclass(frozen=True)
 class Issued:
-    """One variable's calibrated forecasts by method, on the coordinates of their archive."""
+    """One variable's calibrated forecasts by method, on the coordinates of their archive.
+
+    `doubted` has the reports that quality control kept out of training, with `flag` and `reason`.
+    """
 
     variable: Variable
     archive: xr.Dataset
     forecasts: Mapping[str, xr.Dataset]
     events: tuple[Event, ...]
+    doubted: pd.DataFrame | None = None

@@ -41,6 +41,7 @@ class Forecasts:
     Parameters and coefficients may have NaN anywhere, for absent members; the gaps are closed
     later. A row of parameters that is all NaN has failed, and passes to the next fallback.
     `used` of the `expected` members went into a forecast. `notes` marks rows with status words.
+    `plausible` has the lowest and the highest median that can be believed of each.
     """
 
     places: Places
@@ -51,6 +52,7 @@ class Forecasts:
     expected: Integers
     period: TrainingPeriod | None = None
     notes: Mapping[str, Booleans] = field(default_factory=dict)
+    plausible: Floats | None = None
 
 
 @dataclass(frozen=True)

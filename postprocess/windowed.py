@@ -10,8 +10,10 @@ from ..domain.arrays import Booleans, Floats, Integers
 from ..domain.settings.training import Pooling, Training
 from ..domain.variables import Variable
 from .arrays import ArchiveArrays
+from .departures import HISTORY
 from .ensemble import Ensemble, mean
 from .method import Declined, Forecasts
+from .plausible import plausible_range
 from .windows import WindowedCases, Windows, sliding_windows, window_look_back
 
 # After a dry window rain is at most this likely, so that the median stays at zero.
@@ -47,11 +49,13 @@ class Windowed:
     predict: Callable[[Fits, Ensemble, Training], Floats]
 
     def look_back(self, variable: Variable, training: Training) -> timedelta:
-        return window_look_back(variable, training)
+        return window_look_back(variable, training) + HISTORY
 
     def forecast(
         self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts | Declined]:
+        if arrays.training.form != "study":  # The papers take each observation as it is.
+            arrays = arrays.robust
         for cases in sliding_windows(arrays, wanted, pooling):
             constant = cases.windows.constant()[cases.window]
             dry = cases.windows.dry(arrays.variable)[cases.window]
@@ -70,7 +74,8 @@ class Windowed:
             used = Ensemble(np.where(fitted, today.members, np.nan)[able], today.groups)
             parameters = self.predict(fits, used, arrays.training)
             batch = _forecasts(cases, today.present[able], self.family, parameters, fits.as_rows())
-            yield replace(batch, used=used.present.sum(axis=1))
+            plausible = plausible_range(cases.windows.take(cases.window), used, arrays.variable)
+            yield replace(batch, used=used.present.sum(axis=1), plausible=plausible)
 
 
 def _after_dry_window(arrays: ArchiveArrays, cases: WindowedCases) -> Forecasts:

@@ -150,6 +150,9 @@ def _slide(
     wait = np.maximum(arrays.leads[cases.lead] * HOUR_SECONDS, 1)
     end_run = np.searchsorted(runs, now - wait, side="right")
     first_run = np.maximum(end_run - length, np.searchsorted(runs, now - look_back))
+    # After a stated change, the runs before it stay only for as long as the window needs them.
+    changed = np.searchsorted(runs, timeline(pools[cases.station], arrays.last_change(cases)))
+    first_run = np.maximum(first_run, np.minimum(changed, end_run - FEWEST_CASES))
     first, end = edges[first_run], edges[end_run]
 
     enough = np.flatnonzero(end - first >= min(FEWEST_CASES, length))

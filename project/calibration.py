@@ -163,7 +163,10 @@ def _training(project: Project, variable: Variable) -> Training:
 def _configuration(project: Project, variable: Variable) -> Configuration:
     settings = project.settings
     matching = {"leads": settings.of(variable).leads, "match_minutes": settings.match_minutes}
-    described = _training(project, variable).model_dump(mode="json") | matching
+    training = _training(project, variable)
+    # Without stated changes, the fingerprint is that which earlier versions gave.
+    unset = set() if training.changes else {"changes"}
+    described = training.model_dump(mode="json", exclude=unset) | matching
     return Configuration(described, settings.events(variable))
 
 

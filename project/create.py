@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from pydantic import ValidationError
 
 from ..domain.errors import InputError
-from ..domain.readings import Readings
+from ..domain.readings import Readings, no_observations
 from ..domain.settings import Settings, VariableSettings
 from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
 from ..domain.settings.section import complaint
@@ -47,7 +48,12 @@ def create_from_archive(
 ) -> RowCounts:
     """Writes a project with the archive's own run hour and gauge day, and stores the archive."""
     variable = readings.variable
-    archive = checked_archive(readings, source, stations=stations, leads=own.leads)
+    archive, _ = checked_archive(
+        replace(readings, observations=no_observations()),
+        source,
+        stations=stations,
+        leads=own.leads,
+    )
     ArchiveArrays.of(archive, variable, own.training)  # Refuses unfit patterns and groups.
     starts = archive["init_time"].dt.hour.to_series()
     run_hour = int(starts.mode().iloc[0])

@@ -9,6 +9,7 @@ from ..store import inventory
 from ..store.pending import pending_cases
 from ..verification.cases import RAW, case_values, common_cases
 from ..verification.scorecard import accuracy_scores, scored
+from .changes import SuspectedChange, described, suspected_changes
 from .loading import load_issued
 from .months import months_due
 from .opening import Project
@@ -24,7 +25,8 @@ SKILL_STATIONS = 100
 class VariableHealth:
     """`fallbacks` counts the statuses of the latest day's forecasts that are not `ok`.
 
-    `crps_gain` is each method's recent gain over the raw ensemble, in per cent.
+    `crps_gain` is each method's recent gain over the raw ensemble, in per cent. `changes` are
+    recent steps in the stations' errors.
     """
 
     latest_run: datetime | None
@@ -34,17 +36,22 @@ class VariableHealth:
     forecasts: int
     fallbacks: dict[str, int]
     crps_gain: dict[str, float]
+    changes: list[SuspectedChange]
 
 
 @dataclass(frozen=True)
 class Health:
-    """`expected_day` is the latest whose forecasts should exist by now."""
+    """`expected_day` is the latest whose forecasts should exist by now.
+
+    `notices` are worth a look, but weather can cause them, so they leave the project healthy.
+    """
 
     healthy: bool
     problems: list[str]
     expected_day: date
     variables: dict[str, VariableHealth]
     reports_due: list[str]
+    notices: list[str]
 
 
 def expected_day(project: Project, moment: datetime) -> date:
@@ -62,14 +69,18 @@ def days_to_heal(project: Project, day: date) -> Days:
 def health_of(project: Project, day: date) -> Health:
     """Gives the state of a project that should have served `day`."""
     gains = _recent_gains(project, day)
-    variables, problems = {}, []
+    variables, problems, notices = {}, [], []
     for variable in project.settings.daily_variables:
         health = _variable_health(project, variable, day, gains.get(variable.name, {}))
         variables[variable.name] = health
         problems += [f"{variable.name}: {text}" for text in _problems(project, health, day)]
+        if health.changes:
+            notices.append(
+                f"{variable.name}: {described(health.changes, variable, len(project.stations))}"
+            )
     due = [f"{month.first:%Y-%m}" for month in months_due(project, day)]
     problems += [f"The report for {month} is due." for month in due]
-    return Health(not problems, problems, day, variables, due)
+    return Health(not problems, problems, day, variables, due, notices)
 
 
 def _variable_health(
@@ -96,6 +107,7 @@ def _variable_health(
         forecasts=sum(statuses.values()),
         fallbacks={status: count for status, count in sorted(statuses.items()) if status != "ok"},
         crps_gain=gains,
+        changes=suspected_changes(project, variable, day),
     )
 
 

@@ -1,21 +1,25 @@
 """Takes readings into the store, with the gauge days and quality flags that follow from them."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from datetime import timedelta
 from operator import add
 
-import pandas as pd
 from sqlalchemy import Connection
 
 from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.times import DAY, Days
-from ..feeds.quality import REACH, flag
+from ..feeds.quality import summary
 from ..feeds.totals import with_gauge_days
 from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received
 from ..store.ensembles import load_ensembles, save_ensembles
-from ..store.observations import load_observations, save_observations
+from ..store.observations import reported_between
 from .opening import Project
+from .screening import screen_again
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class RowCounts:
     def __str__(self) -> str:
         counts = {"ensemble forecast": self.forecasts, "observation": self.observations}
         kinds = [f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count]
-        flagged = f" ({self.flagged:,} flagged as doubtful)" if self.flagged else ""
+        flagged = f" ({self.flagged:,} set aside)" if self.flagged else ""
         return (" and ".join(kinds) or "nothing new") + flagged
 
 
@@ -44,17 +48,16 @@ def ingest(
     with project.database.transaction() as connection:
         lock_until_commit(connection, "ingesting")
         for readings in inputs:
-            gauge_hour = project.settings.of(readings.variable).gauge_hour
+            changed = _take_forecasts(connection, project, readings)
             counts.append(
-                _take_forecasts(connection, readings, gauge_hour)
-                + _take_observations(connection, readings, gauge_hour)
+                RowCounts(changed) + _take_observations(connection, project, readings, changed)
             )
             if key is not None:
                 mark_received(connection, readings.variable, key)
     return counts
 
 
-def _take_forecasts(connection: Connection, readings: Readings, gauge_hour: int) -> RowCounts:
+def _take_forecasts(connection: Connection, project: Project, readings: Readings) -> int:
     variable, forecasts = readings.variable, readings.forecasts
     changed = save_ensembles(connection, variable, forecasts)
     if variable.hours and not forecasts.empty:
@@ -63,30 +66,36 @@ def _take_forecasts(connection: Connection, readings: Readings, gauge_hour: int)
         days = Days(min(runs).date(), max(runs).date())
         stations = list(forecasts.index.unique("station"))
         given = load_ensembles(connection, variable, stations, days, as_given=True)
+        gauge_hour = project.settings.of(variable).gauge_hour
         totals = with_gauge_days(Readings(variable, given), gauge_hour).forecasts
         added = totals.where(given.reindex_like(totals).isna())
         save_ensembles(connection, variable, added, derived=True)
-    return RowCounts(forecasts=changed)
+    return changed
 
 
-def _take_observations(connection: Connection, readings: Readings, gauge_hour: int) -> RowCounts:
+def _take_observations(
+    connection: Connection, project: Project, readings: Readings, new_forecasts: int
+) -> RowCounts:
+    """New forecasts change what was expected, so the reports that verify them are judged again."""
     variable, new = readings.variable, readings.observations
-    if new.empty:
+    stations = {*new["station"].unique(), *(station for station, _ in readings.withdrawn)}
+    times = [*new["time"].unique(), *(time for _, time in readings.withdrawn)]
+    if new_forecasts:
+        runs, leads = (
+            readings.forecasts.index.unique(name) for name in ("init_time", "lead_hours")
+        )
+        valid = min(runs) - DAY, max(runs) + timedelta(hours=int(max(leads)))
+        if verified := reported_between(connection, variable, *valid):
+            stations |= set(readings.forecasts.index.unique("station"))
+            times += verified
+    if not times:
         return RowCounts()
-    # A report bears on the totals and flags that follow it, and those on the reports before them.
-    first, last = min(new["time"].unique()), max(new["time"].unique()) + DAY + REACH
-    stations = list(new["station"].unique())
-    since = first - REACH - 2 * DAY
-    stored = load_observations(connection, variable, stations, since, last, as_given=True)
-    given = pd.concat([stored, new]).drop_duplicates(
-        OBSERVATION_KEY, keep="last", ignore_index=True
+    reports, changed = screen_again(
+        connection, project, readings, stations, (min(times), max(times))
     )
-    reports = with_gauge_days(Readings(variable, observations=given), gauge_hour).observations
-    keys = pd.MultiIndex.from_frame(reports.filter(OBSERVATION_KEY))
-    reports = reports.assign(
-        flag=flag(reports, variable),
-        derived=~keys.isin(pd.MultiIndex.from_frame(given.filter(OBSERVATION_KEY))),
-    )
-    changed = save_observations(connection, variable, reports.loc[reports["time"] >= first])
-    doubtful = reports.loc[reports["flag"] != ""].merge(new, on=OBSERVATION_KEY)
-    return RowCounts(observations=changed, flagged=len(doubtful) if changed else 0)
+    brought = reports.merge(new[OBSERVATION_KEY])
+    if not changed or new.empty:
+        return RowCounts()
+    if words := summary(brought, variable):
+        logger.warning("%s", words)
+    return RowCounts(observations=changed, flagged=int((brought["flag"] != "").sum()))

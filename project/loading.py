@@ -1,15 +1,17 @@
 """Reads archives and issued forecasts back from the store."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..domain.errors import InputError
 from ..domain.readings import Readings
-from ..domain.times import DAY, Days, check_order
+from ..domain.times import DAY, TIME_TYPE, Days, check_order
 from ..domain.variables import Variable
 from ..postprocess.archive import to_archive
 from ..postprocess.issued import Issued
@@ -48,7 +50,14 @@ def load_issued(project: Project, days: Days, stations: pd.DataFrame | None = No
         archive = load_archive(project, variable, stations, days)
         with project.database.transaction() as connection:
             if stored := load_forecasts(connection, variable, archive, days):
-                issued.append(_trimmed(project, variable, archive, stored))
+                valid = archive["init_time"] + archive["lead_hours"] * np.timedelta64(1, "h")
+                period = days.start, valid.to_numpy().max().astype(TIME_TYPE).item()
+                doubted = load_observations(
+                    connection, variable, list(stations.index), *period, kind="doubted"
+                )
+                issued.append(
+                    replace(_trimmed(project, variable, archive, stored), doubted=doubted)
+                )
     return issued
 
 

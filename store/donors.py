@@ -20,8 +20,8 @@ DONORS = """
         JOIN ensembles AS raw ON station = id COLLATE "C"
         CROSS JOIN LATERAL (
             SELECT FROM observations AS report
-            WHERE (report.variable, report.station, report.hours, flag)
-                = (:variable, raw.station, :hours, '')
+            WHERE (report.variable, report.station, report.hours, trains)
+                = (:variable, raw.station, :hours, true)
               AND time BETWEEN init_time + make_interval(hours => lead_hours, mins => -:minutes)
                            AND init_time + make_interval(hours => lead_hours)
             LIMIT 1

@@ -1,15 +1,19 @@
 """Raw ensemble forecasts at stations."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import pandas as pd
 from sqlalchemy import Connection, text
 
 from ..domain.readings import FORECAST_KEY, KEY_TYPES
+from ..domain.settings.project import LONGEST_LEAD
 from ..domain.times import Days
 from ..domain.variables import Variable
 from .bulk import overlaps, select, stage, unpacked
 from .runs import CHOSEN, choosing
+
+VALID_TIME = "init_time + make_interval(hours => lead_hours)"
 
 
 def save_ensembles(
@@ -59,7 +63,35 @@ def load_ensembles(
         WHERE {CHOSEN} AND CASE WHEN :as_given THEN NOT derived ELSE hours = :hours END
     """
     rows = select(connection, sql, as_given=as_given, **choosing(variable, stations, days, leads))
-    members = member_names(connection, variable)
+    return _as_forecasts(rows, member_names(connection, variable))
+
+
+def load_latest_runs(
+    connection: Connection,
+    variable: Variable,
+    stations: Sequence[str],
+    since: datetime,
+    until: datetime,
+) -> pd.DataFrame:
+    """Like `load_ensembles`, but only the shortest lead for each valid time in a period."""
+    sql = f"""
+        SELECT station, init_time, lead_hours, hours, array_send(members) AS members
+        FROM ensembles JOIN (
+            SELECT station, max(init_time) AS init_time, min(lead_hours) AS lead_hours
+            FROM ensembles
+            WHERE {CHOSEN} AND hours = :hours AND {VALID_TIME} BETWEEN :since AND :until
+            GROUP BY station, {VALID_TIME}
+        ) AS latest USING (station, init_time, lead_hours)
+        WHERE {CHOSEN} AND hours = :hours
+    """
+    days = Days((since - timedelta(hours=LONGEST_LEAD)).date(), until.date())
+    rows = select(
+        connection, sql, since=since, until=until, **choosing(variable, stations, days, None)
+    )
+    return _as_forecasts(rows, member_names(connection, variable))
+
+
+def _as_forecasts(rows: pd.DataFrame, members: list[str]) -> pd.DataFrame:
     keys = rows.filter(FORECAST_KEY).astype({name: KEY_TYPES[name] for name in FORECAST_KEY})
     values = unpacked(rows["members"].to_numpy(), len(members))
     return pd.DataFrame(values, pd.MultiIndex.from_frame(keys), members, copy=False)

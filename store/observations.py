@@ -1,7 +1,8 @@
-"""Observations, with the flags of quality control."""
+"""Observations, with the verdicts of quality control."""
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Literal
 
 import pandas as pd
 from sqlalchemy import Connection, text
@@ -10,23 +11,47 @@ from ..domain.readings import KEY_TYPES, OBSERVATION_KEY
 from ..domain.variables import Variable
 from .bulk import overlaps, select, stage
 
+CONTENT = ["value", "flag", "derived", "reason", "trains"]
+CHOSEN = "variable = :variable AND station = ANY(:stations) AND time BETWEEN :since AND :until"
+# The columns, besides the key and the value, and the rows of each kind of selection.
+KINDS = {
+    "good": ("trains", "flag = '' AND hours = :hours"),
+    "given": ("flag", "NOT derived"),
+    "doubted": ("flag, reason", "NOT trains"),
+}
 
-def save_observations(connection: Connection, variable: Variable, reports: pd.DataFrame) -> int:
-    """Stores reports, which also say `flag` and `derived`, and counts the rows that changed.
 
-    A new value replaces the stored one, as a correction does. Writers must take turns.
+def save_observations(
+    connection: Connection,
+    variable: Variable,
+    reports: pd.DataFrame,
+    stations: Sequence[str],
+    since: datetime,
+    until: datetime,
+) -> int:
+    """Stores all the screened reports of some stations and times; counts the rows that changed.
+
+    A new value replaces the stored one, as a correction does. A derived total that is not among
+    them has lost a part, and goes. Writers must take turns.
     """
-    stage(
-        connection, {name: reports[name] for name in [*OBSERVATION_KEY, "value", "flag", "derived"]}
-    )
+    stage(connection, {name: reports[name] for name in [*OBSERVATION_KEY, *CONTENT]})
+    chosen = {"variable": variable.name, "stations": list(stations), "since": since, "until": until}
     insert = "INSERT INTO observations SELECT :variable, * FROM staged"
     if overlaps(connection, "observations", "time", variable.name):
-        insert += """
+        insert += f"""
             ON CONFLICT ON CONSTRAINT observations_pkey DO UPDATE
-            SET (value, flag, derived) = (excluded.value, excluded.flag, excluded.derived)
+            SET ({", ".join(CONTENT)}) = (excluded.{", excluded.".join(CONTENT)})
             WHERE observations IS DISTINCT FROM excluded
         """
-    return connection.execute(text(insert), {"variable": variable.name}).rowcount
+        lost = f"""
+            DELETE FROM observations WHERE {CHOSEN} AND derived AND (station, time) IN (
+                SELECT station, time FROM observations WHERE {CHOSEN} AND derived
+                EXCEPT SELECT station COLLATE "C", time FROM staged WHERE hours = :hours
+            )
+        """
+        if variable.hours:
+            connection.execute(text(lost), chosen | {"hours": variable.hours})
+    return connection.execute(text(insert), chosen).rowcount
 
 
 def load_observations(
@@ -36,20 +61,20 @@ def load_observations(
     since: datetime,
     until: datetime,
     *,
-    as_given: bool = False,
+    kind: Literal["good", "given", "doubted"] = "good",
     minutes: Sequence[int] | None = None,
 ) -> pd.DataFrame:
-    """Reports as in `Readings.observations`; the good ones, or all that the feeds gave.
+    """Reports as in `Readings.observations`, with their verdicts.
 
-    `minutes` keeps only the reports made in those minutes of the day.
+    They are the `good` ones of the variable's own period, all that the feeds have `given`, or the
+    `doubted` ones. `minutes` keeps only the reports made in those minutes of the day.
     """
+    verdict, condition = KINDS[kind]
     rows = select(
         connection,
-        """
-        SELECT station, time, hours, value FROM observations
-        WHERE variable = :variable AND station = ANY(:stations)
-          AND time BETWEEN :since AND :until
-          AND CASE WHEN :as_given THEN NOT derived ELSE flag = '' AND hours = :hours END
+        f"""
+        SELECT station, time, hours, value, {verdict} FROM observations
+        WHERE {CHOSEN} AND {condition}
           AND (:minutes IS NULL
                OR (60 * date_part('hour', time) + date_part('minute', time))::int = ANY(:minutes))
         """,
@@ -58,7 +83,19 @@ def load_observations(
         since=since,
         until=until,
         hours=variable.hours,
-        as_given=as_given,
         minutes=minutes,
     )
     return rows.astype({name: KEY_TYPES[name] for name in OBSERVATION_KEY})
+
+
+def reported_between(
+    connection: Connection, variable: Variable, since: datetime, until: datetime
+) -> tuple[datetime, datetime] | None:
+    """The times of the first and the last report in a period, if it has any."""
+    sql = """
+        SELECT min(time), max(time) FROM observations
+        WHERE variable = :variable AND time BETWEEN :since AND :until
+    """
+    chosen = {"variable": variable.name, "since": since, "until": until}
+    first, last = connection.execute(text(sql), chosen).one()
+    return first and (first.replace(tzinfo=None), last.replace(tzinfo=None))

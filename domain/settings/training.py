@@ -1,13 +1,27 @@
 """How one variable is calibrated: the choices that `evaluate` and a project share."""
 
-from typing import Literal
+import datetime
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from .section import Section
+from .section import OneOrMore, Section
 
 Pooling = Literal["local", "group", "regional"]
 DEFAULT_METHODS = ("emos", "bma", "adaptive")
+
+
+class Change(Section):
+    """A known change of model or of site, from the runs of `date` on. It may be just a date."""
+
+    date: datetime.date
+    stations: Annotated[tuple[str, ...], OneOrMore] = ()
+    """By default, all."""
+
+
+_OR_A_DATE = BeforeValidator(
+    lambda given: given if isinstance(given, dict | Change) else {"date": given}
+)
 
 
 class Training(Section):
@@ -24,6 +38,8 @@ class Training(Section):
         form: `"shared"` shares and shrinks coefficients among members; `"study"` fits them as
             published.
         calm: The speed, in m/s, below which an anemometer reports a calm.
+        changes: The dates on which the model or a site changed, so that the fits soon forget what
+            came before. Each is a date, or `{"date": ..., "stations": [...]}`.
 
     Examples:
         >>> from aftercast.postprocess import Training
@@ -38,3 +54,4 @@ class Training(Section):
     exchangeable: tuple[str, ...] = ()
     form: Literal["shared", "study"] = "shared"
     calm: float = Field(default=0.5, gt=0, le=3)
+    changes: Annotated[tuple[Annotated[Change, _OR_A_DATE], ...], OneOrMore] = ()

@@ -96,12 +96,17 @@ class Checks:
         stuck_whole: For whole numbers, which repeat by chance and so need longer.
         spike: None where any jump may be weather.
         record: A total above this, times the square root of its hours, is impossible.
+        error: The usual error of a raw forecast, once both are raised to the support's power:
+            1 if real, 2/3 if non-negative, and 1/2 with a mass at zero.
+        gross: No report is set aside for a smaller error, unless a known slip explains it.
     """
 
     stuck: Stuck = Stuck(16, 24, exempt=1)  # noqa: RUF009
     stuck_whole: Stuck = Stuck(20, 72, exempt=1)  # noqa: RUF009
     spike: Spike | None = None
     record: float | None = None
+    error: float = 2.0
+    gross: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -47,7 +47,9 @@ PRECIPITATION = Variable(
     ),
     # No spike check: a cloudburst after a dry month is weather.
     # The world's record rainfalls lie just under 425 mm times the square root of the hours.
-    checks=Checks(Stuck(10, 24, exempt=1), Stuck(10, 24, exempt=1), record=425.0),
+    checks=Checks(
+        Stuck(10, 24, exempt=1), Stuck(10, 24, exempt=1), record=425.0, error=0.8, gross=250.0
+    ),
     window=87,
     windows="30:120:10",
     events=(">=0.1", ">=2.5", ">=5", ">=10", ">=15", ">=25"),

@@ -37,7 +37,9 @@ TEMPERATURE = Variable(
         bufr=("airTemperature airTemperatureAt2M", "K"),
         iem={"tmpf": "F", "tmpc": "C"},
     ),
-    checks=Checks(Stuck(8, 24), Stuck(12, 48), Spike(jump=13, growth=2, margin=12)),
+    checks=Checks(
+        Stuck(8, 24), Stuck(12, 48), Spike(jump=13, growth=2, margin=12), error=2.0, gross=15.0
+    ),
     window=50,
     events=("<=0", ">=30", ">=40"),
     colours="YlOrRd",  # Nobody reads dark blue as warm.

@@ -59,7 +59,7 @@ WIND_SPEED = Variable(
         bufr=("windSpeed windSpeedAt10M", "m/s"),
         iem={"sped": "mph", "sknt": "knots"},
     ),
-    checks=Checks(spike=Spike(jump=18, growth=1, margin=15)),
+    checks=Checks(spike=Spike(jump=18, growth=1, margin=15), error=0.6, gross=15.0),
     window=30,
     events=("<=3", ">=5", ">=10", ">=15"),
     storminess=0.55,

@@ -93,8 +93,8 @@ def on_rows(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> 
         points[station, side] = starts[row] + columns
     across[up == 0] = 0
     points, weights = points.reshape(-1, 4), (up[:, :, None] * across).reshape(-1, 4)
-    corners = _on_sphere(latitudes[points], longitudes[points])
-    closest = np.einsum("spk,sk->sp", corners, _on_sphere(lat, lon)).argmax(axis=1)
+    corners = on_sphere(latitudes[points], longitudes[points])
+    closest = np.einsum("spk,sk->sp", corners, on_sphere(lat, lon)).argmax(axis=1)
     return Stencil(points, weights, points[np.arange(len(points)), closest])
 
 
@@ -107,9 +107,9 @@ def on_mesh(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> 
     from scipy.spatial import KDTree
 
     height, width = latitudes.shape
-    mesh = _on_sphere(latitudes, longitudes)
+    mesh = on_sphere(latitudes, longitudes)
     known = np.isfinite(lat + lon)
-    target = _on_sphere(np.where(known, lat, 0), np.where(known, lon, 0))
+    target = on_sphere(np.where(known, lat, 0), np.where(known, lon, 0))
     gap, start = KDTree(mesh.reshape(-1, 3), balanced_tree=False).query(target)
     index = np.stack(np.divmod(start, width), axis=1).astype(float)
     for _ in range(NEWTON_STEPS):
@@ -147,7 +147,7 @@ def site_grid(sites: tuple[str, ...]) -> Grid:
 
 def to_rotated(lat: Floats, lon: Floats, south_pole: tuple[float, float]) -> tuple[Floats, Floats]:
     """Latitudes and longitudes on a sphere whose south pole has been moved."""
-    x, y, z = _on_sphere(lat, lon - south_pole[1]).T
+    x, y, z = on_sphere(lat, lon - south_pole[1]).T
     tilt = np.radians(90 + south_pole[0])
     x, z = x * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - x * np.sin(tilt)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
@@ -170,6 +170,6 @@ def _neighbours(index: Floats, size: int) -> tuple[Integers, Floats]:
     return np.stack([below, below + 1], axis=1) % size, np.stack([1 - share, share], axis=1)
 
 
-def _on_sphere(lat: Floats, lon: Floats) -> Floats:
+def on_sphere(lat: Floats, lon: Floats) -> Floats:
     lat, lon = np.radians(lat), np.radians(lon)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)

@@ -75,17 +75,25 @@ def readings_of(
     """The observations of the listed stations, or of all. Among equals, the later report counts."""
     ids = None if stations is None else _ids_by_name(stations)
     values: dict[tuple[str, datetime, int], float] = {}
+    withdrawn = set()
+    names = {
+        "SYNOP": variable.names.synop,
+        "METAR": variable.names.metar,
+        "BUFR": variable.names.bufr[0],
+    }
     for report in sorted(_corrected(list(reports)), key=lambda report: _PRECISION[report.code]):
         for station in _stations_of(report, ids):
+            if report.correction and names[report.code]:
+                withdrawn.add((station, report.time))
             for (name, hours), value in report.values.items():
                 if name == variable.name:
                     values[station, report.time, hours] = value
     if not values:
-        return Readings(variable)
+        return Readings(variable, withdrawn=frozenset(withdrawn))
     rows = [(*key, value) for key, value in sorted(values.items())]
     table = pd.DataFrame(rows, columns=[*OBSERVATION_KEY, "value"])
     types = {name: KEY_TYPES.get(name, "float64") for name in table.columns}
-    return Readings(variable, observations=table.astype(types))
+    return Readings(variable, observations=table.astype(types), withdrawn=frozenset(withdrawn))
 
 
 def warn_of_turning_month(reports: Iterable[Report], month: str, source: str) -> None:

@@ -13,6 +13,7 @@ from ..page import Page, PageSummary, Section, write_page
 from ..wording import counted
 from . import dependence, diagrams, skill
 from .completeness import completeness
+from .quality import data_quality
 from .scores import VariableScores
 from .verdict import nothing_to_verify, verdict
 
@@ -66,7 +67,8 @@ def write_report(
         if cases is None:
             findings.append(nothing_to_verify(each))
             if each.archive["forecast"].count():
-                sections.append(Section(each.variable.label, [completeness(each, stations, None)]))
+                blocks = [completeness(each, stations, None), data_quality(each, stations)]
+                sections.append(Section(each.variable.label, blocks))
             continue
         scores = VariableScores(each, cases, stations, group_by)
         findings.append(verdict(scores))
@@ -86,6 +88,7 @@ def _section(scores: VariableScores, history: pd.DataFrame | None) -> Section:
         skill.point_forecasts(scores),
         dependence.scenarios(scores),
         completeness(scores.issued, scores.stations, scores.cases),
+        data_quality(scores.issued, scores.stations),
         skill.trend(scores, history),
     ]
     return Section(scores.issued.variable.label, blocks)

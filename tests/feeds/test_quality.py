@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aftercast.feeds import ReadOptions, read_files
-from aftercast.feeds.quality import REACH, flag
+from aftercast.feeds.quality.sensor import REACH, flag
 from support.shared import shared_file
 
 

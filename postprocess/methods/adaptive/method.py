@@ -12,7 +12,9 @@ from ....domain.events import TOLERANCE
 from ....domain.settings.training import Pooling, Training
 from ....domain.variables import Variable
 from ...arrays import ArchiveArrays
+from ...departures import HISTORY
 from ...method import Forecasts
+from ...plausible import plausible_range
 from ...windowed import DRY_WINDOW_CHANCE
 from ...windows import FEWEST_CASES, Windows
 from .history import DailyHistory, daily_histories
@@ -20,7 +22,7 @@ from .model import GROUP_PRIOR, MODELS, TRAINING_DAYS, Model
 from .predictors import PREDICTOR_DAYS, Predictors
 from .regression import NO_COLUMN, Cases, Regression, fit_each
 
-LOOK_BACK_DAYS = TRAINING_DAYS + PREDICTOR_DAYS
+LOOK_BACK_DAYS = TRAINING_DAYS + PREDICTOR_DAYS + HISTORY.days
 SHORT_WINDOW = 30
 
 
@@ -34,7 +36,7 @@ class Adaptive:
         self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts]:
         if pooling == arrays.training.pooling:
-            for history in daily_histories(arrays, wanted, LOOK_BACK_DAYS):
+            for history in daily_histories(arrays.robust, wanted, LOOK_BACK_DAYS):
                 yield _forecast(history, np.flatnonzero(wanted[history.places]))
 
 
@@ -42,7 +44,11 @@ def _forecast(history: DailyHistory, asked: Integers) -> Forecasts:
     arrays, model = history.arrays, MODELS[history.arrays.variable.support]
     predictors = Predictors(history, model)
     cases = Cases(
-        predictors.table(), predictors.level, predictors.obs, history.days, predictors.trust
+        predictors.table(),
+        predictors.level + predictors.step,
+        predictors.obs,
+        history.days,
+        predictors.trust,
     )
     verified = np.flatnonzero(~np.isnan(cases.obs))
     past, today = cases.take(verified), cases.take(asked)
@@ -60,7 +66,8 @@ def _forecast(history: DailyHistory, asked: Integers) -> Forecasts:
     highest_dry = parameters[:, 1] * logit(DRY_WINDOW_CHANCE)
     np.minimum(parameters[:, 0], highest_dry, out=parameters[:, 0], where=notes["dry-window"])
 
-    present = history.ensemble.present[asked]
+    ensemble = replace(history.ensemble, members=history.ensemble.members[asked])
+    present = ensemble.present
     recent = replace(windows, first=np.maximum(first, end - SHORT_WINDOW))
     return Forecasts(
         places=history.places.take(asked),
@@ -71,6 +78,7 @@ def _forecast(history: DailyHistory, asked: Integers) -> Forecasts:
         expected=recent.expected_members(present),
         period=windows.period(),
         notes=notes,
+        plausible=plausible_range(windows, ensemble, arrays.variable),
     )
 
 

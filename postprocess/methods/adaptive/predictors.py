@@ -1,12 +1,14 @@
 """The adaptive method's predictors, from what was known at the start of each case's run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ....domain.arrays import Floats, Integers
 from ...ensemble import Ensemble, mean, variance
+from ...steps import recent_steps
 from .history import DailyHistory, earlier
 from .model import Model
 
@@ -18,6 +20,8 @@ PREDICTOR_DAYS = 1 + RECENT_DAYS + LONGEST_LEAD_DAYS
 LEAST_SPREAD = 0.15
 """Added to the spread, as a share of the typical error, so that equal members have a logarithm."""
 MOST_GROUPS = 16
+STEP_SHARE, STEP_DAYS = 0.8, 40.0
+"""The other predictors miss this share of a new step, and catch up over about so many days."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,20 @@ class Predictors:
     def level(self) -> Floats:
         """The ensemble mean, less the shift that comes from lacking a warm or a cold group."""
         return mean(self._ensemble.members - self._usual_departures[:, self._ensemble.groups])
+
+    @property
+    def step(self) -> Floats:
+        """What to add to the level after a step in the errors, until the fit has learnt of it."""
+        arrays = self.history.arrays
+
+        def missed(errors: Floats, changes: Floats) -> Floats:
+            chance, size, age = recent_steps(errors, arrays.variable.checks.error, changes)
+            return chance * size * STEP_SHARE * np.exp(-age / STEP_DAYS)
+
+        if "recent_error" not in self.model.location:
+            return np.zeros_like(self.level)
+        changes = arrays.last_change(self.history.places).astype(float)
+        return np.nan_to_num(self._known(missed, self.obs - self._mean, changes))
 
     @property
     def constant(self) -> Floats:
@@ -163,21 +181,37 @@ class Predictors:
 
         It is shrunk as if it had `extra_days` more of zero.
         """
-        leads = self.history.arrays.leads
-        verified = self.history.spread_out(np.where(np.isnan(self.obs), np.nan, values))
-        means = np.empty_like(verified)
+        return self._known(
+            partial(_fading_mean, memory=self.model.memory, days=days, extra_days=extra_days),
+            values,
+        )
+
+    def _known(self, summary: Callable[..., Floats], *values: Floats) -> Floats:
+        """For each case, a `summary` of the verified values as they stood when its run started.
+
+        The summary is given each of `values` by station and valid day, and gives the same shape.
+        """
+        leads, observed = self.history.arrays.leads, ~np.isnan(self.obs)
+        verified = [self.history.spread_out(np.where(observed, each, np.nan)) for each in values]
+        known = np.empty_like(verified[0])
         for hour in np.unique(leads % 24):
             alike = np.flatnonzero(leads % 24 == hour)
-            by_valid_day = np.full_like(verified[:, 0], np.nan)
-            for lead in alike[np.argsort(leads[alike])]:
-                if leads[lead] <= 24 * LONGEST_LEAD_DAYS:
-                    found = earlier(verified[:, lead], int(leads[lead] // 24))
-                    by_valid_day = np.where(np.isnan(by_valid_day), found, by_valid_day)
-            faded = _fading_mean(by_valid_day, self.model.memory, days, extra_days)
+            by_day = summary(*(_by_valid_day(each[:, alike], leads[alike]) for each in verified))
             for lead in alike:
                 # A report valid at the start is known, unless it is the very thing to forecast.
-                means[:, lead] = earlier(faded, 0 if hour == 0 and leads[lead] > 0 else 1)
-        return means[self.history.exists]
+                known[:, lead] = earlier(by_day, 0 if hour == 0 and leads[lead] > 0 else 1)
+        return known[self.history.exists]
+
+
+def _by_valid_day(values: Floats, leads: Integers) -> Floats:
+    """From values by station, lead and day of the run: each valid day's, at its shortest lead."""
+    found = np.full_like(values[:, 0], np.nan)
+    for lead in np.argsort(leads):
+        if leads[lead] <= 24 * LONGEST_LEAD_DAYS:
+            found = np.where(
+                np.isnan(found), earlier(values[:, lead], int(leads[lead] // 24)), found
+            )
+    return found
 
 
 def _fading_mean(values: Floats, memory: float, days: int, extra_days: float) -> Floats:

@@ -1,7 +1,6 @@
-"""Flags observations that are plainly wrong, from the station's own past and nothing else.
+"""Flags reports that are plainly wrong, from the station's own past and nothing else.
 
-The checks are lenient on purpose: a storm left out of training does more harm than a small error
-left in. No flag depends on another, so none depends on anything more than REACH before it.
+No flag here depends on another, so none depends on anything more than REACH before it.
 """
 
 from datetime import timedelta
@@ -9,10 +8,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from ..domain.arrays import Booleans, Floats, Integers
-from ..domain.times import TIME_TYPE
-from ..domain.variables import Variable, as_variable
-from ..domain.variables.entry import Spike
+from ...domain.arrays import Booleans, Floats, Integers
+from ...domain.times import TIME_TYPE
+from ...domain.variables import Variable, as_variable
+from ...domain.variables.entry import Spike
 
 REACH = timedelta(days=21)
 _RECENT_SECONDS = 3 * 86400

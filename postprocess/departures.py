@@ -1,0 +1,113 @@
+"""How far an observation lies from its first guess, measured against the station's recent record.
+
+A departure is the observation less the ensemble mean. Wind and rain err more as they grow, so both
+values are first raised to a power that evens out their errors. Quality control and the robust
+fits both judge a departure by the 30 days before it, and by nothing later.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Self
+
+import numpy as np
+
+from ..domain.arrays import Floats, Integers
+from ..domain.variables import Variable
+from .correction.sample import Ranked
+from .ensemble import mean, variance
+
+POWERS = {"real": 1.0, "non_negative": 2 / 3, "mass_at_zero": 0.5}
+HISTORY = timedelta(days=30)
+MOST_CASES = 30
+# The variable's usual error counts as this many cases of the station's own.
+PRIOR_CASES = 6
+# With fewer cases their median may be a gross error itself.
+FEWEST_FOR_A_MEDIAN = 3
+# In a normal distribution, the first and last lie 2.07 standard deviations apart.
+LEVELS = np.array([0.15, 0.5, 0.85])
+ROWS_AT_ONCE = 2**16
+# In standard deviations: where a fit begins to doubt a departure, and where it ignores it.
+DOUBTED, IGNORED = 3.0, 5.0
+# A missed storm is common, and must stay a wet day, so rain is only cut back to this.
+WETTEST = 4.0
+
+
+def stabilised(values: Floats, variable: Variable) -> Floats:
+    """Values on the scale of departures."""
+    return np.maximum(values, 0) ** POWERS[variable.support] if variable.is_bounded else values
+
+
+def in_own_unit(values: Floats, variable: Variable) -> Floats:
+    """The reverse of `stabilised`."""
+    return (
+        np.maximum(values, 0) ** (1 / POWERS[variable.support]) if variable.is_bounded else values
+    )
+
+
+def first_guess(members: Floats, variable: Variable) -> tuple[Floats, Floats]:
+    """The mean of each row of members and their spread, both on the scale of departures."""
+    centre = mean(members)
+    guess = stabilised(centre, variable)
+    return guess, stabilised(centre + np.sqrt(variance(members)), variable) - guess
+
+
+@dataclass(frozen=True)
+class Usual:
+    """For each departure, what the `count` earlier ones of its series led one to expect.
+
+    `centre` is their median, and `sd` a standard deviation that outliers do not inflate. Nothing
+    from `low` to `high` is a surprise: that range takes in the centre and the last departure, so
+    that a lasting change is believed from its second day.
+    """
+
+    centre: Floats
+    low: Floats
+    high: Floats
+    sd: Floats
+    count: Integers
+
+    @classmethod
+    def of(cls, keys: Integers, departures: Floats, spread: Floats | float, error: float) -> Self:
+        """Takes each departure's place on a `timeline` of series, and its ensemble's spread.
+
+        `error` is the standard deviation to expect of a station that has no record.
+        """
+        order = np.argsort(keys, kind="stable")
+        line, values, places = keys[order], np.append(departures[order], np.nan), np.argsort(order)
+        first = np.searchsorted(line, line - int(HISTORY.total_seconds()))[places]
+        count = np.minimum(places - first, MOST_CASES)
+        quantiles, ages = np.zeros((len(keys), len(LEVELS))), np.arange(1, MOST_CASES + 1)
+        for start in range(0, len(keys), ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
+            earlier = np.where(ages <= count[rows, None], places[rows, None] - ages, -1)
+            quantiles[rows] = Ranked.of(values[earlier]).quantiles(LEVELS)
+        lower, centre, upper = np.nan_to_num(quantiles).T
+        own = count * ((upper - lower) / 2.07) ** 2
+        scatter = np.maximum((own + PRIOR_CASES * error**2) / (count + PRIOR_CASES), error**2 / 4)
+        sd = np.sqrt(np.maximum(scatter * (1 + 1 / (count + 1)), np.square(spread)))
+        last = np.where(count > 0, values[places - 1], 0)
+        believed = [centre, last, np.where(count < FEWEST_FOR_A_MEDIAN, 0, centre)]
+        return cls(centre, np.min(believed, axis=0), np.max(believed, axis=0), sd, count)
+
+    def surprise(self, departures: Floats) -> Floats:
+        """By how many standard deviations each lies above the usual range; negative, below it."""
+        return (departures - np.clip(departures, self.low, self.high)) / self.sd
+
+
+def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) -> Floats:
+    """The observations as a robust fit sees them. All but the most surprising stay as they are.
+
+    The influence of a surprise falls to nothing, as in Hampel (1974): the observation is drawn back
+    to what was expected. A calm or a dry day can be no further off than the forecast, and stays.
+    """
+    guess, spread = first_guess(members, variable)
+    departures = stabilised(obs, variable) - guess
+    usual = Usual.of(keys, departures, spread, variable.checks.error)
+    surprise = usual.surprise(departures)
+    if variable.support == "mass_at_zero":
+        doubted, drawn_back = surprise > WETTEST, usual.high + WETTEST * usual.sd
+    else:
+        size = surprise if variable.is_bounded else np.abs(surprise)
+        weight = np.clip((IGNORED - size) / (IGNORED - DOUBTED), 0, 1)
+        doubted, drawn_back = weight < 1, usual.centre + weight * (departures - usual.centre)
+    return np.where(doubted, in_own_unit(guess + drawn_back, variable), obs)

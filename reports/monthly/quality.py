@@ -1,0 +1,46 @@
+"""The report's part on data quality: the reports that were set aside, and why."""
+
+import pandas as pd
+
+from ...postprocess.issued import Issued
+from ..page import Section, Table
+from ..wording import counted, number, station_names
+
+TITLE = "Data quality"
+MOST_LISTED = 200
+
+
+def data_quality(issued: Issued, stations: pd.DataFrame) -> Section:
+    doubted, unit = issued.doubted, issued.variable.unit
+    if doubted is None or doubted.empty:
+        return Section(TITLE, ["No report of this period was set aside."], folded=True)
+    names = doubted["station"].map(station_names(stations, doubted["station"].unique()))
+    flags = doubted["flag"].replace("", "borne out")
+    count = int((doubted["flag"] != "").sum())
+    lead = (
+        f"Quality control set aside {counted(count, 'report')} of this period. Those are in no"
+        " score on this page, and no forecast learns from them. A report that is “borne out” is"
+        " scored, but was doubted when it came and is not learnt from."
+    )
+    by_station = pd.crosstab(names.rename("Station"), flags.str.capitalize())
+    by_station = by_station.assign(All=by_station.sum(axis=1)).sort_values("All", ascending=False)
+    listed = pd.DataFrame(
+        {
+            "Station": names,
+            "Time, UTC": doubted["time"].dt.strftime("%Y-%m-%d %H:%M"),
+            "Flag": flags,
+            "Reason": [
+                f"{number(value, 'g')} {unit} {reason}."
+                for value, reason in zip(doubted["value"], doubted["reason"], strict=True)
+            ],
+        }
+    ).sort_values(["Time, UTC", "Station"], ascending=[False, True])
+    note = "“aftercast flag --restore” brings back one that is real."
+    if len(listed) > MOST_LISTED:
+        note += f" The latest {MOST_LISTED} are shown; the SQL view “observations” has all."
+    blocks = [
+        lead,
+        Table("Doubted reports by station", by_station.reset_index()),
+        Table("Each doubted report", listed.head(MOST_LISTED), note),
+    ]
+    return Section(f"{TITLE}: {counted(count, 'report')} set aside", blocks, folded=True)
