@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..domain.arrays import Floats
-from .fitting.compiler import kernel
+from ..domain.arrays import Floats, Integers
+from .fitting.compiler import compiled, kernel
 
 SPAN_DAYS, OLDEST_DAYS = 60, 40
 FEWEST_BEFORE, FEWEST_AFTER = 10, 2
@@ -43,41 +43,42 @@ def recent_steps(errors: Floats, error: float, stated: Floats | None = None) -> 
 @kernel
 def _weigh(errors: Floats, stated: Floats, error: float) -> Floats:
     found = np.zeros((3, *errors.shape))
-    step_variance, drift_variance = (STEP_SD * error) ** 2, (DRIFT_SD * error) ** 2
     for series in range(len(errors)):
-        for day in range(errors.shape[1]):
-            first = max(day + 1 - SPAN_DAYS, 0)
-            count = total = squares = 0.0
-            for earlier in range(first, day + 1):
-                if not math.isnan(value := errors[series, earlier]):
-                    count, total, squares = count + 1, total + value, squares + value * value
-
-            after = total_after = odds = sizes = ages = 0.0
-            changes, start = math.nan, day
-            for earlier in range(day, first - 1, -1):
-                if math.isnan(errors[series, earlier]):
-                    continue
-                before, is_stated = count - after, stated[series, earlier] < changes
-                if day - start >= OLDEST_DAYS or before < FEWEST_BEFORE:
-                    break
-                if after >= FEWEST_AFTER or is_stated:
-                    mean_after, mean_before = total_after / after, (total - total_after) / before
-                    step = mean_after - mean_before
-                    left = squares - after * mean_after**2 - before * mean_before**2
-                    scatter = (left + error**2) / (count - 1)
-                    noise = PERSISTENCE * scatter * (1 / after + 1 / before) + drift_variance
-                    share = step_variance / (step_variance + noise)
-                    evidence = min(share * step * step / noise / 2, 200.0)
-                    weight = DAILY_CHANCE * math.sqrt(1 - share) * math.exp(evidence)
-                    weight = 1e100 if is_stated else weight
-                    odds += weight
-                    sizes += weight * share * step
-                    ages += weight * (day - start)
-                    if is_stated:
-                        break
-                after, total_after = after + 1, total_after + errors[series, earlier]
-                changes, start = stated[series, earlier], earlier
-            if odds > 0:
-                found[0, series, day] = odds / (1 + odds)
-                found[1, series, day], found[2, series, day] = sizes / odds, ages / odds
+        days = np.flatnonzero(~np.isnan(errors[series]))
+        values, changes = errors[series][days], stated[series][days]
+        for today in range(errors.shape[1]):
+            known = slice(
+                np.searchsorted(days, today + 1 - SPAN_DAYS), np.searchsorted(days, today + 1)
+            )
+            chance, size, age = _step(values[known], changes[known], days[known], today, error)
+            found[0, series, today], found[1, series, today] = chance, size
+            found[2, series, today] = age
     return found
+
+
+@compiled
+def _step(
+    errors: Floats, stated: Floats, days: Integers, today: int, error: float
+) -> tuple[float, float, float]:
+    step_variance, drift_variance = (STEP_SD * error) ** 2, (DRIFT_SD * error) ** 2
+    total = squares = total_after = odds = sizes = ages = 0.0
+    for value in errors:
+        total, squares = total + value, squares + value * value
+    for before in range(len(errors) - 1, FEWEST_BEFORE - 1, -1):
+        after, age = len(errors) - before, float(today - days[before])
+        if age >= OLDEST_DAYS:
+            break
+        total_after += errors[before]
+        mean_after, mean_before = total_after / after, (total - total_after) / before
+        step = mean_after - mean_before
+        left = squares - after * mean_after**2 - before * mean_before**2
+        scatter = (left + error**2) / (len(errors) - 1)
+        noise = PERSISTENCE * scatter * (1 / after + 1 / before) + drift_variance
+        share = step_variance / (step_variance + noise)
+        if stated[before] > stated[before - 1]:
+            return 1.0, share * step, age
+        if after >= FEWEST_AFTER:
+            evidence = min(share * step**2 / noise / 2, 200.0)
+            weight = DAILY_CHANCE * math.sqrt(1 - share) * math.exp(evidence)
+            odds, sizes, ages = odds + weight, sizes + weight * share * step, ages + weight * age
+    return (odds / (1 + odds), sizes / odds, ages / odds) if odds > 0 else (0.0, 0.0, 0.0)
