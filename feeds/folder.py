@@ -55,11 +55,14 @@ class _Folder:
         places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
         # A new station is worth reading grids and reports again for. A table cannot have had it.
         for_tables, for_others = digest(options), digest(options + places.sort_index().to_csv())
-        for path, stat in sorted(self.files.items(), key=lambda file: file[1].st_mtime_ns):
+        for path, stat in self._oldest_first():
             name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
             state = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
             key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{state}"
             yield Delivery(key, partial(self._read, path))
+
+    def _oldest_first(self) -> list[tuple[Path, os.stat_result]]:
+        return sorted(self.files.items(), key=lambda file: file[1].st_mtime_ns)
 
     def _read(self, path: Path) -> Readings:
         kind, variable = kind_of(path), self.request.variable
@@ -101,14 +104,14 @@ class _Folder:
     def _read_reports(self, path: Path, kind: Kind) -> Readings:
         decoded = read_reports(path, kind, self.source, dropped=True)
         decoded.warn()
-        own = {report.subject for report in decoded.reports}
+        own = {subject for report in decoded.reports for subject in report.subjects}
         since = self.files[path].st_mtime - _CORRECTIONS_SECONDS
         corrections = [
             report
-            for other, stat in self.files.items()
+            for other, stat in self._oldest_first()
             if stat.st_mtime >= since and other != path
             for report in self._corrections_in(other)
-            if report.subject in own
+            if report.subjects & own
         ]
         reports = [*corrections, *decoded.reports]
         return readings_of(reports, self.request.variable, self.request.stations)

@@ -16,7 +16,7 @@ from .synop import decode_synop
 
 WMO_KINDS = (Kind.SYNOP, Kind.METAR, Kind.BUFR, Kind.IEM, Kind.OGIMET)
 # A mark in the text, or an update number in the first section of BUFR edition 3 or 4.
-_CORRECTION = re.compile(rb"\s(CC[A-Z]|COR)\s|BUFR...(\x03.{6}|\x04.{8})[^\0]", re.DOTALL)
+_CORRECTION = re.compile(rb"\b(?i:CC[A-Z]|COR)\b|BUFR...(\x03.{6}|\x04.{8})[^\0]", re.DOTALL)
 
 
 def read_reports(

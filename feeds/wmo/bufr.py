@@ -9,6 +9,7 @@ from ...domain.errors import InputError
 from ...domain.units import convert
 from ...domain.variables import VARIABLES
 from ..codes import eccodes
+from .gts_headers import correction_in_heading
 from .report import Report, ReportFile, Values
 
 Element = tuple[str, Any]
@@ -33,12 +34,13 @@ _HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
 
 def decode_bufr(data: bytes, source: str) -> ReportFile:
     decoded = ReportFile(source)
-    for number, message in enumerate(_messages(data, source), start=1):
+    for number, (heading, message) in enumerate(_messages(data, source), start=1):
         try:
-            correction, subsets = _unpacked(message)
+            update, subsets = _unpacked(message)
         except (eccodes.CodesInternalError, ValueError) as fault:
             decoded.faults.append(f"message {number} cannot be used: {fault}")
             continue
+        correction = max(update, correction_in_heading(heading))
         for elements in subsets:
             try:
                 decoded.reports.append(_report(elements, correction))
@@ -47,13 +49,15 @@ def decode_bufr(data: bytes, source: str) -> ReportFile:
     return decoded
 
 
-def _messages(data: bytes, source: str) -> Iterator[bytes]:
+def _messages(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
+    """Each message, after the text that leads up to it."""
     end = 0
     while found := re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL).search(data, end):
+        heading = data[end : found.start()].decode("ascii", "replace")
         end = max(found.start() + int.from_bytes(found[1]), found.end())
         if end > len(data):
             raise InputError(f"{source}: the last BUFR message is cut short. Copy the file again.")
-        yield data[found.start() : end]
+        yield heading, data[found.start() : end]
 
 
 def _unpacked(message: bytes) -> tuple[int, list[list[Element]]]:

@@ -35,12 +35,21 @@ def lines_of(text: str, dating: Dating) -> Iterator[Line]:
             with suppress(ValueError):
                 dating = Dating(near=datetime(*map(int, stamp.groups())))  # pyright: ignore[reportArgumentType]
                 line, fresh = line[stamp.end() :].strip(), True
+        if line.startswith(("ZCZC", "NNNN")):  # A correction's mark ends with its bulletin.
+            correction = 0
         if heading := _HEADING.match(line):
             correction, fresh = correction_number(heading[1] or ""), True
             line = line[heading.end() :].strip()
         if line and not _ENVELOPE.fullmatch(line):
             yield Line(number, line, dating, correction, fresh)
             fresh = False
+
+
+def correction_in_heading(text: str) -> int:
+    """The number of the correction, if the text ends with a heading; otherwise 0."""
+    last = _CONTROLS.sub(" ", text).strip().rpartition("\n")[2]
+    heading = _HEADING.search(" ".join(last.split()))
+    return correction_number(heading[1] or "") if heading else 0
 
 
 def correction_number(mark: str) -> int:

@@ -47,19 +47,26 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, str]]:
 
 def _report(text: str, line: Line, source: str) -> Report | None:
     start, words = _START.match(text), text.split()
-    if "NIL" in words or words[0] == "TAF":
+    if words[0] == "TAF":
         return None
     if start is None:
-        if len(words) < 3:  # A serial number, or the word METAR above the reports.
+        # Besides NIL, these are a serial number, or the word METAR above the reports.
+        if "NIL" in words or len(words) < 3:
             return None
         raise ValueError(f"{text[:24]!r} does not open with a station and a time")
     groups = list(takewhile(lambda word: not _END.fullmatch(word), text[start.end() :].split()))
     if any(re.fullmatch(r"\d{4}/\d{4}", group) for group in groups[:2]):
         return None  # A period of validity marks a forecast.
+    marks = [correction_number(mark) for mark in (start["mark"] or "", *groups[:2])]
+    correction, is_nil = max(line.correction, *marks), "NIL" in groups
+    if is_nil and not correction:
+        return None
     stamp = start["time"]
     time = line.dating.time_of(int(stamp[:2]), int(stamp[2:4]), int(stamp[4:]), source)
-    marks = [correction_number(mark) for mark in (start["mark"] or "", *groups[:2])]
-    return Report("METAR", (start["station"],), time, _values(groups), max(line.correction, *marks))
+    values = {} if is_nil else _values(groups)
+    if not (values or correction or any("/" in group for group in groups)):
+        raise ValueError("the report has neither a wind nor a temperature")
+    return Report("METAR", (start["station"],), time, values, correction)
 
 
 def _values(groups: list[str]) -> Values:
@@ -73,6 +80,4 @@ def _values(groups: list[str]) -> Values:
         values |= group_values("METAR", "ff", 0, "m/s")
     if found := next(filter(None, map(_TEMPERATURE.fullmatch, groups)), None):
         values |= group_values("METAR", "TT", -int(found[2]) if found[1] else int(found[2]), "C")
-    if not values and not any("/" in group for group in groups):
-        raise ValueError("the report has neither a wind nor a temperature")
     return values

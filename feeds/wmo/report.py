@@ -35,9 +35,9 @@ class Report:
     correction: int = 0
 
     @property
-    def subject(self) -> tuple[Code, str, datetime]:
-        """What a correction shares with the report that it replaces."""
-        return self.code, self.names[0], self.time
+    def subjects(self) -> set[tuple[Code, str, datetime]]:
+        """A correction shares one of these with the report that it replaces."""
+        return {(self.code, name, self.time) for name in self.names}
 
 
 @dataclass
@@ -81,13 +81,12 @@ def readings_of(
         "METAR": variable.names.metar,
         "BUFR": variable.names.bufr[0],
     }
-    for report in sorted(_corrected(list(reports)), key=lambda report: _PRECISION[report.code]):
-        for station in _stations_of(report, ids):
-            if report.correction and names[report.code]:
-                withdrawn.add((station, report.time))
-            for (name, hours), value in report.values.items():
-                if name == variable.name:
-                    values[station, report.time, hours] = value
+    for station, report in sorted(_in_force(reports, ids), key=lambda of: _PRECISION[of[1].code]):
+        if report.correction and names[report.code]:
+            withdrawn.add((station, report.time))
+        for (name, hours), value in report.values.items():
+            if name == variable.name:
+                values[station, report.time, hours] = value
     if not values:
         return Readings(variable, withdrawn=frozenset(withdrawn))
     rows = [(*key, value) for key, value in sorted(values.items())]
@@ -115,12 +114,19 @@ def _stations_of(report: Report, ids: dict[str, list[str]] | None) -> list[str]:
     return next((ids[name] for name in report.names if name in ids), [])
 
 
-def _corrected(reports: list[Report]) -> list[Report]:
-    """A correction replaces the whole report, so it can also withdraw a value."""
-    latest: dict[tuple[Code, str, datetime], int] = defaultdict(int)
+def _in_force(
+    reports: Iterable[Report], ids: dict[str, list[str]] | None
+) -> list[tuple[str, Report]]:
+    """Each station with its reports. The last correction replaces them whole, gaps and all."""
+    versions: dict[tuple[str, Code, datetime], list[Report]] = defaultdict(list)
     for report in reports:
-        latest[report.subject] = max(latest[report.subject], report.correction)
-    return [report for report in reports if report.correction == latest[report.subject]]
+        for station in _stations_of(report, ids):
+            versions[station, report.code, report.time].append(report)
+    kept = []
+    for (station, _, _), sent in versions.items():
+        last = max(reversed(sent), key=lambda report: report.correction)
+        kept += [(station, report) for report in ([last] if last.correction else sent)]
+    return kept
 
 
 def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:

@@ -13,15 +13,17 @@ _RAIN_HOURS = dict(zip("123456789", (6, 12, 18, 24, 1, 2, 3, 9, 15), strict=True
 _GROUP = re.compile(r"[0-9/]{5}")
 _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|99|//)[0-9/]{2}")
 _WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
+_NIL = re.compile(r"[0-9]{5} NIL")
 
 
 def decode_synop(text: str, source: str, dating: Dating) -> ReportFile:
     decoded = ReportFile(source)
     for line, groups, whole in _split(_with_end_signs(text), dating):
-        if "NIL" in groups:
+        is_nil = "NIL" in groups
+        if is_nil and not (line.correction and _NIL.fullmatch(" ".join(groups[1:]))):
             continue
         try:
-            if not whole:
+            if not (whole or is_nil):
                 raise ValueError("the report is cut short")
             decoded.reports.append(_report(groups, line, source))
         except ValueError as fault:
@@ -34,7 +36,8 @@ def _with_end_signs(text: str) -> str:
     if "=" in text:
         return text
     rows = re.findall(r"(?m)^[0-9]{5} .*", text)
-    return re.sub(r"(?m)^[0-9]{5} .*", r"\g<0>=", text) if all(map(_OPENING.match, rows)) else text
+    one_each = all(_OPENING.match(row) or _NIL.match(row) for row in rows)
+    return re.sub(r"(?m)^[0-9]{5} .*", r"\g<0>=", text) if one_each else text
 
 
 def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
@@ -74,28 +77,35 @@ def _report(groups: list[str], line: Line, source: str) -> Report:
     stamp, *groups = groups
     if not re.fullmatch(r"[0-9]{4}[0-9/]", stamp):
         raise ValueError(f"{stamp[:12]!r} is not a day and an hour")
-    if not _OPENING.fullmatch(" ".join(groups[:3])):
-        raise ValueError(f"{' '.join(groups[:3])[:24]!r} does not open a report")
+    opening = " ".join(groups[:3])
+    if not (_OPENING.fullmatch(opening) or _NIL.fullmatch(opening)):
+        raise ValueError(f"{opening[:24]!r} does not open a report")
     time = line.dating.time_of(int(stamp[:2]), int(stamp[2:4]), 0, source)
-    station, rain_indicator, speed, rest = groups[0], groups[1][0], groups[2][3:], groups[3:]
+    values = {} if "NIL" in groups else _values(groups[1:], stamp[4], time.hour)
+    return Report("SYNOP", (groups[0],), time, values, line.correction)
+
+
+def _values(groups: list[str], wind_indicator: str, hour: int) -> Values:
+    """What the groups after the station's number say."""
+    rain_indicator, speed, rest = groups[0][0], groups[1][3:], groups[2:]
     if speed == "99":
         speed = rest.pop(0)[2:] if rest and re.fullmatch("00[0-9/]{3}", rest[0]) else ""
     first, third = _section_1(rest), _section_3(rest)
     values: Values = {}
-    if speed.isdigit() and stamp[4] in _WIND_UNITS:
-        values |= group_values("SYNOP", "ff", int(speed), _WIND_UNITS[stamp[4]])
+    if speed.isdigit() and wind_indicator in _WIND_UNITS:
+        values |= group_values("SYNOP", "ff", int(speed), _WIND_UNITS[wind_indicator])
     if found := re.fullmatch(r"1([01])(\d{3})", first.get("1", "")):
         sign = -1 if found[1] == "1" else 1
         values |= group_values("SYNOP", "TTT", sign * int(found[2]) / 10, "C")
     if rain_indicator == "3":
-        values |= _amount(0, _hours_since_last_report(time.hour))
+        values |= _amount(0, _hours_since_last_report(hour))
     values |= _rain(first.get("6", ""))
     # Radiation groups may start with 6 too. If iR promises rain here, it is the last such group.
     if rain_indicator in "02":
         values |= _rain(third.get("6", ""))
     if (tenths := third.get("7", "")[1:]).isdigit():
         values |= _amount(0 if tenths == "9999" else int(tenths) / 10, 24)
-    return Report("SYNOP", (station,), time, values, line.correction)
+    return values
 
 
 def _section_1(groups: list[str]) -> dict[str, str]:
