@@ -25,8 +25,15 @@ _WIGOS = (
     "wigosLocalIdentifierCharacter",
 )
 _OTHER_IDS = (_WIGOS[-1], "icaoLocationIndicator", "shortStationName", "nationalStationNumber")
+_MOVING_IDS = (
+    "shipOrMobileLandStationIdentifier",
+    "buoyOrPlatformIdentifier",
+    "marineObservingPlatformIdentifier",
+)
+# The issuers of WIGOS ids for buoys and ships, whose local part may look like a land station's id.
+_MARINE_ISSUERS = (20002, 20003, 20004, 20007, 22000)
 _CONTEXT = {"blockNumber", "stationNumber", "timePeriod", "timeIncrement", _HEIGHT}.union(
-    _TIME, _WIGOS, _OTHER_IDS
+    _TIME, _WIGOS, _OTHER_IDS, _MOVING_IDS
 )
 _ELEMENTS = {name: each for each in VARIABLES.values() for name in each.names.bufr[0].split()}
 _HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
@@ -127,6 +134,8 @@ def _report(elements: list[Element], correction: int) -> Report:
 
 
 def _names(first: dict[str, Any]) -> tuple[str, ...]:
+    if any(map(first.get, _MOVING_IDS)) or first.get("wigosIssuerOfIdentifier") in _MARINE_ISSUERS:
+        raise ValueError("a report is from a ship, a buoy or a mobile station")
     names = [str(first[name]) for name in _OTHER_IDS if first.get(name) is not None]
     if None not in (wigos := [first.get(name) for name in _WIGOS]):
         names.append("-".join(map(str, wigos)))

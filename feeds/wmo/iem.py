@@ -71,7 +71,8 @@ def _report(row: dict[str, str], zone: tzinfo, source: str) -> Report:
                 raise ValueError(f"{column} is {cell[:12]!r}")
             values[variable.name, 0] = round(convert(float(cell), unit, variable), 9)
     # The table drops the K from the codes of the United States.
-    names = (row["station"], f"K{row['station']}")
+    station = row["station"]
+    names = (station, f"K{station}") if len(station) == 3 else (station,)
     for sent in decode_metar(row.get("metar", ""), source, Dating(near=time)).reports[:1]:
         # The report's own time is UTC, even if the table was asked for in local time.
         both = {**sent.values, **values}

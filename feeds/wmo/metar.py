@@ -14,8 +14,9 @@ _START = re.compile(
 )
 _WIND = re.compile(r"(?:[0-3]\d\d|VRB|///)(?:P?(\d{2,3})|//+)(?:GP?(?:\d{2,3}|//))?(KT|MPS|KMH)")
 _TEMPERATURE = re.compile(r"(M|-)?(\d\d)/(?:[M-]?\d\d|//|XX|MM?)?")
-# Trends and remarks carry winds and temperatures of other times and places.
-_END = re.compile(r"TEMPO|BECMG|NOSIG|INTER|RMKS?|PROB\d\d|FM\d{4,6}")
+# Trends and remarks carry winds and temperatures of other times and places. So does a next report
+# whose call sign is no ICAO code, if the end sign before it is lost.
+_END = re.compile(r"TEMPO|BECMG|NOSIG|INTER|RMKS?|PROB\d\d|FM\d{4,6}|METAR|SPECI|\d{6}Z")
 
 
 def decode_metar(text: str, source: str, dating: Dating) -> ReportFile:

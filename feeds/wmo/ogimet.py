@@ -13,7 +13,7 @@ from .metar import decode_metar
 from .report import ReportFile
 from .synop import decode_synop
 
-_ROW = re.compile(r"\w+,([12]\d{3}),(\d\d?),(\d\d?),(\d\d?),(\d\d?),(.*)")
+_ROW = re.compile(r"(\w+),([12]\d{3}),(\d\d?),(\d\d?),(\d\d?),(\d\d?),(.*)")
 
 
 def read_ogimet(
@@ -29,14 +29,16 @@ def decode_ogimet(text: str, source: str) -> ReportFile:
             continue
         try:
             row = _ROW.fullmatch(line)
-            if not row or not re.search("=|NIL", row[6]):
+            if not row or not re.search("=|NIL", row[7]):
                 raise ValueError("the row is cut short, or is not a report")
-            time = datetime(int(row[1]), int(row[2]), int(row[3]), int(row[4]), int(row[5]))
+            time = datetime(int(row[2]), int(row[3]), int(row[4]), int(row[5]), int(row[6]))
+            decode = decode_synop if row[1].isdigit() else decode_metar
+            one = decode(row[7], source, Dating(near=time))
+            if any(report.names[0].zfill(5) != row[1].zfill(5) for report in one.reports):
+                raise ValueError(f"the row of {row[1][:12]} holds another station's report")
         except ValueError as fault:
             decoded.faults.append(f"on line {number}, {fault}")
             continue
-        decode = decode_synop if line[0].isdigit() else decode_metar
-        one = decode(row[6], source, Dating(near=time))
         # SYNOP gives only the hour, but some stations report every ten minutes.
         decoded.reports += [replace(report, time=time) for report in one.reports]
         decoded.faults += [fault.replace("line 1,", f"line {number},") for fault in one.faults]

@@ -1,6 +1,7 @@
 """What every decoder gives, and how reports become observations."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -133,8 +134,8 @@ def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:
     """The listed stations that each name in a report stands for: their id, or their ICAO code."""
     ids = defaultdict(list)
     for station, icao in stations.reindex(columns=["icao"], fill_value="").itertuples():
-        # A spreadsheet turns the WMO number 01001 into 1001.
-        padded = str(station).zfill(5) if str(station).isdigit() else station
+        # A spreadsheet turns the WMO number 01001 into 1001. No WMO number starts with 00.
+        padded = f"0{station}" if re.fullmatch("[0-9]{4}", str(station)) else station
         for name in {str(station), str(padded), str(icao)} - {""}:
             ids[name].append(station)
     return dict(ids)

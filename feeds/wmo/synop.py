@@ -14,6 +14,8 @@ _GROUP = re.compile(r"[0-9/]{5}")
 _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|99|//)[0-9/]{2}")
 _WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
 _NIL = re.compile(r"[0-9]{5} NIL")
+# YYGGi 99LLL QLLLL: the time and the position with which a ship, a buoy or a mobile station opens.
+_POSITION = re.compile(r"\b[0-3][0-9][0-2][0-9][0-9/] 99[0-8][0-9/]{2} [1357][01][0-9/]{3}")
 
 
 def decode_synop(text: str, source: str, dating: Dating) -> ReportFile:
@@ -46,12 +48,12 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
     groups: list[str] = []
     first, whole_without_sign = None, "=" not in text
     for line in lines_of(text, dating):
-        if opening and first and groups and _opens_another(line, groups[0]):
+        if opening and first and groups and _opens_another(line, groups):
             yield first, opening + groups, whole_without_sign
             groups = []
         words = line.text.replace("=", " = ").split()
         for word in ["HEADING", *words] if line.fresh else words:
-            if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX"):
+            if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX", "ZZYY"):
                 # A lone number is the serial number of the next bulletin.
                 if opening and first and groups and not re.fullmatch(r"\d{3,5}", " ".join(groups)):
                     yield first, opening + groups, word == "=" or whole_without_sign
@@ -67,16 +69,23 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
         yield first, opening + groups, whole_without_sign
 
 
-def _opens_another(line: Line, station: str) -> bool:
-    """A report whose end is lost must not swallow the next, whose groups could pass for rain."""
-    is_report = len(station) == 5 and _WITH_TEMPERATURE.match(line.text) is not None
-    return is_report and line.text[:2] == station[:2] and not line.fresh
+def _opens_another(line: Line, groups: list[str]) -> bool:
+    """A report whose end is lost must not swallow the next, whose groups could pass for rain.
+
+    But the rest of a ship's report, from its longitude on, looks just like a land station's.
+    """
+    if line.fresh or not _WITH_TEMPERATURE.match(line.text):
+        return False
+    same_block = len(groups[0]) == 5 and line.text[:2] == groups[0][:2]
+    return same_block and not _POSITION.search(" ".join([*groups, line.text[:5]]))
 
 
 def _report(groups: list[str], line: Line, source: str) -> Report:
     stamp, *groups = groups
     if not re.fullmatch(r"[0-9]{4}[0-9/]", stamp):
         raise ValueError(f"{stamp[:12]!r} is not a day and an hour")
+    if _POSITION.search(" ".join(groups)):
+        raise ValueError("the report is from a ship or a mobile station, or runs into one")
     opening = " ".join(groups[:3])
     if not (_OPENING.fullmatch(opening) or _NIL.fullmatch(opening)):
         raise ValueError(f"{opening[:24]!r} does not open a report")
