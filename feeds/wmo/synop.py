@@ -112,9 +112,7 @@ def _values(groups: list[str], wind_indicator: str, hour: int) -> Values:
     # Radiation groups may start with 6 too. If iR promises rain here, it is the last such group.
     if rain_indicator in "02":
         values |= _rain(third.get("6", ""))
-    if (tenths := third.get("7", "")[1:]).isdigit():
-        values |= _amount(0 if tenths == "9999" else int(tenths) / 10, 24)
-    return values
+    return values | _daily_rain(third.get("7", ""))
 
 
 def _section_1(groups: list[str]) -> dict[str, str]:
@@ -150,11 +148,24 @@ def _checked(groups: Iterator[str]) -> list[str]:
 
 
 def _rain(group: str) -> Values:
-    """6RRRt: whole millimetres up to 989, then 990 for a trace and 991 to 999 for tenths."""
-    if not group.isdigit() or group[4] not in _RAIN_HOURS:
+    """6RRRt: whole millimetres up to 988, then 990 for a trace and 991 to 999 for tenths.
+
+    989 says only that the amount is off the scale.
+    """
+    if not group.isdigit() or group[1:4] == "989" or group[4] not in _RAIN_HOURS:
         return {}
     amount = int(group[1:4])
     return _amount(amount if amount < 990 else amount % 10 / 10, _RAIN_HOURS[group[4]])
+
+
+def _daily_rain(group: str) -> Values:
+    """7RRRR: tenths of a millimetre in 24 hours, and 9999 for a trace.
+
+    9990 to 9998 are no amounts: observers write them by habit, as the 6-group's code for tenths.
+    """
+    if group == "79999":
+        return _amount(0, 24)
+    return _amount(int(group[1:]) / 10, 24) if group.isdigit() and group < "79990" else {}
 
 
 def _amount(millimetres: float, hours: int) -> Values:
