@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 from datetime import timedelta
 from operator import add
 
+import pandas as pd
 from sqlalchemy import Connection
 
 from ..domain.readings import OBSERVATION_KEY, Readings
@@ -93,9 +94,11 @@ def _take_observations(
     reports, changed = screen_again(
         connection, project, readings, stations, (min(times), max(times))
     )
-    brought = reports.merge(new[OBSERVATION_KEY])
-    if not changed or new.empty:
+    if not changed or (new.empty and not readings.withdrawn):
         return RowCounts()
+    keys = pd.MultiIndex.from_frame(reports[OBSERVATION_KEY])
+    corrected = keys.droplevel("hours").isin(readings.withdrawn)
+    brought = reports.loc[keys.isin(pd.MultiIndex.from_frame(new[OBSERVATION_KEY])) | corrected]
     if words := summary(brought, variable):
         logger.warning("%s", words)
     return RowCounts(observations=changed, flagged=int((brought["flag"] != "").sum()))

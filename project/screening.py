@@ -39,9 +39,7 @@ def screen_again(
     match_minutes = project.settings.match_minutes
 
     stored = load_observations(connection, variable, needed, since, until, kind="given")
-    withdrawn = pd.MultiIndex.from_frame(stored[["station", "time"]]).isin(readings.withdrawn)
-    stored["flag"] = stored["flag"].mask(withdrawn, "withdrawn")
-    given = pd.concat([stored, readings.observations]).drop_duplicates(OBSERVATION_KEY, keep="last")
+    given = _updated(stored, readings)
     valid = since, until + timedelta(minutes=match_minutes)
     reports = screened(
         Readings(variable, load_latest_runs(connection, variable, needed, *valid), given),
@@ -54,6 +52,15 @@ def screen_again(
         reports["station"].isin(list(judged)) & reports["time"].between(first, last)
     ]
     return reports, save_observations(connection, variable, reports, sorted(judged), first, last)
+
+
+def _updated(stored: pd.DataFrame, readings: Readings) -> pd.DataFrame:
+    """New values replace the stored, but only a correction brings back one that was withdrawn."""
+    corrected = pd.MultiIndex.from_frame(stored[["station", "time"]]).isin(readings.withdrawn)
+    void = stored.loc[(stored["flag"] == "withdrawn") & ~corrected]
+    new = readings.observations.merge(void, "left", [*OBSERVATION_KEY, "value"])
+    stored = stored.assign(flag=stored["flag"].mask(corrected, "withdrawn"))
+    return pd.concat([stored, new]).drop_duplicates(OBSERVATION_KEY, keep="last")
 
 
 def decide(
