@@ -130,7 +130,9 @@ def _section_3(groups: list[str]) -> dict[str, str]:
     national = groups.index("555") if "555" in groups else len(groups)
     if "333" not in groups[:national]:
         return {}
-    if groups.count("333") > 1:
+    # Only the state of the ice may be in words. Any other word is a call sign.
+    before = takewhile(lambda group: group != "ICE", groups[: groups.index("333")])
+    if groups.count("333") > 1 or re.search("[A-Z]", "".join(before)):
         raise ValueError("two reports have run together")
     rest = groups[groups.index("333") + 1 : national]
     own = takewhile(lambda group: group != "444" and group[0] not in "89", rest)
