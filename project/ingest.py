@@ -6,7 +6,6 @@ from dataclasses import astuple, dataclass
 from datetime import timedelta
 from operator import add
 
-import pandas as pd
 from sqlalchemy import Connection
 
 from ..domain.readings import OBSERVATION_KEY, Readings
@@ -96,9 +95,9 @@ def _take_observations(
     )
     if not changed or (new.empty and not readings.withdrawn):
         return RowCounts()
-    keys = pd.MultiIndex.from_frame(reports[OBSERVATION_KEY])
-    corrected = keys.droplevel("hours").isin(readings.withdrawn)
-    brought = reports.loc[keys.isin(pd.MultiIndex.from_frame(new[OBSERVATION_KEY])) | corrected]
+    keys = reports.set_index(OBSERVATION_KEY).index
+    corrected = keys.droplevel("hours").isin(set(readings.withdrawn))
+    brought = reports.loc[keys.isin(new.set_index(OBSERVATION_KEY).index) | corrected]
     if words := summary(brought, variable):
         logger.warning("%s", words)
     return RowCounts(observations=changed, flagged=int((brought["flag"] != "").sum()))

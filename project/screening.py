@@ -56,7 +56,7 @@ def screen_again(
 
 def _updated(stored: pd.DataFrame, readings: Readings) -> pd.DataFrame:
     """New values replace the stored, but only a correction brings back one that was withdrawn."""
-    corrected = pd.MultiIndex.from_frame(stored[["station", "time"]]).isin(readings.withdrawn)
+    corrected = stored.set_index(["station", "time"]).index.isin(set(readings.withdrawn))
     void = stored.loc[(stored["flag"] == "withdrawn") & ~corrected]
     new = readings.observations.merge(void, "left", [*OBSERVATION_KEY, "value"])
     stored = stored.assign(flag=stored["flag"].mask(corrected, "withdrawn"))
