@@ -27,7 +27,7 @@ from aftercast.postprocess import calibrate, crps
 from .skill import DEFAULT_FOLDER
 
 SEED, TRIALS = 1, 12
-MOST_STATIONS, MOST_LEADS = 12, 2
+MOST_STATIONS = 12
 ARCHIVES = {
     "temperature": (
         "t2m_ecmwf_germany",
@@ -100,10 +100,11 @@ class Sample:
         return Training(exchangeable=("p*",) * ("p01" in self.readings.forecasts))
 
     def small(self) -> Self:
-        """The stations with the most reports, at the first leads that are a day or more."""
+        """The stations with the most reports, at the first lead of a day or more and the next day's."""
         keys = self.readings.forecasts.index.to_frame(index=False)
         ids = self.reports["station"].value_counts().index[:MOST_STATIONS]
-        leads = sorted(set(keys["lead_hours"][keys["lead_hours"] >= 24]))[:MOST_LEADS]
+        first = keys["lead_hours"][keys["lead_hours"] >= 24].min()
+        leads = [first, first + 24]
         keys = keys[chosen := keys["station"].isin(ids) & keys["lead_hours"].isin(leads)]
         valid = keys["init_time"] + pd.to_timedelta(keys["lead_hours"], "h")
         reports = self.reports[self.reports["station"].isin(ids) & self.reports["time"].isin(valid)]
@@ -157,16 +158,18 @@ def single_faults(sample: Sample, random: np.random.Generator) -> Iterator[dict]
         if is_new := trial % 2:
             older = clean.reports["time"] < time - int(random.integers(5)) * DAY
             clean = clean.reporting(clean.reports[~older | (clean.reports["station"] != station)])
-        faulty = clean.spoiled(wrong[[row]])
+        faulty, lost = clean.spoiled(wrong[[row]]), clean.spoiled(wrong[[row]] + 1e6)
         obs = clean.archive["obs"]
         after = (obs["station"] == station) & (obs["init_time"] >= time)
         for method in DEFAULT_METHODS:
-            good, bad = (each.forecast(method, after) for each in (clean, faulty))
+            good, bad, gap = (each.forecast(method, after) for each in (clean, faulty, lost))
             yield {
                 "station": "new" if is_new else "old",
                 "method": method,
                 "case": f"{station} {time:%F} {wrong[row]:g}",
                 "moved": abs(bad["median"] - good["median"]).max().item(),
+                "beyond": abs(bad["median"] - gap["median"]).max().item(),
+                "CRPS beyond": 100 * (crps(bad, obs).mean() / crps(gap, obs).mean() - 1).item(),
                 "CRPS": 100 * (crps(bad, obs).mean() / crps(good, obs).mean() - 1).item(),
             }
 

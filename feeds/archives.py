@@ -80,5 +80,5 @@ def checked_archive(
     reports = screened(readings, stations=stations, gauge_hour=hour % 24)
     if words := summary(reports, variable):
         log.warning("%s: %s", name, words)
-    readings = replace(readings, observations=reports.loc[reports["flag"] == ""])
+    readings = replace(readings, observations=reports)
     return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]

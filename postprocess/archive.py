@@ -36,7 +36,7 @@ def to_archive(
     Returns:
         A Dataset with `forecast(station, init_time, lead_hours, member)` and `obs(station,
         init_time, lead_hours)`, in the variable's unit. NaN is missing. If quality control doubted
-        a report when it came and cleared it later, `trains` is False at its cases.
+        any report, `trains` is False at its cases; `obs` has it only if it was cleared later.
 
     Examples:
         The report at 23:50 verifies the forecast for midnight; that at 00:05 does not:
@@ -73,10 +73,14 @@ def to_archive(
         },
     )
     reports = readings.observations.loc[readings.observations["hours"] == hours]
-    archive["obs"] = observed_at(archive, reports, match_minutes)
+    good = reports.loc[reports["flag"] == ""] if "flag" in reports else reports
+    archive["obs"] = observed_at(archive, good, match_minutes)
     if "trains" in reports and not reports["trains"].all():
-        trains = observed_at(archive, reports.assign(value=reports["trains"]), match_minutes)
-        archive["trains"] = trains != 0
+        kept, every = (
+            observed_at(archive, each.assign(value=each["trains"]), match_minutes)
+            for each in (good, reports)
+        )
+        archive["trains"] = kept.fillna(every) != 0
     if stations is None:
         return archive
     labels = stations.select_dtypes(exclude="number").reindex(axes[0], fill_value="")

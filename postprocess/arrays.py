@@ -41,7 +41,7 @@ class ArchiveArrays:
 
     `starts` are the runs' start times in seconds, and `labels` the stations' groups for pooling.
     `columns` puts the members in a fixed order, group by group; `groups` numbers the group of each.
-    `obs` holds only what may be trained on.
+    `obs` holds only what may be trained on, and `doubted` marks what quality control kept from it.
     """
 
     variable: Variable
@@ -52,6 +52,7 @@ class ArchiveArrays:
     leads: Integers
     forecast: np.ndarray
     obs: Floats
+    doubted: Booleans
     exists: Booleans
     columns: Integers
     groups: Integers
@@ -63,7 +64,7 @@ class ArchiveArrays:
         obs = archive["obs"].transpose(*CASE)
         highest = _highest(forecast, variable)
         _highest(obs.expand_dims("member", -1), variable)
-        obs = obs.where(archive["trains"]) if "trains" in archive else obs
+        doubted = ~archive.get("trains", xr.ones_like(obs, bool)).transpose(*CASE).to_numpy()
         members = [str(name) for name in archive["member"].to_numpy()]
         columns, groups = member_groups(members, training.exchangeable)
         return cls(
@@ -74,7 +75,8 @@ class ArchiveArrays:
             starts=archive["init_time"].to_numpy().astype(TIME_TYPE).astype(np.int64),
             leads=archive["lead_hours"].to_numpy().astype(np.int64),
             forecast=forecast.to_numpy(),
-            obs=np.maximum(obs.to_numpy(), variable.limits[0], dtype=float),
+            obs=np.maximum(np.where(doubted, np.nan, obs), variable.limits[0], dtype=float),
+            doubted=doubted,
             exists=~np.isnan(highest),
             columns=columns,
             groups=groups,

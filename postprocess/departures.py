@@ -28,8 +28,9 @@ LEVELS = np.array([0.15, 0.5, 0.85])
 ROWS_AT_ONCE = 2**16
 # In standard deviations: where a fit begins to doubt a departure, and where it ignores it.
 DOUBTED, IGNORED = 3.0, 5.0
-# A missed storm is common, and must stay a wet day, so rain is only cut back to this.
-WETTEST = 4.0
+# A missed storm is common, and must stay a wet day. So rain is doubted later, and only ever cut
+# back: to the first of these, and from twice as far off to the second.
+WETTEST, WET = 4.0, 1.5
 
 
 def stabilised(values: Floats, variable: Variable) -> Floats:
@@ -105,7 +106,8 @@ def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) 
     usual = Usual.of(keys, departures, spread, variable.checks.error)
     surprise = usual.surprise(departures)
     if variable.support == "mass_at_zero":
-        doubted, drawn_back = surprise > WETTEST, usual.high + WETTEST * usual.sd
+        kept = np.interp(surprise, [WETTEST, 2 * WETTEST], [WETTEST, WET])
+        doubted, drawn_back = surprise > WETTEST, usual.high + kept * usual.sd
     else:
         size = surprise if variable.is_bounded else np.abs(surprise)
         weight = np.clip((IGNORED - size) / (IGNORED - DOUBTED), 0, 1)

@@ -134,11 +134,12 @@ def sliding_windows(
                 needed = np.isin(pools, pools[asked.any(axis=1)])[:, None]
                 rows = _places(usable[:, runs, lead] & needed, runs, lead)
                 rows = _sampled(arrays, pools, rows, borrowed=pooling != arrays.training.pooling)
-                yield from _slide(arrays, pools, rows, _places(asked, runs, lead))
+                doubted = _places((arrays.doubted & arrays.exists)[:, runs, lead], runs, lead)
+                yield from _slide(arrays, pools, rows, _places(asked, runs, lead), doubted)
 
 
 def _slide(
-    arrays: ArchiveArrays, pools: Integers, rows: Places, cases: Places
+    arrays: ArchiveArrays, pools: Integers, rows: Places, cases: Places, doubted: Places
 ) -> Iterator[WindowedCases]:
     length = window_length(arrays.variable, arrays.training)
     look_back = int(window_look_back(arrays.variable, arrays.training).total_seconds())
@@ -155,7 +156,10 @@ def _slide(
     first_run = np.maximum(first_run, np.minimum(changed, end_run - FEWEST_CASES))
     first, end = edges[first_run], edges[end_run]
 
-    enough = np.flatnonzero(end - first >= min(FEWEST_CASES, length))
+    # One doubted report does not put off a new station's first fit, which would move it by its bias.
+    lost = np.sort(_keys(arrays, pools, doubted))
+    excused = np.searchsorted(lost, now - wait, "right") > np.searchsorted(lost, now - look_back)
+    enough = np.flatnonzero(end - first + (excused & (end > first)) >= min(FEWEST_CASES, length))
     for chosen in _chunks(enough, first, end, VALUES_AT_ONCE // len(arrays.columns)):
         windows, window = _gather(arrays, rows, first[chosen], end[chosen])
         short = (end_run - first_run)[chosen] < length

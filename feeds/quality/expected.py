@@ -19,9 +19,9 @@ from ...postprocess.archive import timeline
 from ...postprocess.departures import Usual, in_own_unit, stabilised
 from .neighbours import neighbours_of
 
-# In standard deviations: the surprise that is enough by itself, that which is enough beside a known
-# slip, and the most that the mended value may cause.
-GROSS, SUSPECT, FITTING = 7.0, 4.5, 1.0
+# In standard deviations: the surprise that is enough by itself, beside a known slip, and in a value
+# that is a code to the last digit; then the most that a mended slip may cause.
+GROSS, SUSPECT, ODD, FITTING = 7.0, 4.5, 3.0, 2.0
 # A gross report is also this far from the station's recent climate, or else the model is at fault.
 UNUSUAL = 1.5
 FEWEST_FOR_A_CLIMATE = 10
@@ -93,7 +93,8 @@ def flag_surprises(
     flags = np.where((surprise > GROSS) & far & expected.unusual, "departure", "").astype(object)
     slips = np.full(len(own), "", object)
     for flag, slipped, words in _slips(values, expected, far, variable):
-        flags[chosen := slipped & (surprise > SUSPECT)], slips[chosen] = flag, words
+        chosen = slipped & (surprise > (ODD if flag == "code" else SUSPECT))
+        flags[chosen], slips[chosen] = flag, words
     suspects = np.flatnonzero((flags != "") & (own["flag"] != "stuck") & ~own["ruled"])
 
     line, near = (
@@ -138,7 +139,7 @@ def _slips(
 
     def fits(mended: Floats) -> Booleans:
         departures = stabilised(mended, variable) - expected.guess
-        return np.abs(departures - expected.usual.centre) < (1 + FITTING) * expected.usual.sd
+        return np.abs(departures - expected.usual.centre) < FITTING * expected.usual.sd
 
     # Any small amount is a tenth of some storm, so a shift is believed only of a gross value.
     yield (

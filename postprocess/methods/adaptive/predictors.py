@@ -55,14 +55,14 @@ class Predictors:
         """What to add to the level after a step in the errors, until the fit has learnt of it."""
         arrays = self.history.arrays
 
-        def missed(errors: Floats, changes: Floats) -> Floats:
-            chance, size, age = recent_steps(errors, arrays.variable.checks.error, changes)
+        def missed(errors: Floats, *signs: Floats) -> Floats:
+            chance, size, age = recent_steps(errors, arrays.variable.checks.error, *signs)
             return chance * size * STEP_SHARE * np.exp(-age / STEP_DAYS)
 
         if "recent_error" not in self.model.location:
             return np.zeros_like(self.level)
         changes = arrays.last_change(self.history.places).astype(float)
-        return np.nan_to_num(self._known(missed, self.obs - self._mean, changes))
+        return np.nan_to_num(self._known(missed, self.obs - self._mean, changes, self.run_before))
 
     @property
     def constant(self) -> Floats:
