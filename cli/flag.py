@@ -1,30 +1,15 @@
 """`flag`: an operator's word on a station's reports."""
 
+import unicodedata
 from datetime import UTC, datetime
 from typing import Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, Option
 
 from ..domain.errors import InputError
 from ..domain.times import Days
 from .console import working
 from .flags import HERE, AnyVariable, ProjectFolder
-
-
-def _moment(text: str, *, end: bool) -> datetime:
-    """A time, or the start or the end of a day."""
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        moment = None
-    if moment is None or not 1800 <= moment.year <= 2200:
-        raise BadParameter(
-            f"{text!r} is not a time. Write it as in 2024-03-31 or 2024-03-31T06:00."
-        )
-    if len(text) <= len("2024-03-31"):
-        day = Days(moment.date(), moment.date())
-        return day.end if end else day.start
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def flag(
@@ -51,22 +36,50 @@ def flag(
     """
     from ..project.opening import open_project
     from ..project.screening import decide
-    from ..reports.wording import counted
 
-    period = _moment(first, end=False), _moment(last or first, end=True)
+    period = _moment(first, "--from", end=False), _moment(last or first, "--to", end=True)
     if period[0] > period[1]:
         raise InputError(f"The period starts on {first}, after its end on {last}. Swap the two.")
-    if not (reason := " ".join(reason.split())):
-        raise InputError("--reason is empty. Say why, for whoever reads the flag later.")
+    reason = _reason(reason)
     with working("Flagging"), open_project(project) as opened:
         for each in [opened.variable(variable)] if variable else opened.settings.daily_variables:
             reports = decide(opened, each, station, period, set_aside=not restore, reason=reason)
-            flagged = int((reports["flag"] != "").sum())
-            done = counted(len(reports) - flagged if restore else flagged, "report")
-            left = f" {flagged:,} stay aside, as impossible or withdrawn." * (
-                restore and flagged > 0
-            )
-            print(
-                f"{each.label}: {done} of {station} {'in use' if restore else 'set aside'}.{left}"
-            )
+            print(f"{each.label}: {_outcome(list(reports['flag']), station, restore=restore)}.")
+    print("This also holds for reports of that period that come later.")
     print("Forecasts already issued stay as they are, unless you backfill with --replace.")
+
+
+def _moment(text: str, flag: str, *, end: bool) -> datetime:
+    """A time, or the start or the end of a day."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or not 1800 <= moment.year <= 2200:
+        raise InputError(
+            f"{flag} cannot be {text!r}. Write it as in 2024-03-31 or 2024-03-31T06:00."
+        )
+    if len(text) <= len("2024-03-31"):
+        day = Days(moment.date(), moment.date())
+        return day.end if end else day.start
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def _reason(text: str) -> str:
+    """The text on one line, and without the full stop that messages add."""
+    reason = " ".join(text.split()).rstrip(". ")
+    if not reason:
+        raise InputError("--reason is empty. Say why, for whoever reads the flag later.")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in reason):
+        raise InputError(f"--reason cannot be {text!r}. Give plain text, in UTF-8.")
+    return reason
+
+
+def _outcome(flags: list[str], station: str, *, restore: bool) -> str:
+    from ..reports.wording import counted, listed
+
+    left = [flag for flag in flags if flag]
+    if not restore:
+        return f"{counted(len(left), 'report')} of {station} set aside"
+    kept = f"; {len(left):,} still set aside ({listed(sorted(set(left)))})" if left else ""
+    return f"{counted(len(flags) - len(left), 'report')} of {station} in use{kept}"

@@ -145,10 +145,9 @@ class ModelFlags:
         from ..domain.settings.training import Training
 
         given = {name: getattr(self, name) for name in Training.model_fields}
-        days = self.changes and listed(self.changes, date.fromisoformat, "--changes", "2024-05-14")
-        return checked(
-            Training, given | {"exchangeable": self.exchangeable or None, "changes": days}
-        )
+        if self.changes is not None:
+            given["changes"] = listed(self.changes, date.fromisoformat, "--changes", "2024-05-14")
+        return checked(Training, given | {"exchangeable": self.exchangeable or None})
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -63,6 +63,23 @@ def checked_archive(
     readings: Readings, name: str, *, stations: pd.DataFrame | None, leads: Sequence[int] | None
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """The archive of the reports that pass quality control, and the reports that were doubted."""
+    # As in a project made from it, a gauge day ends when the usual run's first total does.
+    first_lead = min(checked_leads(readings, name, leads))
+    gauge_hour = (usual_run_hour(readings) + first_lead) % 24
+    reports = screened(readings, stations=stations, gauge_hour=gauge_hour)
+    if words := summary(reports, readings.variable):
+        log.warning("%s: %s", name, words)
+    readings = replace(readings, observations=reports.loc[reports["flag"] == ""])
+    return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]
+
+
+def usual_run_hour(readings: Readings) -> int:
+    """The hour at which most of the runs start."""
+    return int(readings.forecasts.index.unique("init_time").to_series().dt.hour.mode().iloc[0])
+
+
+def checked_leads(readings: Readings, name: str, leads: Sequence[int] | None) -> Sequence[int]:
+    """The leads that are asked for, or else all, once the forecasts are known to hold them."""
     variable, keys = readings.variable, readings.forecasts.index
     periods = keys.droplevel(["station", "init_time"]).unique()
     held = sorted(lead for lead, hours in periods if hours == variable.hours)
@@ -75,10 +92,4 @@ def checked_archive(
     if absent := [lead for lead in leads or () if lead not in held]:
         choices = ",".join(map(str, held))
         raise InputError(f"{name} has no lead of {absent[0]} h. Choose --leads from {choices}.")
-    # As in a project made from it, a gauge day ends when the usual run's first total does.
-    hour = keys.unique("init_time").hour.to_series().mode().iloc[0] + min(leads or held)
-    reports = screened(readings, stations=stations, gauge_hour=hour % 24)
-    if words := summary(reports, variable):
-        log.warning("%s: %s", name, words)
-    readings = replace(readings, observations=reports.loc[reports["flag"] == ""])
-    return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]
+    return leads or held

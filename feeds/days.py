@@ -51,8 +51,9 @@ def read_observed(
     if days:
         table = joined(days, DAY_KEY)
         # A series is screened later, beside its model. Months hide their days, so it must be now.
-        daily = screened_days(table, variable, stations, named(files)) if by_month else table["obs"]
-        daily = pd.Series(daily).dropna()
+        if by_month:
+            table["obs"] = screened_days(table, variable, stations, named(files))
+        daily = table.loc[:, "obs"].dropna()
         found.append(_monthly_values(daily, variable, options.missing_days) if by_month else daily)
     if not any(map(len, found)):
         raise InputError(
@@ -113,8 +114,8 @@ def screened_days(
     runs = pd.MultiIndex.from_frame(keys.rename(columns={"time": "init_time"}).assign(lead_hours=0))
     reports = keys.assign(value=days["obs"].to_numpy()).dropna()
     readings = Readings(variable, days.filter(["model"]).set_axis(runs), reports)
-    good = _good(readings, stations, None, source).set_index(["station", "time"])["value"]
-    return good.rename_axis(DAY_KEY).reindex(days.index)
+    good = _good(readings, stations, None, source).set_index(["station", "time"])
+    return good.loc[:, "value"].rename_axis(DAY_KEY).reindex(days.index)
 
 
 def _good(

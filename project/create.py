@@ -3,7 +3,6 @@
 import json
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,15 +10,16 @@ from jinja2 import Environment, StrictUndefined
 from pydantic import ValidationError
 
 from ..domain.errors import InputError
-from ..domain.readings import Readings, no_observations
+from ..domain.readings import Readings
 from ..domain.settings import Settings, VariableSettings
 from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
 from ..domain.settings.section import complaint
 from ..domain.settings.sources import FolderSource, GefsSource, IemSource, OgimetSource
 from ..domain.text import read_text
 from ..domain.variables import VARIABLES, Variable, as_variable
-from ..feeds.archives import checked_archive
+from ..feeds.archives import checked_leads, usual_run_hour
 from ..feeds.stations import read_stations, stations_named
+from ..postprocess.archive import to_archive
 from ..postprocess.arrays import ArchiveArrays
 from ..postprocess.method import check_methods
 from ..reports.files import replacing, write_csv
@@ -48,17 +48,13 @@ def create_from_archive(
 ) -> RowCounts:
     """Writes a project with the archive's own run hour and gauge day, and stores the archive."""
     variable = readings.variable
-    archive, _ = checked_archive(
-        replace(readings, observations=no_observations()),
-        source,
-        stations=stations,
-        leads=own.leads,
-    )
+    checked_leads(readings, source, own.leads)
+    # The reports wait for `ingest`, which checks them.
+    archive = to_archive(Readings(variable, readings.forecasts), stations=stations, leads=own.leads)
     ArchiveArrays.of(archive, variable, own.training)  # Refuses unfit patterns and groups.
-    starts = archive["init_time"].dt.hour.to_series()
-    run_hour = int(starts.mode().iloc[0])
+    run_hour = usual_run_hour(readings)
     if variable.hours:
-        leads = archive["lead_hours"].to_numpy()
+        leads, starts = archive["lead_hours"].to_numpy(), archive["init_time"].dt.hour.to_series()
         ends = (run_hour + leads) % 24
         own = own.model_copy(update={"gauge_hour": int(ends[0])})
         if len(set(ends)) > 1 or starts.nunique() > 1 or leads.min() < 24:

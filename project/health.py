@@ -75,9 +75,7 @@ def health_of(project: Project, day: date) -> Health:
         variables[variable.name] = health
         problems += [f"{variable.name}: {text}" for text in _problems(project, health, day)]
         if health.changes:
-            notices.append(
-                f"{variable.name}: {described(health.changes, variable, len(project.stations))}"
-            )
+            notices.append(f"{variable.name}: {described(project, variable, health.changes)}")
     due = [f"{month.first:%Y-%m}" for month in months_due(project, day)]
     problems += [f"The report for {month} is due." for month in due]
     return Health(not problems, problems, day, variables, due, notices)

@@ -3,19 +3,19 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from operator import add
 
 from sqlalchemy import Connection
 
-from ..domain.readings import OBSERVATION_KEY, Readings
-from ..domain.times import DAY, Days
+from ..domain.readings import Readings
+from ..domain.times import Days
 from ..feeds.quality import summary
 from ..feeds.totals import with_gauge_days
 from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received
 from ..store.ensembles import load_ensembles, save_ensembles
-from ..store.observations import reported_between
+from ..store.observations import any_reported
 from .opening import Project
 from .screening import screen_again
 
@@ -80,22 +80,24 @@ def _take_observations(
     variable, new = readings.variable, readings.observations
     stations = {*new["station"].unique(), *(station for station, _ in readings.withdrawn)}
     times = [*new["time"].unique(), *(time for _, time in readings.withdrawn)]
-    if new_forecasts:
-        runs, leads = (
-            readings.forecasts.index.unique(name) for name in ("init_time", "lead_hours")
-        )
-        valid = min(runs) - DAY, max(runs) + timedelta(hours=int(max(leads)))
-        if verified := reported_between(connection, variable, *valid):
-            stations |= set(readings.forecasts.index.unique("station"))
-            times += verified
+    if new_forecasts and any_reported(connection, variable, *(valid := _valid(project, readings))):
+        stations |= set(readings.forecasts.index.unique("station"))
+        times += valid
     if not times:
         return RowCounts()
-    reports, changed = screen_again(
-        connection, project, readings, stations, (min(times), max(times))
-    )
-    brought = reports.merge(new[OBSERVATION_KEY])
-    if not changed or new.empty:
-        return RowCounts()
-    if words := summary(brought, variable):
+    period = min(times), max(times)
+    reports = screen_again(connection, project, readings, stations, period)
+    changed, good = reports["changed"].to_numpy(), (reports["flag"] == "").to_numpy()
+    # A feed sends a report many times, but that it was set aside is news only once.
+    news = reports.loc[changed | (good & reports["time"].between(*period))]
+    if words := summary(news, variable):
         logger.warning("%s", words)
-    return RowCounts(observations=changed, flagged=int((brought["flag"] != "").sum()))
+    stored = 0 if new.empty else int(changed.sum())
+    return RowCounts(observations=stored, flagged=int((changed & ~good).sum()))
+
+
+def _valid(project: Project, readings: Readings) -> tuple[datetime, datetime]:
+    """The period of the reports that could verify the forecasts, or a total derived from them."""
+    runs, leads = (readings.forecasts.index.unique(name) for name in ("init_time", "lead_hours"))
+    first = timedelta(hours=int(min(leads)), minutes=-project.settings.match_minutes)
+    return min(runs) + first, max(runs) + timedelta(hours=int(max(leads)) + readings.variable.hours)

@@ -35,7 +35,7 @@ def load_archive(
     with project.database.transaction() as connection:
         forecasts = load_ensembles(connection, variable, ids, days, leads=leads)
         runs, lead_hours = (forecasts.index.unique(name) for name in ("init_time", "lead_hours"))
-        minutes = _verifying_minutes(runs, lead_hours, match_minutes)
+        minutes = verifying_minutes(runs, lead_hours, match_minutes)
         since, until = days.start - DAY, days.end + timedelta(hours=int(max(lead_hours, default=0)))
         reports = load_observations(connection, variable, ids, since, until, minutes=minutes)
     readings = Readings(variable, forecasts, reports)
@@ -92,12 +92,12 @@ def load_reports(
     ids, minutes = list(project.stations.index), None
     if verifying is not None:
         runs, leads = (verifying.indexes[name] for name in ("init_time", "lead_hours"))
-        minutes = _verifying_minutes(runs, leads, project.settings.match_minutes)
+        minutes = verifying_minutes(runs, leads, project.settings.match_minutes)
     with project.database.transaction() as connection:
         return load_observations(connection, variable, ids, days.start, days.end, minutes=minutes)
 
 
-def _verifying_minutes(runs: pd.Index, leads: pd.Index, match_minutes: int) -> list[int]:
+def verifying_minutes(runs: pd.Index, leads: pd.Index, match_minutes: int) -> list[int]:
     """Gives the minutes of the day in which a report can verify a case. Most reports cannot."""
     starts = {60 * run.hour + run.minute for run in runs}
     valid = {start + 60 * lead for start in starts for lead in leads}

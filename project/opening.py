@@ -99,7 +99,7 @@ def database_of(folder: Path) -> Generator[Database]:
 
 
 def check_choices(folder: Path, settings: Settings, stations: pd.DataFrame) -> None:
-    """Checks the settings that name a method or a column of the station list."""
+    """Checks the settings that name a method, a station or a column of the station list."""
     labels = stations.select_dtypes(exclude="number").columns
     for name, own in settings.variables.items():
         with naming_setting(folder, "variables", name, "methods"):
@@ -108,6 +108,12 @@ def check_choices(folder: Path, settings: Settings, stations: pd.DataFrame) -> N
             raise InputError(
                 f"{place_of(folder, 'variables', name, 'pooling')}: group pooling needs a column"
                 f" {own.group_by!r} in {settings.stations}. Add it, or name another in group_by."
+            )
+        changed = (station for change in own.changes for station in change.stations)
+        if unknown := [station for station in changed if station not in stations.index]:
+            raise InputError(
+                f"{place_of(folder, 'variables', name, 'changes')}: {settings.stations} has no"
+                f" station {unknown[0]!r}. Give its id, or take it out of changes."
             )
 
 

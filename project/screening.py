@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from ..domain.arrays import Booleans
 from ..domain.errors import InputError
 from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.variables import Variable
@@ -14,7 +16,7 @@ from ..feeds.quality.neighbours import neighbours_of
 from ..store.database import lock_until_commit
 from ..store.decisions import load_decisions, save_decision
 from ..store.ensembles import load_latest_runs
-from ..store.observations import load_observations, save_observations
+from ..store.observations import delete_totals, load_observations, save_observations
 from .opening import Project
 
 
@@ -24,36 +26,26 @@ def screen_again(
     readings: Readings,
     touched: Iterable[str],
     period: tuple[datetime, datetime],
-) -> tuple[pd.DataFrame, int]:
+) -> pd.DataFrame:
     """Stores any reports in `readings`, and judges again all that news of a period bears on.
 
-    The news is at the `touched` stations. Gives the reports that were judged, and the number of
-    rows that changed.
+    The news is at the `touched` stations. Gives the reports that were judged; `changed` marks those
+    that are new, or have a new value or verdict.
     """
     variable, near, touched = readings.variable, neighbours_of(project.stations), set(touched)
-    judged = touched | {own for own, others in near.items() if not touched.isdisjoint(others)}
-    needed = sorted(judged.union(*(near.get(station, []) for station in judged)))
+    judged = sorted(touched | {own for own, others in near.items() if touched.intersection(others)})
+    needed = sorted(set(judged).union(*(near.get(station, []) for station in judged)))
     before, after = reach(variable)
     first, last = period[0] - after, period[1] + before
-    since, until = first - before, last + after
-    match_minutes = project.settings.match_minutes
+    reports = _screened(connection, project, readings, needed, first - before, last + after)
+    reports = reports.loc[reports["station"].isin(judged) & reports["time"].between(first, last)]
 
-    stored = load_observations(connection, variable, needed, since, until, kind="given")
-    withdrawn = pd.MultiIndex.from_frame(stored[["station", "time"]]).isin(readings.withdrawn)
-    stored["flag"] = stored["flag"].mask(withdrawn, "withdrawn")
-    given = pd.concat([stored, readings.observations]).drop_duplicates(OBSERVATION_KEY, keep="last")
-    valid = since, until + timedelta(minutes=match_minutes)
-    reports = screened(
-        Readings(variable, load_latest_runs(connection, variable, needed, *valid), given),
-        stations=project.stations,
-        gauge_hour=project.settings.of(variable).gauge_hour,
-        match_minutes=match_minutes,
-        decisions=load_decisions(connection, variable, since, until),
-    )
-    reports = reports.loc[
-        reports["station"].isin(list(judged)) & reports["time"].between(first, last)
-    ]
-    return reports, save_observations(connection, variable, reports, sorted(judged), first, last)
+    stored = load_observations(connection, variable, judged, first, last, kind="all")
+    changed = ~_is_among(reports, stored, list(stored.columns))
+    save_observations(connection, variable, reports.loc[changed])
+    if (lost := ~_is_among(stored, reports, OBSERVATION_KEY)).any():
+        delete_totals(connection, variable, stored.loc[lost])
+    return reports.assign(changed=changed)
 
 
 def decide(
@@ -74,5 +66,37 @@ def decide(
     with project.database.transaction() as connection:
         lock_until_commit(connection, "ingesting")
         save_decision(connection, variable, station, period, set_aside=set_aside, reason=reason)
-        reports, _ = screen_again(connection, project, Readings(variable), [station], period)
+        reports = screen_again(connection, project, Readings(variable), [station], period)
     return reports.loc[(reports["station"] == station) & reports["time"].between(*period)]
+
+
+def _screened(
+    connection: Connection,
+    project: Project,
+    readings: Readings,
+    stations: list[str],
+    since: datetime,
+    until: datetime,
+) -> pd.DataFrame:
+    """Screens the stored reports of those stations and times, with `readings` laid over them."""
+    variable, match_minutes = readings.variable, project.settings.match_minutes
+    stored = load_observations(connection, variable, stations, since, until, kind="given")
+    withdrawn = pd.DataFrame(list(readings.withdrawn), columns=["station", "time"])
+    stored["flag"] = stored["flag"].mask(_is_among(stored, withdrawn, list(withdrawn)), "withdrawn")
+    given = pd.concat([stored, readings.observations]).drop_duplicates(OBSERVATION_KEY, keep="last")
+    valid = since, until + timedelta(minutes=match_minutes)
+    return screened(
+        Readings(variable, load_latest_runs(connection, variable, stations, *valid), given),
+        stations=project.stations,
+        gauge_hour=project.settings.of(variable).gauge_hour,
+        match_minutes=match_minutes,
+        decisions=load_decisions(connection, variable, since, until),
+    )
+
+
+def _is_among(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> Booleans:
+    """Whether each row agrees in those columns with one of the others, which must be distinct."""
+    if rows.empty or others.empty:
+        return np.zeros(len(rows), bool)
+    matched = rows.filter(columns).merge(others.filter(columns), "left", indicator=True)
+    return (matched["_merge"] == "both").to_numpy()

@@ -74,15 +74,13 @@ def load_latest_runs(
     until: datetime,
 ) -> pd.DataFrame:
     """Like `load_ensembles`, but only the shortest lead for each valid time in a period."""
+    # A sort, not a join: the planner knows nothing of rows that this transaction has just stored.
     sql = f"""
-        SELECT station, init_time, lead_hours, hours, array_send(members) AS members
-        FROM ensembles JOIN (
-            SELECT station, max(init_time) AS init_time, min(lead_hours) AS lead_hours
-            FROM ensembles
+        SELECT station, init_time, lead_hours, hours, array_send(members) AS members FROM (
+            SELECT DISTINCT ON (station, {VALID_TIME}) * FROM ensembles
             WHERE {CHOSEN} AND hours = :hours AND {VALID_TIME} BETWEEN :since AND :until
-            GROUP BY station, {VALID_TIME}
-        ) AS latest USING (station, init_time, lead_hours)
-        WHERE {CHOSEN} AND hours = :hours
+            ORDER BY station, {VALID_TIME}, lead_hours
+        ) AS latest
     """
     days = Days((since - timedelta(hours=LONGEST_LEAD)).date(), until.date())
     rows = select(

@@ -12,46 +12,37 @@ from ..domain.variables import Variable
 from .bulk import overlaps, select, stage
 
 CONTENT = ["value", "flag", "derived", "reason", "trains"]
-CHOSEN = "variable = :variable AND station = ANY(:stations) AND time BETWEEN :since AND :until"
 # The columns, besides the key and the value, and the rows of each kind of selection.
 KINDS = {
     "good": ("trains", "flag = '' AND hours = :hours"),
     "given": ("flag", "NOT derived"),
     "doubted": ("flag, reason", "NOT trains"),
+    "all": ("flag, derived, reason, trains", "true"),
 }
 
 
-def save_observations(
-    connection: Connection,
-    variable: Variable,
-    reports: pd.DataFrame,
-    stations: Sequence[str],
-    since: datetime,
-    until: datetime,
-) -> int:
-    """Stores all the screened reports of some stations and times; counts the rows that changed.
+def save_observations(connection: Connection, variable: Variable, reports: pd.DataFrame) -> None:
+    """Stores screened reports. A new value replaces the stored one. Writers must take turns."""
+    # Staged text is padded to its longest, which would make every row as wide as a reason.
+    for _, rows in reports.groupby(reports["reason"] != ""):
+        stage(connection, {name: rows[name] for name in [*OBSERVATION_KEY, *CONTENT]})
+        insert = "INSERT INTO observations SELECT :variable, * FROM staged"
+        if overlaps(connection, "observations", "time", variable.name):
+            insert += f"""
+                ON CONFLICT ON CONSTRAINT observations_pkey DO UPDATE
+                SET ({", ".join(CONTENT)}) = (excluded.{", excluded.".join(CONTENT)})
+            """
+        connection.execute(text(insert), {"variable": variable.name})
 
-    A new value replaces the stored one, as a correction does. A derived total that is not among
-    them has lost a part, and goes. Writers must take turns.
+
+def delete_totals(connection: Connection, variable: Variable, totals: pd.DataFrame) -> None:
+    """Deletes derived totals that can no longer be had. What a feed gave is never deleted."""
+    stage(connection, {name: totals[name] for name in OBSERVATION_KEY})
+    sql = """
+        DELETE FROM observations WHERE variable = :variable AND derived
+        AND (station, time, hours) IN (SELECT station COLLATE "C", time, hours FROM staged)
     """
-    stage(connection, {name: reports[name] for name in [*OBSERVATION_KEY, *CONTENT]})
-    chosen = {"variable": variable.name, "stations": list(stations), "since": since, "until": until}
-    insert = "INSERT INTO observations SELECT :variable, * FROM staged"
-    if overlaps(connection, "observations", "time", variable.name):
-        insert += f"""
-            ON CONFLICT ON CONSTRAINT observations_pkey DO UPDATE
-            SET ({", ".join(CONTENT)}) = (excluded.{", excluded.".join(CONTENT)})
-            WHERE observations IS DISTINCT FROM excluded
-        """
-        lost = f"""
-            DELETE FROM observations WHERE {CHOSEN} AND derived AND (station, time) IN (
-                SELECT station, time FROM observations WHERE {CHOSEN} AND derived
-                EXCEPT SELECT station COLLATE "C", time FROM staged WHERE hours = :hours
-            )
-        """
-        if variable.hours:
-            connection.execute(text(lost), chosen | {"hours": variable.hours})
-    return connection.execute(text(insert), chosen).rowcount
+    connection.execute(text(sql), {"variable": variable.name})
 
 
 def load_observations(
@@ -61,20 +52,21 @@ def load_observations(
     since: datetime,
     until: datetime,
     *,
-    kind: Literal["good", "given", "doubted"] = "good",
+    kind: Literal["good", "given", "doubted", "all"] = "good",
     minutes: Sequence[int] | None = None,
 ) -> pd.DataFrame:
     """Reports as in `Readings.observations`, with their verdicts.
 
-    They are the `good` ones of the variable's own period, all that the feeds have `given`, or the
-    `doubted` ones. `minutes` keeps only the reports made in those minutes of the day.
+    They are the `good` ones of the variable's own period, those that the feeds have `given`, the
+    `doubted` ones, or `all`. `minutes` keeps only the reports made in those minutes of the day.
     """
     verdict, condition = KINDS[kind]
     rows = select(
         connection,
         f"""
         SELECT station, time, hours, value, {verdict} FROM observations
-        WHERE {CHOSEN} AND {condition}
+        WHERE variable = :variable AND station = ANY(:stations)
+          AND time BETWEEN :since AND :until AND {condition}
           AND (:minutes IS NULL
                OR (60 * date_part('hour', time) + date_part('minute', time))::int = ANY(:minutes))
         """,
@@ -88,14 +80,12 @@ def load_observations(
     return rows.astype({name: KEY_TYPES[name] for name in OBSERVATION_KEY})
 
 
-def reported_between(
+def any_reported(
     connection: Connection, variable: Variable, since: datetime, until: datetime
-) -> tuple[datetime, datetime] | None:
-    """The times of the first and the last report in a period, if it has any."""
+) -> bool:
     sql = """
-        SELECT min(time), max(time) FROM observations
+        SELECT min(time) FROM observations
         WHERE variable = :variable AND time BETWEEN :since AND :until
     """
     chosen = {"variable": variable.name, "since": since, "until": until}
-    first, last = connection.execute(text(sql), chosen).one()
-    return first and (first.replace(tzinfo=None), last.replace(tzinfo=None))
+    return connection.scalar(text(sql), chosen) is not None

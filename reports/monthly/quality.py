@@ -14,9 +14,10 @@ def data_quality(issued: Issued, stations: pd.DataFrame) -> Section:
     doubted, unit = issued.doubted, issued.variable.unit
     if doubted is None or doubted.empty:
         return Section(TITLE, ["No report of this period was set aside."], folded=True)
-    names = doubted["station"].map(station_names(stations, doubted["station"].unique()))
+    ids = doubted.loc[:, "station"]
+    names = station_names(stations, ids.unique()).loc[ids].set_axis(ids.index)
     flags = doubted["flag"].replace("", "borne out")
-    count = int((doubted["flag"] != "").sum())
+    count = len(doubted.loc[doubted["flag"] != ""])
     lead = (
         f"Quality control set aside {counted(count, 'report')} of this period. Those are in no"
         " score on this page, and no forecast learns from them. A report that is “borne out” is"
