@@ -1,13 +1,13 @@
-"""Notices a change of model or of site, from a step in a station's errors."""
+"""Notices a change of model or of site, from a step in the forecasts' errors."""
 
 import json
 from dataclasses import dataclass
 from datetime import date
-from statistics import median_low
 
 import numpy as np
 import pandas as pd
 
+from ..domain.arrays import Floats
 from ..domain.settings.file import SETTINGS_FILE
 from ..domain.settings.training import Change
 from ..domain.times import DAY, Days
@@ -20,58 +20,70 @@ from ..store.observations import load_observations
 from .loading import verifying_minutes
 from .opening import Project
 
-LIKELY = 0.9
+# A network is one test and its stations are many, so each of those needs the higher chance.
+LIKELY_IN_A_NETWORK, LIKELY_AT_A_STATION = 0.5, 0.9
+# With fewer stations, one that steps would move their median.
+FEWEST_IN_A_NETWORK = 3
 
 
 @dataclass(frozen=True)
 class SuspectedChange:
-    """From about the run of `since`, the reports have been `size` higher against the model."""
+    """From about the run of `since`, the reports have been `size` higher against the model.
 
-    station: str
+    `station` is None for the whole network.
+    """
+
+    station: str | None
     since: date
     size: float
 
 
 def suspected_changes(project: Project, variable: Variable, day: date) -> list[SuspectedChange]:
-    """The recent steps that the settings do not state, the largest first."""
+    """A recent step of the whole network, or else those of its stations, the largest first."""
     if variable.support == "mass_at_zero":  # Weeks of rain are too few wet days to tell.
         return []
     rows = _errors(project, variable, Days(day - (SPAN_DAYS - 1) * DAY, day))
     if rows.empty:
         return []
-    last = max(rows["run"].unique())
-    daily = rows.pivot_table("error", "station", "run")
-    daily = daily.reindex(columns=pd.date_range(end=last, periods=SPAN_DAYS))
-    chance, size, age = (
-        each[:, -1] for each in recent_steps(daily.to_numpy(), variable.checks.error)
+    days = pd.date_range(end=max(rows["run"].unique()), periods=SPAN_DAYS)
+    errors = rows.pivot_table("error", "station", "run").reindex(columns=days)
+    levels = rows.pivot_table("guess", "station").to_numpy()[:, 0]
+    enough = errors.notna().to_numpy().sum(axis=0) >= FEWEST_IN_A_NETWORK
+    network = pd.DataFrame([np.where(enough, errors.median(), np.nan)], pd.Index([None]), days)
+    return _steps(network, levels.mean(keepdims=True), variable, LIKELY_IN_A_NETWORK) or _steps(
+        errors, levels, variable, LIKELY_AT_A_STATION
     )
-    level = rows.pivot_table("guess", "station").loc[daily.index, "guess"].to_numpy()
-    size = in_own_unit(level + size, variable) - in_own_unit(level, variable)
-    found = [
-        SuspectedChange(station, last.date() - round(age[at]) * DAY, round(float(size[at]), 1))
-        for at, station in enumerate(daily.index)
-        if chance[at] > LIKELY
-    ]
-    return sorted(found, key=lambda each: -abs(each.size))
 
 
 def described(project: Project, variable: Variable, changes: list[SuspectedChange]) -> str:
     """The steps in words, with their likely cause and the setting that would state it."""
-    largest, count, stations = changes[0], len(changes), len(project.stations)
-    step = f"{largest.size:+g} {variable.unit} since about {largest.since}"
-    if count > max(1, stations / 2):
-        change = Change(date=median_low(each.since for each in changes))
-        seen = f"at {count:,} of {stations:,} stations, most at {largest.station} ({step})"
-        cause = "the model"
+    largest, others = changes[0], len(changes) - 1
+    step = f"by {largest.size:+g} {variable.unit} around {largest.since}"
+    if largest.station is None:
+        change = Change(date=largest.since)
+        seen = f"the network's errors stepped {step}. If the model changed"
     else:
         change = Change(date=largest.since, stations=(largest.station,))
-        seen = f"at {largest.station} by {step}" + f", and at {count - 1:,} more" * (count > 1)
-        cause = "that site"
+        more = f", the most of {others + 1:,} stations" if others else ""
+        seen = f"the errors at {largest.station} stepped {step}{more}. If that site changed"
     stated = ", ".join(map(_as_toml, [*project.settings.of(variable).changes, change]))
-    return (
-        f"the errors stepped {seen}. If {cause} changed, set this under"
-        f" [variables.{variable.name}] in {SETTINGS_FILE}: changes = [{stated}]"
-    )
+    table = f"[variables.{variable.name}] in {SETTINGS_FILE}"
+    return f"{seen}, set this under {table}: changes = [{stated}]"
+
+
+def _steps(
+    errors: pd.DataFrame, levels: Floats, variable: Variable, likely: float
+) -> list[SuspectedChange]:
+    """From errors by station and day. A step is sized at the usual level of the forecasts."""
+    steps, last = recent_steps(errors.to_numpy(), variable.checks.error), max(errors.columns).date()
+    chance, size, age = (each[:, -1] for each in steps)
+    size = in_own_unit(levels + size, variable) - in_own_unit(levels, variable)
+    found = [
+        SuspectedChange(station, last - round(age[at]) * DAY, round(float(size[at]), 1))
+        for at, station in enumerate(errors.index)
+        if chance[at] > likely
+    ]
+    return sorted(found, key=lambda each: -abs(each.size))
 
 
 def _errors(project: Project, variable: Variable, days: Days) -> pd.DataFrame:

@@ -26,7 +26,7 @@ class VariableHealth:
     """`fallbacks` counts the statuses of the latest day's forecasts that are not `ok`.
 
     `crps_gain` is each method's recent gain over the raw ensemble, in per cent. `changes` are
-    recent steps in the stations' errors.
+    recent steps in the errors.
     """
 
     latest_run: datetime | None

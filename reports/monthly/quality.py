@@ -20,9 +20,10 @@ def data_quality(issued: Issued, stations: pd.DataFrame) -> Section:
     count = len(doubted.loc[doubted["flag"] != ""])
     lead = (
         f"Quality control set aside {counted(count, 'report')} of this period. Those are in no"
-        " score on this page, and no forecast learns from them. A report that is “borne out” is"
-        " scored, but was doubted when it came and is not learnt from."
+        " score on this page, and no forecast learns from them."
     )
+    if count < len(doubted):
+        lead += " One that was doubted when it came, and then “borne out”, is only scored."
     by_station = pd.crosstab(names.rename("Station"), flags.str.capitalize())
     by_station = by_station.assign(All=by_station.sum(axis=1)).sort_values("All", ascending=False)
     listed = pd.DataFrame(
@@ -31,8 +32,8 @@ def data_quality(issued: Issued, stations: pd.DataFrame) -> Section:
             "Time, UTC": doubted["time"].dt.strftime("%Y-%m-%d %H:%M"),
             "Flag": flags,
             "Reason": [
-                f"{number(value, 'g')} {unit} {reason}."
-                for value, reason in zip(doubted["value"], doubted["reason"], strict=True)
+                f"{number(value, 'g')} {unit}{f' in {hours} h' if hours else ''} {reason}."
+                for value, hours, reason in doubted[["value", "hours", "reason"]].to_numpy()
             ],
         }
     ).sort_values(["Time, UTC", "Station"], ascending=[False, True])
