@@ -39,6 +39,7 @@ SECTIONS_OF_SETTINGS = {
     "Settings": ["settings.md#the-project"],
     "VariableSettings": ["settings.md#variablesname"],
     "Training": ["methods.md#training"],
+    "Change": ["settings.md#known-changes"],
     "Schedule": ["settings.md#schedule"],
     "Services": ["settings.md#services"],
     "ReadOptions": ["data.md#options", *GRIDS],
