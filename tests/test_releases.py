@@ -1,12 +1,20 @@
 """What a released version stored opens whole in this one."""
 
 import tarfile
+from datetime import UTC, date, datetime
+from zipfile import ZipFile
 
 import pandas as pd
 import pytest
 
+from aftercast.domain.times import Days
+from aftercast.domain.variables import WIND_SPEED
+from aftercast.feeds.quality.screening import SENSOR_REASONS
 from aftercast.postprocess.families import FAMILIES
+from aftercast.project.batches import Batch
+from aftercast.project.calibration import issue_forecasts
 from aftercast.project.opening import open_project
+from aftercast.store.database import Database
 from support.projects import query
 from support.releases import RELEASES
 
@@ -48,3 +56,27 @@ def test_the_embedded_server_opens_a_data_folder_that_a_release_made(aftercast, 
         archive.extractall(tmp_path, filter="tar")
     with open_project(tmp_path):  # Keeps the server up between the queries.
         assert_same_views(aftercast, tmp_path, release)
+
+
+def test_flags_from_before_there_were_reasons_are_given_theirs(aftercast, database_url, tmp_path):
+    flags, backup = ["range", "spike", "stuck"], tmp_path / "flagged.zip"
+    with ZipFile(RELEASES[0] / "project.zip") as released, ZipFile(backup, "w") as flagged:
+        for name in released.namelist():
+            content = released.read(name)
+            for flag in flags * (name == "tables/observations.tsv"):
+                content = content.replace(b"\t\tf\n", f"\t{flag}\tf\n".encode(), 1)
+            flagged.writestr(name, content)
+    aftercast("restore", backup, "--project", tmp_path / "project")
+    sql = "SELECT flag, reason, trains FROM observations WHERE reason <> '' OR NOT trains"
+    assert set(Database(database_url).rows(sql)) == {
+        (flag, SENSOR_REASONS[flag], False) for flag in flags
+    }
+
+
+def test_settings_without_changes_keep_their_fingerprint(aftercast, database_url, tmp_path):
+    aftercast("restore", RELEASES[0] / "project.zip", "--project", tmp_path)
+    released = query(aftercast, tmp_path, "SELECT * FROM configurations")
+    with open_project(tmp_path) as project:
+        batch = Batch(project, WIND_SPEED, ["a"], Days(date(2024, 1, 20), date(2024, 1, 20)))
+        assert issue_forecasts(batch, replace_before=datetime.now(UTC)).forecasts == 3
+    assert_same_rows(query(aftercast, tmp_path, "SELECT * FROM configurations"), released)

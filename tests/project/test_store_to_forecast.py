@@ -8,37 +8,21 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from aftercast.domain.readings import Readings
-from aftercast.domain.settings import Settings
 from aftercast.domain.times import Days
 from aftercast.domain.variables import VARIABLES, WIND_SPEED
-from aftercast.feeds.simulation import simulate, simulated_stations
+from aftercast.feeds.simulation import simulate
 from aftercast.postprocess import calibrate, to_archive
 from aftercast.project.batches import Batch, split
 from aftercast.project.calibration import first_pass, issue_forecasts, second_pass
 from aftercast.project.ingest import ingest
 from aftercast.project.loading import load_archive
-from aftercast.project.opening import Project
-from aftercast.store.database import Database
 from aftercast.store.forecasts import load_forecasts
-from aftercast.store.schema import prepare
 from support.ensembles import assert_same_forecasts
 
 LAST = date(2024, 1, 20)
 DAYS, LAST_DAY = Days(date(2024, 1, 1), LAST), Days(LAST, LAST)
-
-
-@pytest.fixture
-def new_project(database_url, tmp_path):
-    def create(variable="wind_speed", *, stations=1, **own):
-        settings = Settings.model_validate({"variables": {variable: {"methods": "emos", **own}}})
-        project = Project(tmp_path, settings, simulated_stations(stations), Database(database_url))
-        prepare(project.database)
-        return project
-
-    return create
 
 
 def stored(project, variable=WIND_SPEED, days=DAYS):
