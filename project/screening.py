@@ -81,9 +81,7 @@ def _screened(
     """Screens the stored reports of those stations and times, with `readings` laid over them."""
     variable, match_minutes = readings.variable, project.settings.match_minutes
     stored = load_observations(connection, variable, stations, since, until, kind="given")
-    withdrawn = pd.DataFrame(list(readings.withdrawn), columns=["station", "time"])
-    stored["flag"] = stored["flag"].mask(_is_among(stored, withdrawn, list(withdrawn)), "withdrawn")
-    given = pd.concat([stored, readings.observations]).drop_duplicates(OBSERVATION_KEY, keep="last")
+    given = _updated(stored, readings)
     valid = since, until + timedelta(minutes=match_minutes)
     return screened(
         Readings(variable, load_latest_runs(connection, variable, stations, *valid), given),
@@ -92,6 +90,15 @@ def _screened(
         match_minutes=match_minutes,
         decisions=load_decisions(connection, variable, since, until),
     )
+
+
+def _updated(stored: pd.DataFrame, readings: Readings) -> pd.DataFrame:
+    """New values replace the stored, but only a correction brings back one that was withdrawn."""
+    corrected = stored.set_index(["station", "time"]).index.isin(set(readings.withdrawn))
+    void = stored.loc[(stored["flag"] == "withdrawn") & ~corrected]
+    new = readings.observations.merge(void, "left", [*OBSERVATION_KEY, "value"])
+    stored = stored.assign(flag=stored["flag"].mask(corrected, "withdrawn"))
+    return pd.concat([stored, new]).drop_duplicates(OBSERVATION_KEY, keep="last")
 
 
 def _is_among(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> Booleans:

@@ -9,6 +9,7 @@ from ...domain.errors import InputError
 from ...domain.units import convert
 from ...domain.variables import VARIABLES
 from ..codes import eccodes
+from .gts_headers import correction_in_heading
 from .report import Report, ReportFile, Values
 
 Element = tuple[str, Any]
@@ -24,8 +25,15 @@ _WIGOS = (
     "wigosLocalIdentifierCharacter",
 )
 _OTHER_IDS = (_WIGOS[-1], "icaoLocationIndicator", "shortStationName", "nationalStationNumber")
+_MOVING_IDS = (
+    "shipOrMobileLandStationIdentifier",
+    "buoyOrPlatformIdentifier",
+    "marineObservingPlatformIdentifier",
+)
+# The issuers of WIGOS ids for buoys and ships, whose local part may look like a land station's id.
+_MARINE_ISSUERS = (20002, 20003, 20004, 20007, 22000)
 _CONTEXT = {"blockNumber", "stationNumber", "timePeriod", "timeIncrement", _HEIGHT}.union(
-    _TIME, _WIGOS, _OTHER_IDS
+    _TIME, _WIGOS, _OTHER_IDS, _MOVING_IDS
 )
 _ELEMENTS = {name: each for each in VARIABLES.values() for name in each.names.bufr[0].split()}
 _HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
@@ -33,12 +41,13 @@ _HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "d": 24}
 
 def decode_bufr(data: bytes, source: str) -> ReportFile:
     decoded = ReportFile(source)
-    for number, message in enumerate(_messages(data, source), start=1):
+    for number, (heading, message) in enumerate(_messages(data, source), start=1):
         try:
-            correction, subsets = _unpacked(message)
+            update, subsets = _unpacked(message)
         except (eccodes.CodesInternalError, ValueError) as fault:
             decoded.faults.append(f"message {number} cannot be used: {fault}")
             continue
+        correction = max(update, correction_in_heading(heading))
         for elements in subsets:
             try:
                 decoded.reports.append(_report(elements, correction))
@@ -47,13 +56,15 @@ def decode_bufr(data: bytes, source: str) -> ReportFile:
     return decoded
 
 
-def _messages(data: bytes, source: str) -> Iterator[bytes]:
+def _messages(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
+    """Each message, after the text that leads up to it."""
     end = 0
     while found := re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL).search(data, end):
+        heading = data[end : found.start()].decode("ascii", "replace")
         end = max(found.start() + int.from_bytes(found[1]), found.end())
         if end > len(data):
             raise InputError(f"{source}: the last BUFR message is cut short. Copy the file again.")
-        yield data[found.start() : end]
+        yield heading, data[found.start() : end]
 
 
 def _unpacked(message: bytes) -> tuple[int, list[list[Element]]]:
@@ -123,6 +134,8 @@ def _report(elements: list[Element], correction: int) -> Report:
 
 
 def _names(first: dict[str, Any]) -> tuple[str, ...]:
+    if any(map(first.get, _MOVING_IDS)) or first.get("wigosIssuerOfIdentifier") in _MARINE_ISSUERS:
+        raise ValueError("a report is from a ship, a buoy or a mobile station")
     names = [str(first[name]) for name in _OTHER_IDS if first.get(name) is not None]
     if None not in (wigos := [first.get(name) for name in _WIGOS]):
         names.append("-".join(map(str, wigos)))

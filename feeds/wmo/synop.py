@@ -13,15 +13,19 @@ _RAIN_HOURS = dict(zip("123456789", (6, 12, 18, 24, 1, 2, 3, 9, 15), strict=True
 _GROUP = re.compile(r"[0-9/]{5}")
 _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|99|//)[0-9/]{2}")
 _WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
+_NIL = re.compile(r"[0-9]{5} NIL")
+# YYGGi 99LLL QLLLL: the time and the position with which a ship, a buoy or a mobile station opens.
+_POSITION = re.compile(r"\b[0-3][0-9][0-2][0-9][0-9/] 99[0-8][0-9/]{2} [1357][01][0-9/]{3}")
 
 
 def decode_synop(text: str, source: str, dating: Dating) -> ReportFile:
     decoded = ReportFile(source)
     for line, groups, whole in _split(_with_end_signs(text), dating):
-        if "NIL" in groups:
+        is_nil = "NIL" in groups
+        if is_nil and not (line.correction and _NIL.fullmatch(" ".join(groups[1:]))):
             continue
         try:
-            if not whole:
+            if not (whole or is_nil):
                 raise ValueError("the report is cut short")
             decoded.reports.append(_report(groups, line, source))
         except ValueError as fault:
@@ -34,7 +38,8 @@ def _with_end_signs(text: str) -> str:
     if "=" in text:
         return text
     rows = re.findall(r"(?m)^[0-9]{5} .*", text)
-    return re.sub(r"(?m)^[0-9]{5} .*", r"\g<0>=", text) if all(map(_OPENING.match, rows)) else text
+    one_each = all(_OPENING.match(row) or _NIL.match(row) for row in rows)
+    return re.sub(r"(?m)^[0-9]{5} .*", r"\g<0>=", text) if one_each else text
 
 
 def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
@@ -43,12 +48,12 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
     groups: list[str] = []
     first, whole_without_sign = None, "=" not in text
     for line in lines_of(text, dating):
-        if opening and first and groups and _opens_another(line, groups[0]):
+        if opening and first and groups and _opens_another(line, groups):
             yield first, opening + groups, whole_without_sign
             groups = []
         words = line.text.replace("=", " = ").split()
         for word in ["HEADING", *words] if line.fresh else words:
-            if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX"):
+            if word in ("=", "HEADING", "AAXX", "BBXX", "OOXX", "ZZYY"):
                 # A lone number is the serial number of the next bulletin.
                 if opening and first and groups and not re.fullmatch(r"\d{3,5}", " ".join(groups)):
                     yield first, opening + groups, word == "=" or whole_without_sign
@@ -64,38 +69,50 @@ def _split(text: str, dating: Dating) -> Iterator[tuple[Line, list[str], bool]]:
         yield first, opening + groups, whole_without_sign
 
 
-def _opens_another(line: Line, station: str) -> bool:
-    """A report whose end is lost must not swallow the next, whose groups could pass for rain."""
-    is_report = len(station) == 5 and _WITH_TEMPERATURE.match(line.text) is not None
-    return is_report and line.text[:2] == station[:2] and not line.fresh
+def _opens_another(line: Line, groups: list[str]) -> bool:
+    """A report whose end is lost must not swallow the next, whose groups could pass for rain.
+
+    But the rest of a ship's report, from its longitude on, looks just like a land station's.
+    """
+    if line.fresh or not _WITH_TEMPERATURE.match(line.text):
+        return False
+    same_block = len(groups[0]) == 5 and line.text[:2] == groups[0][:2]
+    return same_block and not _POSITION.search(" ".join([*groups, line.text[:5]]))
 
 
 def _report(groups: list[str], line: Line, source: str) -> Report:
     stamp, *groups = groups
     if not re.fullmatch(r"[0-9]{4}[0-9/]", stamp):
         raise ValueError(f"{stamp[:12]!r} is not a day and an hour")
-    if not _OPENING.fullmatch(" ".join(groups[:3])):
-        raise ValueError(f"{' '.join(groups[:3])[:24]!r} does not open a report")
+    if _POSITION.search(" ".join(groups)):
+        raise ValueError("the report is from a ship or a mobile station, or runs into one")
+    opening = " ".join(groups[:3])
+    if not (_OPENING.fullmatch(opening) or _NIL.fullmatch(opening)):
+        raise ValueError(f"{opening[:24]!r} does not open a report")
     time = line.dating.time_of(int(stamp[:2]), int(stamp[2:4]), 0, source)
-    station, rain_indicator, speed, rest = groups[0], groups[1][0], groups[2][3:], groups[3:]
+    values = {} if "NIL" in groups else _values(groups[1:], stamp[4], time.hour)
+    return Report("SYNOP", (groups[0],), time, values, line.correction)
+
+
+def _values(groups: list[str], wind_indicator: str, hour: int) -> Values:
+    """What the groups after the station's number say."""
+    rain_indicator, speed, rest = groups[0][0], groups[1][3:], groups[2:]
     if speed == "99":
         speed = rest.pop(0)[2:] if rest and re.fullmatch("00[0-9/]{3}", rest[0]) else ""
     first, third = _section_1(rest), _section_3(rest)
     values: Values = {}
-    if speed.isdigit() and stamp[4] in _WIND_UNITS:
-        values |= group_values("SYNOP", "ff", int(speed), _WIND_UNITS[stamp[4]])
+    if speed.isdigit() and wind_indicator in _WIND_UNITS:
+        values |= group_values("SYNOP", "ff", int(speed), _WIND_UNITS[wind_indicator])
     if found := re.fullmatch(r"1([01])(\d{3})", first.get("1", "")):
         sign = -1 if found[1] == "1" else 1
         values |= group_values("SYNOP", "TTT", sign * int(found[2]) / 10, "C")
     if rain_indicator == "3":
-        values |= _amount(0, _hours_since_last_report(time.hour))
+        values |= _amount(0, _hours_since_last_report(hour))
     values |= _rain(first.get("6", ""))
     # Radiation groups may start with 6 too. If iR promises rain here, it is the last such group.
     if rain_indicator in "02":
         values |= _rain(third.get("6", ""))
-    if (tenths := third.get("7", "")[1:]).isdigit():
-        values |= _amount(0 if tenths == "9999" else int(tenths) / 10, 24)
-    return Report("SYNOP", (station,), time, values, line.correction)
+    return values | _daily_rain(third.get("7", ""))
 
 
 def _section_1(groups: list[str]) -> dict[str, str]:
@@ -113,7 +130,9 @@ def _section_3(groups: list[str]) -> dict[str, str]:
     national = groups.index("555") if "555" in groups else len(groups)
     if "333" not in groups[:national]:
         return {}
-    if groups.count("333") > 1:
+    # Only the state of the ice may be in words. Any other word is a call sign.
+    before = takewhile(lambda group: group != "ICE", groups[: groups.index("333")])
+    if groups.count("333") > 1 or re.search("[A-Z]", "".join(before)):
         raise ValueError("two reports have run together")
     rest = groups[groups.index("333") + 1 : national]
     own = takewhile(lambda group: group != "444" and group[0] not in "89", rest)
@@ -131,11 +150,24 @@ def _checked(groups: Iterator[str]) -> list[str]:
 
 
 def _rain(group: str) -> Values:
-    """6RRRt: whole millimetres up to 989, then 990 for a trace and 991 to 999 for tenths."""
-    if not group.isdigit() or group[4] not in _RAIN_HOURS:
+    """6RRRt: whole millimetres up to 988, then 990 for a trace and 991 to 999 for tenths.
+
+    989 says only that the amount is off the scale.
+    """
+    if not group.isdigit() or group[1:4] == "989" or group[4] not in _RAIN_HOURS:
         return {}
     amount = int(group[1:4])
     return _amount(amount if amount < 990 else amount % 10 / 10, _RAIN_HOURS[group[4]])
+
+
+def _daily_rain(group: str) -> Values:
+    """7RRRR: tenths of a millimetre in 24 hours, and 9999 for a trace.
+
+    9990 to 9998 are no amounts: observers write them by habit, as the 6-group's code for tenths.
+    """
+    if group == "79999":
+        return _amount(0, 24)
+    return _amount(int(group[1:]) / 10, 24) if group.isdigit() and group < "79990" else {}
 
 
 def _amount(millimetres: float, hours: int) -> Values:
