@@ -12,9 +12,7 @@ from ..domain.errors import InputError
 from ..domain.readings import Readings
 from ..domain.settings.reading import ReadOptions
 from ..domain.variables import Variable
-from ..postprocess.archive import to_archive
 from .files import read_files
-from .quality import screened, summary
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +61,9 @@ def checked_archive(
     readings: Readings, name: str, *, stations: pd.DataFrame | None, leads: Sequence[int] | None
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """The archive of the reports that pass quality control, and the reports that were doubted."""
+    from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
+    from .quality import screened, summary
+
     # As in a project made from it, a gauge day ends when the usual run's first total does.
     first_lead = min(checked_leads(readings, name, leads))
     gauge_hour = (usual_run_hour(readings) + first_lead) % 24

@@ -92,7 +92,7 @@ def _take_observations(
     news = reports.loc[changed | (good & reports["time"].between(*period))]
     if words := summary(news, variable):
         logger.warning("%s", words)
-    stored = 0 if new.empty else int(changed.sum())
+    stored = int(changed.sum()) if len(new) or readings.withdrawn else 0
     return RowCounts(observations=stored, flagged=int((changed & ~good).sum()))
 
 

@@ -101,7 +101,10 @@ def test_observations_are_matched_to_the_month_that_is_forecast(file):
 
 def test_a_month_may_lack_three_days_which_count_as_its_mean(file, caplog):
     days = pd.date_range("2020-01-01", "2020-03-31").delete([0, 1, 2, 70, 71, 72, 73])
-    rows = pd.DataFrame({"station": "a", "date": days, "value": 2.0})
+    # Each month's mean is 2. A value that never changed would be set aside as stuck.
+    rows = pd.DataFrame(
+        {"station": "a", "date": days, "value": [1.0, 3] * 28 + [2] + [1, 3] * 13 + [2]}
+    )
     with caplog.at_level(logging.WARNING):
         assert observed(file, rows, by_month=True) == {"2020-01-01": 62, "2020-02-01": 58}
     assert "1 of 3 months" in caplog.text
