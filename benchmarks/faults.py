@@ -26,13 +26,14 @@ from aftercast.postprocess import calibrate, crps
 
 from .skill import DEFAULT_FOLDER
 
-SEED, TRIALS = 1, 12
+SEED, TRIALS = 1, 10
 MOST_STATIONS = 12
 ARCHIVES = {
     "temperature": (
         "t2m_ecmwf_germany",
         "t2m_ecmwf_hannover",
         "t2m_gefs_fcr",
+        "t2m_icon_karlsruhe_hourly",
         "t2m_uwme_northwest",
         "tmax_ldaps_seoul",
     ),
@@ -67,6 +68,7 @@ FAULTS: dict[str, dict[str, Slip]] = {
     },
 }
 GROSS = 10
+TARGETS = {"temperature": 1.5, "wind_speed": 1.0, "precipitation": 3.0}
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Sample:
         return Training(exchangeable=("p*",) * ("p01" in self.readings.forecasts))
 
     def small(self) -> Self:
-        """The stations with the most reports, at the first lead of a day or more and the next day's."""
+        """The stations with most reports, at the first lead from 24 h on, and a day later."""
         keys = self.readings.forecasts.index.to_frame(index=False)
         ids = self.reports["station"].value_counts().index[:MOST_STATIONS]
         first = keys["lead_hours"][keys["lead_hours"] >= 24].min()
@@ -145,7 +147,10 @@ class Sample:
 
 
 def single_faults(sample: Sample, random: np.random.Generator) -> Iterator[dict]:
-    """One gross report, at a station with its history or among a new station's first five."""
+    """One gross report, at a station with its history or among a new station's first five.
+
+    It is set against the true report, and against the gap that a perfect check would leave.
+    """
     sample, slips = sample.small(), list(FAULTS[sample.variable].values())
     start, end = sample.reports["time"].agg(["min", "max"])
     margin = min(90 * DAY, (end - start) / 3)
@@ -166,12 +171,16 @@ def single_faults(sample: Sample, random: np.random.Generator) -> Iterator[dict]
             yield {
                 "station": "new" if is_new else "old",
                 "method": method,
-                "case": f"{station} {time:%F} {wrong[row]:g}",
-                "moved": abs(bad["median"] - good["median"]).max().item(),
-                "beyond": abs(bad["median"] - gap["median"]).max().item(),
-                "CRPS beyond": 100 * (crps(bad, obs).mean() / crps(gap, obs).mean() - 1).item(),
-                "CRPS": 100 * (crps(bad, obs).mean() / crps(good, obs).mean() - 1).item(),
+                "effect": _effect(bad, good, obs, sample.variable),
+                "beyond the gap": _effect(bad, gap, obs, sample.variable),
             }
+
+
+def _effect(bad: xr.Dataset, good: xr.Dataset, obs: xr.DataArray, variable: str) -> float:
+    """The largest move of a median, or for rain the rise in CRPS in %."""
+    if variable == "precipitation":
+        return 100 * (crps(bad, obs).mean() / crps(good, obs).mean() - 1).item()
+    return abs(bad["median"] - good["median"]).max().item()
 
 
 def many_faults(sample: Sample, random: np.random.Generator) -> Iterator[dict]:
@@ -210,7 +219,7 @@ def highest_winds(sample: Sample, _: np.random.Generator) -> Iterator[dict]:
 
 
 def jumps(sample: Sample, random: np.random.Generator) -> Iterator[dict]:
-    """The CRPS of `adaptive` in the second week after the model's bias jumps by 3 K, and without."""
+    """The CRPS of `adaptive` in the second week after the bias jumps by 3 K, and without."""
     sample = sample.small()
     runs = sample.readings.forecasts.index.unique("init_time").sort_values()
     settled = runs[min(60, len(runs) // 2) :]
@@ -243,10 +252,14 @@ def _counts(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _worst(rows: pd.DataFrame) -> pd.DataFrame:
-    """The median's largest move, or for rain the rise in CRPS in %: the mean trial and the worst."""
-    effect = rows["CRPS"].where(rows["variable"] == "precipitation", rows["moved"])
-    by = [rows[name] for name in ("archive", "station", "method")]
-    return effect.groupby(by).agg(["mean", "max"]).unstack()
+    rows = rows.assign(missed=rows["effect"] >= rows["variable"].map(TARGETS))
+    return rows.groupby(["variable", "station", "method"]).agg(
+        trials=("effect", "count"),
+        missed=("missed", "sum"),
+        median=("effect", "median"),
+        worst=("effect", "max"),
+        worst_beyond_the_gap=("beyond the gap", "max"),
+    )
 
 
 def _against_usual(rows: pd.DataFrame) -> pd.DataFrame:

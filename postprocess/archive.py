@@ -73,14 +73,7 @@ def to_archive(
         },
     )
     reports = readings.observations.loc[readings.observations["hours"] == hours]
-    good = reports.loc[reports["flag"] == ""] if "flag" in reports else reports
-    archive["obs"] = observed_at(archive, good, match_minutes)
-    if "trains" in reports and not reports["trains"].all():
-        kept, every = (
-            observed_at(archive, each.assign(value=each["trains"]), match_minutes)
-            for each in (good, reports)
-        )
-        archive["trains"] = kept.fillna(every) != 0
+    archive = archive.assign(_verifying(archive, reports, match_minutes))
     if stations is None:
         return archive
     labels = stations.select_dtypes(exclude="number").reindex(axes[0], fill_value="")
@@ -88,6 +81,19 @@ def to_archive(
     return archive.assign_coords(
         {name: ("station", labels[name].to_numpy(object)) for name in free}
     )
+
+
+def _verifying(
+    archive: xr.Dataset, reports: pd.DataFrame, match_minutes: int
+) -> dict[str, xr.DataArray]:
+    """A doubted report gives way to any other that was made in time, as it did when it came."""
+    if "trains" not in reports or reports["trains"].to_numpy().all():
+        return {"obs": observed_at(archive, reports, match_minutes)}
+    trusted, cleared, any_report = (
+        observed_at(archive, reports.loc[rows], match_minutes)
+        for rows in (reports["trains"], reports["flag"] == "", slice(None))
+    )
+    return {"obs": trusted.fillna(cleared), "trains": trusted.notnull() | any_report.isnull()}
 
 
 def observed_at(cases: xr.Dataset, reports: pd.DataFrame, match_minutes: int) -> xr.DataArray:

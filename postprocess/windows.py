@@ -156,7 +156,7 @@ def _slide(
     first_run = np.maximum(first_run, np.minimum(changed, end_run - FEWEST_CASES))
     first, end = edges[first_run], edges[end_run]
 
-    # One doubted report does not put off a new station's first fit, which would move it by its bias.
+    # One doubted report does not put off a station's first fit: that would leave it its bias.
     lost = np.sort(_keys(arrays, pools, doubted))
     excused = np.searchsorted(lost, now - wait, "right") > np.searchsorted(lost, now - look_back)
     enough = np.flatnonzero(end - first + (excused & (end > first)) >= min(FEWEST_CASES, length))

@@ -26,7 +26,7 @@ class VariableHealth:
     """`fallbacks` counts the statuses of the latest day's forecasts that are not `ok`.
 
     `crps_gain` is each method's recent gain over the raw ensemble, in per cent. `changes` are
-    recent steps in the stations' errors.
+    recent steps in the errors.
     """
 
     latest_run: datetime | None
@@ -75,9 +75,7 @@ def health_of(project: Project, day: date) -> Health:
         variables[variable.name] = health
         problems += [f"{variable.name}: {text}" for text in _problems(project, health, day)]
         if health.changes:
-            notices.append(
-                f"{variable.name}: {described(health.changes, variable, len(project.stations))}"
-            )
+            notices.append(f"{variable.name}: {described(project, variable, health.changes)}")
     due = [f"{month.first:%Y-%m}" for month in months_due(project, day)]
     problems += [f"The report for {month} is due." for month in due]
     return Health(not problems, problems, day, variables, due, notices)

@@ -28,6 +28,7 @@ FEWEST_FOR_A_CLIMATE = 10
 # Another report bears a suspect out if it is off the same way by this share as much.
 SUPPORT = 0.4
 NEAR_IN_TIME, SAME_TIME = timedelta(hours=30), timedelta(hours=1)
+VERDICT = ("flag", "reason", "trains")
 CODES = (88.8, 88.88, 99.0, 99.9, 99.99, 888.0, 888.8, 888.88)
 
 
@@ -64,6 +65,10 @@ class _Expected:
         unusual = ~known | (np.abs(climate.surprise(values)) > UNUSUAL)
         return cls(guess, Usual(**usual), judged, unusual)
 
+    @property
+    def centre(self) -> Floats:
+        return self.guess + self.usual.centre
+
     def surprise(self, values: Floats, variable: Variable) -> Floats:
         """In standard deviations. A calm or a dry day is never one."""
         surprise = self.usual.surprise(stabilised(values, variable) - self.guess)
@@ -73,7 +78,7 @@ class _Expected:
 def flag_surprises(
     reports: pd.DataFrame, variable: Variable, stations: pd.DataFrame | None
 ) -> None:
-    """Flags the gross reports of the variable's own period, and clears spikes that were forecast.
+    """Flags the gross reports of the variable's own period, and clears spikes that were weather.
 
     A report that only a later one clears is scored, but never trained on: a forecast that started
     between the two could not have known.
@@ -82,54 +87,70 @@ def flag_surprises(
     own = reports.loc[usable].sort_values(["station", "time"])
     numbers, ids = pd.factorize(own["station"])
     values, expected = own["value"].to_numpy(), _Expected.of(own, numbers, variable)
-    surprise = expected.surprise(values, variable)
-    foreseen = own["guess"].notna().to_numpy() & (surprise < SUSPECT) & (own["flag"] == "spike")
-    reports.loc[own.index[foreseen], ["flag", "reason", "trains", "size"]] = "", "", True, 0.0
+    surprise, typical = expected.surprise(values, variable), in_own_unit(expected.centre, variable)
+    flags, slips = _suspicions(values, expected, variable)
+    spikes = (own["flag"] == "spike").to_numpy()
+    open_to_doubt = ((own["flag"] != "stuck") & ~own["ruled"]).to_numpy()
+    suspects = np.flatnonzero(((flags != "") | spikes) & open_to_doubt).tolist()
+    if not suspects:
+        return
+    anomalies = np.where(expected.judged, stabilised(values, variable) - expected.centre, 0)
+    witnesses = _Witnesses(numbers, own["time"].to_numpy(), anomalies)
+    near, places = neighbours_of(stations), {station: at for at, station in enumerate(ids)}
 
-    centre = expected.guess + expected.usual.centre
-    typical = in_own_unit(centre, variable)
-    anomalies = np.where(expected.judged, stabilised(values, variable) - centre, 0)
-    far = np.abs(values - typical) > variable.checks.gross
+    verdicts, forecast = {}, own["guess"].notna().to_numpy()
+    for row in suspects:
+        others = [places[other] for other in near.get(ids[numbers[row]], []) if other in places]
+        # A code repeats for as long as the sensor is down, so nothing bears it out.
+        weather = flags[row] != "code" and expected.judged[row]
+        # Nor does a sensor that has begun to jump bear itself out.
+        itself = [numbers[row]] if weather and not spikes[row] else []
+        foreseen = not flags[row] and forecast[row] and surprise[row] < SUSPECT
+        source = "forecast" if forecast[row] else "last 30 days"
+        reason = f"came where the {source} suggested {typical[row]:.1f}{slips[row]}"
+        if foreseen or (weather and witnesses.agree(row, others, -SAME_TIME)):
+            verdicts[row] = "", "", True
+        elif witnesses.agree(row, itself, -NEAR_IN_TIME):
+            continue
+        elif witnesses.agree(row, itself, NEAR_IN_TIME):
+            verdicts[row] = "", f"{reason}, but a later report bore it out", False
+        elif flags[row]:
+            verdicts[row] = flags[row], reason, False
+    rows = list(verdicts)
+    for name, column in zip(VERDICT, zip(*verdicts.values(), strict=True), strict=False):
+        reports.loc[own.index[rows], name] = list(column)
+    reports.loc[own.index[rows], "size"] = surprise[rows]
+
+
+class _Witnesses:
+    """How far off each report was, by station and time."""
+
+    def __init__(self, stations: Integers, times: np.ndarray, anomalies: Floats) -> None:
+        self.times, self.anomalies, self.line = times, anomalies, timeline(stations, times)
+
+    def agree(self, row: int, stations: list[int], span: timedelta) -> bool:
+        """Whether a station was off in the same way, from the row's time to a span away."""
+        offsets = np.sort([0, int(span.total_seconds())])
+        for start in timeline(np.array(stations, int), self.times[row]):
+            first, end = np.searchsorted(self.line, start + offsets + [0, 1])
+            others = self.anomalies[[each for each in range(first, end) if each != row]]
+            if (others * self.anomalies[row] > SUPPORT * self.anomalies[row] ** 2).any():
+                return True
+        return False
+
+
+def _suspicions(
+    values: Floats, expected: _Expected, variable: Variable
+) -> tuple[np.ndarray, np.ndarray]:
+    """The flag that each report earns unless another bears it out, and words for any slip."""
+    surprise = expected.surprise(values, variable)
+    far = np.abs(values - in_own_unit(expected.centre, variable)) > variable.checks.gross
     flags = np.where((surprise > GROSS) & far & expected.unusual, "departure", "").astype(object)
-    slips = np.full(len(own), "", object)
+    slips = np.full(len(values), "", object)
     for flag, slipped, words in _slips(values, expected, far, variable):
         chosen = slipped & (surprise > (ODD if flag == "code" else SUSPECT))
         flags[chosen], slips[chosen] = flag, words
-    suspects = np.flatnonzero((flags != "") & (own["flag"] != "stuck") & ~own["ruled"])
-
-    line, near = (
-        timeline(numbers, own["time"].to_numpy()),
-        neighbours_of(stations) if len(suspects) else {},
-    )
-
-    def is_borne_out(row: int, station: str, before: timedelta, after: timedelta) -> bool:
-        if station not in ids:
-            return False
-        time = line[row] + timeline(np.array(ids.get_loc(station) - numbers[row]), np.array(0))
-        first = np.searchsorted(line, time - int(before.total_seconds()))
-        others = np.arange(first, np.searchsorted(line, time + int(after.total_seconds()), "right"))
-        return bool((anomalies[others[others != row]] / anomalies[row] >= SUPPORT).any())
-
-    verdicts = {}
-    for row in suspects:
-        station, now = str(ids[numbers[row]]), timedelta()
-        # A code repeats for as long as the sensor is down, so nothing bears it out.
-        doubted = flags[row] == "code" or not (
-            is_borne_out(row, station, NEAR_IN_TIME, now)
-            or any(is_borne_out(row, other, SAME_TIME, now) for other in near.get(station, []))
-        )
-        if doubted:
-            source = "last 30 days" if np.isnan(own["guess"].iloc[row]) else "forecast"
-            reason = f"came where the {source} suggested {typical[row]:.1f}{slips[row]}"
-            if flags[row] != "code" and is_borne_out(row, station, now, NEAR_IN_TIME):
-                verdicts[own.index[row]] = "", f"{reason}, but a later report bore it out"
-            else:
-                verdicts[own.index[row]] = flags[row], reason
-    if verdicts:
-        rows = list(verdicts)
-        reports.loc[rows, ["flag", "reason"]] = np.array(list(verdicts.values()), object)
-        reports.loc[rows, "size"] = pd.Series(surprise, own.index).loc[rows]
-        reports.loc[rows, "trains"] = False
+    return flags, slips
 
 
 def _slips(
@@ -138,8 +159,7 @@ def _slips(
     """Each known slip, the reports that it would explain, and words for it. The last counts."""
 
     def fits(mended: Floats) -> Booleans:
-        departures = stabilised(mended, variable) - expected.guess
-        return np.abs(departures - expected.usual.centre) < FITTING * expected.usual.sd
+        return np.abs(stabilised(mended, variable) - expected.centre) < FITTING * expected.usual.sd
 
     # Any small amount is a tenth of some storm, so a shift is believed only of a gross value.
     yield (

@@ -26,7 +26,9 @@ def with_guesses(
     numbers, ids = pd.factorize(latest["station"])
     line = timeline(numbers, latest["valid"].to_numpy())
     known = pd.DataFrame({"guess": guess, "spread": spread}, line).sort_index()
-    wanted = timeline(ids.get_indexer(reports["station"]), reports["time"].to_numpy())
+    wanted = timeline(
+        pd.Index(ids).get_indexer(reports.loc[:, "station"]), reports["time"].to_numpy()
+    )
     found = known.reindex(wanted, method="bfill", tolerance=60 * match_minutes)
     found = found.set_axis(reports.index).where(reports["hours"] == variable.hours, axis="index")
     return reports.assign(guess=found["guess"], spread=found["spread"])

@@ -14,5 +14,5 @@ def set_aside(reports: pd.DataFrame, rows: Any, flag: str, reason: Any, *, size:
     places = np.flatnonzero(rows)
     fresh = reports["flag"].to_numpy()[places] == ""
     for column, values in {"flag": flag, "reason": reason, "size": size, "trains": False}.items():
-        each = np.broadcast_to(np.asarray(values, reports[column].dtype), places.shape)
+        each = np.broadcast_to(np.asarray(values, reports[column].to_numpy().dtype), places.shape)
         reports.loc[reports.index[places[fresh]], column] = each[fresh]
