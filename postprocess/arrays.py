@@ -41,7 +41,8 @@ class ArchiveArrays:
 
     `starts` are the runs' start times in seconds, and `labels` the stations' groups for pooling.
     `columns` puts the members in a fixed order, group by group; `groups` numbers the group of each.
-    `obs` holds only what may be trained on, and `doubted` marks what quality control kept from it.
+    `obs` holds only what may be trained on. It lacks what quality control has `doubted`, and what
+    a robust fit has `ignored`.
     """
 
     variable: Variable
@@ -53,6 +54,7 @@ class ArchiveArrays:
     forecast: np.ndarray
     obs: Floats
     doubted: Booleans
+    ignored: Booleans
     exists: Booleans
     columns: Integers
     groups: Integers
@@ -77,6 +79,7 @@ class ArchiveArrays:
             forecast=forecast.to_numpy(),
             obs=np.maximum(np.where(doubted, np.nan, obs), variable.limits[0], dtype=float),
             doubted=doubted,
+            ignored=np.zeros_like(doubted),
             exists=~np.isnan(highest),
             columns=columns,
             groups=groups,
@@ -102,7 +105,7 @@ class ArchiveArrays:
                 obs[places] = moderated(
                     keys, obs[places], self.ensemble(places).members, self.variable
                 )
-        return replace(self, obs=obs)
+        return replace(self, obs=obs, ignored=verified & np.isnan(obs))
 
     def last_change(self, places: Places) -> Integers:
         """The time, in seconds, of the latest stated change before each case's run started."""

@@ -99,7 +99,8 @@ def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) 
     """The observations as a robust fit sees them. All but the most surprising stay as they are.
 
     The influence of a surprise falls to nothing, as in Hampel (1974): the observation is drawn back
-    to what was expected. A calm or a dry day can be no further off than the forecast, and stays.
+    towards what was expected, and at last left out, as NaN. A calm or a dry day can be no further
+    off than the forecast, and stays.
     """
     guess, spread = first_guess(members, variable)
     departures = stabilised(obs, variable) - guess
@@ -110,6 +111,8 @@ def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) 
         doubted, drawn_back = surprise > WETTEST, usual.high + kept * usual.sd
     else:
         size = surprise if variable.is_bounded else np.abs(surprise)
-        weight = np.clip((IGNORED - size) / (IGNORED - DOUBTED), 0, 1)
+        weight = np.interp(size, [DOUBTED, IGNORED], [1, 0])
         doubted, drawn_back = weight < 1, usual.centre + weight * (departures - usual.centre)
+        # Until a station's bias is known, there is nothing to draw a report back to.
+        drawn_back[(weight == 0) | (usual.count < FEWEST_FOR_A_MEDIAN)] = np.nan
     return np.where(doubted, in_own_unit(guess + drawn_back, variable), obs)

@@ -124,7 +124,8 @@ def sliding_windows(
     """
     pools = arrays.pools(pooling)
     wanted = wanted & (pools != NO_POOL)[:, None, None]
-    usable = arrays.exists & ~np.isnan(arrays.obs)
+    usable = arrays.exists & (~np.isnan(arrays.obs) | arrays.ignored)
+    lost = arrays.exists & (arrays.doubted | arrays.ignored)
     hours = arrays.starts % DAY_SECONDS // HOUR_SECONDS
     for hour in np.unique(hours[wanted.any(axis=(0, 2))]):
         runs = np.flatnonzero(hours == hour)
@@ -134,7 +135,9 @@ def sliding_windows(
                 needed = np.isin(pools, pools[asked.any(axis=1)])[:, None]
                 rows = _places(usable[:, runs, lead] & needed, runs, lead)
                 rows = _sampled(arrays, pools, rows, borrowed=pooling != arrays.training.pooling)
-                doubted = _places((arrays.doubted & arrays.exists)[:, runs, lead], runs, lead)
+                # Only after sampling, since the store picks the same donors and knows no fit.
+                rows = rows.take(~arrays.ignored[rows])
+                doubted = _places(lost[:, runs, lead], runs, lead)
                 yield from _slide(arrays, pools, rows, _places(asked, runs, lead), doubted)
 
 

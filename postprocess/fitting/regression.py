@@ -32,7 +32,7 @@ def window_means(windows: Windows, values: Floats) -> Floats:
 
     A running sum would be quicker, but its rounding would depend on the cases before the window.
     """
-    table = np.array(values, float, order="C").reshape(len(values), -1)
+    table = np.array(values, float, order="C").reshape(len(values), math.prod(values.shape[1:]))
     means = np.empty((len(windows.first), table.shape[1]))
     _average(table, windows.first, windows.end, means)
     return means.reshape(-1, *values.shape[1:])

@@ -87,7 +87,8 @@ def test_the_window_ends_with_the_latest_run_that_has_been_observed():
 def test_gaps_do_not_shrink_the_window_up_to_the_look_back():
     training, archive = Training(window=20), simulated("temperature", stations=1, runs=260)
     archive["obs"][:, 30:170] = np.nan
-    assert look_back("temperature", "emos", training) == timedelta(days=150)
+    # The window's 150 days, and the 30 before them by which its oldest report is judged.
+    assert look_back("temperature", "emos", training) == timedelta(days=180)
     whole = calibrate(archive, "temperature", "emos", training)
     found = whole.isel(station=0, lead_hours=0, init_time=[160, 165, 170])
     assert found["training_size"].values.tolist() == [20, 15, 10]

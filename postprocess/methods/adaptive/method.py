@@ -61,7 +61,8 @@ def _forecast(history: DailyHistory, asked: Integers) -> Forecasts:
 
     members = replace(history.ensemble, members=history.ensemble.members[verified])
     starts = arrays.starts[history.places.run[verified]]
-    windows = Windows(arrays.training, members, past.obs, starts, first, end)
+    obs = arrays.obs[history.places.take(verified)]
+    windows = Windows(arrays.training, members, obs, starts, first, end)
     notes = _notes(windows, arrays.variable)
     highest_dry = parameters[:, 1] * logit(DRY_WINDOW_CHANCE)
     np.minimum(parameters[:, 0], highest_dry, out=parameters[:, 0], where=notes["dry-window"])

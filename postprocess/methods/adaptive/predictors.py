@@ -62,7 +62,8 @@ class Predictors:
         if "recent_error" not in self.model.location:
             return np.zeros_like(self.level)
         changes = arrays.last_change(self.history.places).astype(float)
-        return np.nan_to_num(self._known(missed, self.obs - self._mean, changes, self.run_before))
+        revisions = self._other(self._mean, hours=24, runs_ago=1)
+        return np.nan_to_num(self._known(missed, self.obs - self._mean, changes, revisions))
 
     @property
     def constant(self) -> Floats:
@@ -122,13 +123,13 @@ class Predictors:
     @property
     def day_before(self) -> Floats:
         """How the forecast for 24 hours earlier differs: this run's, or else the last run's."""
-        same_run = self._other(hours=-24, runs_ago=0)
-        return np.where(np.isnan(same_run), self._other(hours=0, runs_ago=1), same_run)
+        same_run = self._other(self.level, hours=-24, runs_ago=0)
+        return np.where(np.isnan(same_run), self._other(self.level, hours=0, runs_ago=1), same_run)
 
     @property
     def run_before(self) -> Floats:
         """How the last run's forecast for the same time differs."""
-        return self._other(hours=24, runs_ago=1)
+        return self._other(self.level, hours=24, runs_ago=1)
 
     @cached_property
     def _ensemble(self) -> Ensemble:
@@ -168,13 +169,13 @@ class Predictors:
             usual[:, group] = self._recent(self._departures[:, group])
         return np.nan_to_num(usual, copy=False)
 
-    def _other(self, *, hours: int, runs_ago: int) -> Floats:
+    def _other(self, own: Floats, *, hours: int, runs_ago: int) -> Floats:
         """The level of an earlier run at a lead `hours` longer, less the case's own."""
-        leads, level = self.history.arrays.leads, self.history.spread_out(self.level)
+        leads, level = self.history.arrays.leads, self.history.spread_out(own)
         other = np.full_like(level, np.nan)
         for lead, source in np.argwhere(leads[:, None] + hours == leads):
             other[:, lead] = earlier(level[:, source], runs_ago)
-        return other[self.history.exists] - self.level
+        return other[self.history.exists] - own
 
     def _recent(self, values: Floats, *, days: int = RECENT_DAYS, extra_days: float = 0) -> Floats:
         """The fading mean of the verified values that each case could know.
