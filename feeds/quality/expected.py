@@ -98,9 +98,10 @@ def flag_surprises(
     witnesses = _Witnesses(numbers, own["time"].to_numpy(), anomalies)
     near, places = neighbours_of(stations), {station: at for at, station in enumerate(ids)}
 
-    verdicts, forecast = {}, own["guess"].notna().to_numpy()
+    names, verdicts = own["station"].tolist(), {}
+    forecast = own["guess"].notna().to_numpy()
     for row in suspects:
-        others = [places[other] for other in near.get(ids[numbers[row]], []) if other in places]
+        others = [places[other] for other in near.get(names[row], []) if other in places]
         # A code repeats for as long as the sensor is down, so nothing bears it out.
         weather = flags[row] != "code" and expected.judged[row]
         # Nor does a sensor that has begun to jump bear itself out.

@@ -119,7 +119,8 @@ def test_a_large_pool_is_thinned_alike_in_any_order():
     archive = simulated("temperature", stations=900, runs=7, leads=[24], members=2)
     training = Training(window=5, pooling="regional")
     found = calibrate(archive, "temperature", "emos", training)
-    assert (found["training_size"][:, -1] == 4000).all()
+    study = training.model_copy(update={"form": "study"})  # It leaves no case of its sample out.
+    assert (calibrate(archive, "temperature", "emos", study)["training_size"][:, -1] == 4000).all()
     backwards = archive.isel(station=slice(None, None, -1))
     assert_same_forecasts(calibrate(backwards, "temperature", "emos", training), found)
 
