@@ -204,6 +204,34 @@ def detections(sample: Sample, random: np.random.Generator) -> Iterator[dict]:
         yield from ({"fault": fault, "flag": flag} for flag in flags[wrong.index])
 
 
+def stuck_sensors(sample: Sample, random: np.random.Generator) -> Iterator[dict]:
+    """The verdicts on 30 reports running that repeat the first, which is neither calm nor dry."""
+    reports = sample.small().reports.sort_values(["station", "time"])
+    whole = reports["station"].shift(-29) == reports["station"]
+    firsts = np.flatnonzero(whole & (reports["value"] > 1))
+    for first in random.choice(firsts, TRIALS) if len(firsts) else []:
+        rows = reports.index[first : first + 30]
+        stuck = sample.small().spoiled(pd.Series(reports["value"].iloc[first], rows))
+        flags = screened(stuck.readings, stations=sample.stations)["flag"]
+        yield from ({"fault": "stuck", "flag": flag} for flag in flags[rows[1:]])
+
+
+def disagreeing_totals(sample: Sample, random: np.random.Generator) -> Iterator[dict]:
+    """The verdicts on daily totals with a shifted point, beside four parts that share the truth."""
+    if sample.variable != "precipitation":
+        return
+    days, wrong = sample.reports, sample.faults(lambda true: 10 * true)
+    wrong = wrong.sample(len(days) // 100, random_state=random)
+    parts = [
+        days.assign(time=days["time"] - quarter * DAY / 4, hours=6, value=days["value"] / 4)
+        for quarter in range(4)
+    ]
+    reports = pd.concat([sample.spoiled(wrong).reports, *parts], ignore_index=True)
+    hour = days["time"].dt.hour.iloc[0]
+    flags = screened(sample.reporting(reports).readings, gauge_hour=hour)["flag"]
+    yield from ({"fault": "decimal shift", "flag": flag} for flag in flags[wrong.index])
+
+
 def false_alarms(sample: Sample, _: np.random.Generator) -> Iterator[dict]:
     """The verdict on each report as it is."""
     flags = screened(sample.readings, stations=sample.stations)["flag"]
@@ -270,6 +298,8 @@ def _against_usual(rows: pd.DataFrame) -> pd.DataFrame:
 TABLES = {
     "false-alarms": (false_alarms, _counts),
     "detections": (detections, _shares),
+    "stuck-sensors": (stuck_sensors, _shares),
+    "disagreeing-totals": (disagreeing_totals, _shares),
     "single-faults": (single_faults, _worst),
     "many-faults": (many_faults, lambda rows: rows.pivot_table("CRPS", "archive", "method")),
     "highest-winds": (

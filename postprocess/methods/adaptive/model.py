@@ -2,12 +2,13 @@
 
 A power of the observation is logistic, and censored unless the variable's support is real:
 
-    location = level + Σ β_j x_j        scale = least + typical · exp(Σ γ_j z_j)
+    location = level + step + Σ β_j x_j        scale = least + typical · exp(Σ γ_j z_j)
 
-`level` is the ensemble mean, and x and z are the `predictors`. Each forecast has its own fit to the
-station's past, with a normal prior on each coefficient. A past case counts for more the nearer it
-is in season, and the more like today's its level was. Where `recent_error` is a predictor, the
-priors count from the station's own bias. See docs/adaptive.md.
+`level` is the ensemble mean, `step` follows a change in its errors, and x and z are the
+`predictors`. Each forecast has its own fit to the station's past, with a normal prior on each
+coefficient. A past case counts for more the nearer it is in season, and the more like today's its
+level was. Where `recent_error` is a predictor, the priors count from the station's own bias. See
+docs/adaptive.md.
 """
 
 from collections.abc import Mapping
