@@ -1,6 +1,8 @@
 """`read`: what Aftercast makes of a file."""
 
+import logging
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..domain.readings import Readings
+
+log = logging.getLogger(__name__)
 
 
 def read(
@@ -39,7 +43,7 @@ def read(
     """
     from ..domain.settings.correction import ClimateOptions
     from ..domain.variables import as_variable
-    from ..feeds import read_files, with_gauge_days
+    from ..feeds import read_files
     from ..feeds.files import product_among
     from ..feeds.series import ClimateReader
     from ..reports.correction.rows import raw_cases
@@ -57,11 +61,26 @@ def read(
             else:
                 readings = read_files(files, variable, stations=places, options=file.options)
             if gauge_hour is not None:
-                readings = with_gauge_days(readings, gauge_hour)
+                readings = _with_sound_totals(readings, gauge_hour)
             rows = _rows(readings)
     write_csv(rows, output or sys.stdout)
     if output:
         print(f"Wrote {len(rows):,} rows to {output}")
+
+
+def _with_sound_totals(readings: "Readings", gauge_hour: int) -> "Readings":
+    """Adds the totals of gauge days, except those that would rest on a report that is set aside."""
+    from ..feeds import with_gauge_days
+    from ..feeds.quality import screened, summary
+
+    totalled = with_gauge_days(readings, gauge_hour)
+    if not readings.variable.hours:
+        return totalled
+    reports = screened(readings, gauge_hour=gauge_hour)
+    if (unsound := reports["flag"] == "part").to_numpy().any():
+        words = summary(reports.loc[~reports["derived"]], readings.variable)
+        log.warning("%s\nThey are written as they are, but no total is derived from them.", words)
+    return replace(totalled, observations=reports.loc[~unsound, readings.observations.columns])
 
 
 def _rows(readings: "Readings") -> "pd.DataFrame":

@@ -57,8 +57,8 @@ class Usual:
     """For each departure, what the `count` earlier ones of its series led one to expect.
 
     `centre` is their median, and `sd` a standard deviation that outliers do not inflate. Nothing
-    from `low` to `high` is a surprise: that range takes in the centre and the last departure, so
-    that a lasting change is believed from its second day.
+    from `low` to `high` is a surprise: that range takes in the centre and, within limits, the
+    last departure. So a lasting change is believed from its second day, but a gross fault never.
     """
 
     centre: Floats
@@ -83,10 +83,16 @@ class Usual:
             earlier = np.where(ages <= count[rows, None], places[rows, None] - ages, -1)
             quantiles[rows] = Ranked.of(values[earlier]).quantiles(LEVELS)
         lower, centre, upper = np.nan_to_num(quantiles).T
-        own = count * ((upper - lower) / 2.07) ** 2
+        # A run of gross errors stretches one side alone; the other then tells the width.
+        width, narrower = (upper - lower) / 2.07, np.minimum(upper - centre, centre - lower)
+        own = (
+            count * np.where(width > 2 * narrower + error, np.maximum(narrower, error), width) ** 2
+        )
         scatter = np.maximum((own + PRIOR_CASES * error**2) / (count + PRIOR_CASES), error**2 / 4)
         sd = np.sqrt(np.maximum(scatter * (1 + 1 / (count + 1)), np.square(spread)))
         last = np.where(count > 0, values[places - 1], 0)
+        most = DOUBTED * np.minimum(sd, error)
+        last = np.clip(last, centre - most, centre + most)
         believed = [centre, last, np.where(count < FEWEST_FOR_A_MEDIAN, 0, centre)]
         return cls(centre, np.min(believed, axis=0), np.max(believed, axis=0), sd, count)
 

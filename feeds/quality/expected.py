@@ -95,25 +95,27 @@ def flag_surprises(
     if not suspects:
         return
     anomalies = np.where(expected.judged, stabilised(values, variable) - expected.centre, 0)
-    witnesses = _Witnesses(numbers, own["time"].to_numpy(), anomalies)
+    # A fault repeats at one station, and a code at many, so neither bears itself out.
+    around, itself = (
+        _Witnesses(numbers, own["time"].to_numpy(), anomalies, unfit)
+        for unfit in (is_code(values), (flags != "") | spikes)
+    )
     near, places = neighbours_of(stations), {station: at for at, station in enumerate(ids)}
 
     names, verdicts = own["station"].tolist(), {}
     forecast = own["guess"].notna().to_numpy()
     for row in suspects:
         others = [places[other] for other in near.get(names[row], []) if other in places]
-        # A code repeats for as long as the sensor is down, so nothing bears it out.
-        weather = flags[row] != "code" and expected.judged[row]
-        # Nor does a sensor that has begun to jump bear itself out.
-        itself = [numbers[row]] if weather and not spikes[row] else []
+        # Nor does a sensor that has begun to jump, or to send a code.
+        station = [numbers[row]] * (not spikes[row] and flags[row] != "code")
         foreseen = not flags[row] and forecast[row] and surprise[row] < SUSPECT
         source = "forecast" if forecast[row] else "last 30 days"
         reason = f"came where the {source} suggested {typical[row]:.1f}{slips[row]}"
-        if foreseen or (weather and witnesses.agree(row, others, -SAME_TIME)):
+        if foreseen or around.agree(row, others, -SAME_TIME):
             verdicts[row] = "", "", True
-        elif witnesses.agree(row, itself, -NEAR_IN_TIME):
+        elif itself.agree(row, station, -NEAR_IN_TIME):
             continue
-        elif witnesses.agree(row, itself, NEAR_IN_TIME):
+        elif itself.agree(row, station, NEAR_IN_TIME):
             verdicts[row] = "", f"{reason}, but a later report bore it out", False
         elif flags[row]:
             verdicts[row] = flags[row], reason, False
@@ -124,17 +126,20 @@ def flag_surprises(
 
 
 class _Witnesses:
-    """How far off each report was, by station and time."""
+    """How far off each report was, by station and time. The `unfit` ones bear nothing out."""
 
-    def __init__(self, stations: Integers, times: np.ndarray, anomalies: Floats) -> None:
-        self.times, self.anomalies, self.line = times, anomalies, timeline(stations, times)
+    def __init__(
+        self, stations: Integers, times: np.ndarray, anomalies: Floats, unfit: Booleans
+    ) -> None:
+        self.times, self.anomalies, self.unfit = times, anomalies, unfit
+        self.line = timeline(stations, times)
 
     def agree(self, row: int, stations: list[int], span: timedelta) -> bool:
         """Whether a station was off in the same way, from the row's time to a span away."""
         offsets = np.sort([0, int(span.total_seconds())])
         for start in timeline(np.array(stations, int), self.times[row]):
             first, end = np.searchsorted(self.line, start + offsets + [0, 1])
-            others = self.anomalies[[each for each in range(first, end) if each != row]]
+            others = self.anomalies[[each for each in range(first, end) if not self.unfit[each]]]
             if (others * self.anomalies[row] > SUPPORT * self.anomalies[row] ** 2).any():
                 return True
         return False
@@ -162,12 +167,11 @@ def _slips(
     def fits(mended: Floats) -> Booleans:
         return np.abs(stabilised(mended, variable) - expected.centre) < FITTING * expected.usual.sd
 
-    # Any small amount is a tenth of some storm, so a shift is believed only of a gross value.
-    yield (
-        "decimal",
-        far & expected.unusual & fits(values / 10),
-        "; its decimal point may be shifted",
-    )
+    # Any small amount is a tenth of some storm, so a shift is believed only of a gross value. And
+    # around 0 °C a tenth of anything fits.
+    telling = variable.is_bounded | (np.abs(expected.centre) > expected.usual.sd)
+    shifted = far & expected.unusual & telling & fits(values / 10)
+    yield "decimal", shifted, "; its decimal point may be shifted"
     if not variable.is_bounded:
         yield "sign", fits(-values), "; its sign may be flipped"
     yield "code", is_code(values), "; it looks like a code for a missing value"

@@ -66,5 +66,9 @@ def _compare(reports: pd.DataFrame, sums: pd.DataFrame, variable: Variable) -> N
             reports["hours"] < variable.hours
         )
         rows = (reports["station"] == station) & within & too_large & ~reports["ruled"]
+        if rows.sum() > 1:  # One slip is likelier than several.
+            reason = f"disagrees with its parts, which add up to {summed[row]:g}"
+            set_aside(reports, reports.index == row, "parts", reason, size=summed[row] - total[row])
+            continue
         reason = f"is more than the whole {variable.hours} hours had, {total[row]:g}"
         set_aside(reports, rows, "parts", reason, size=summed[row] - total[row])

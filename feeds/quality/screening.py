@@ -59,7 +59,8 @@ def screened(
     found = sensor.flag(reports.loc[reports["flag"] == ""], variable).reindex(reports.index)
     for flag, reason in SENSOR_REASONS.items():
         open_to_doubt = ~reports["ruled"] | (flag == "range")
-        set_aside(reports, (found == flag) & open_to_doubt, flag, reason, size=np.inf)
+        size = 0.0 if flag == "stuck" else np.inf
+        set_aside(reports, (found == flag) & open_to_doubt, flag, reason, size=size)
     reports = with_guesses(reports, readings.forecasts, variable, match_minutes)
     if variable.hours:
         reports = with_totals(reports, variable, gauge_hour)

@@ -107,3 +107,15 @@ def test_read_shows_values_in_the_variables_own_unit(aftercast, tmp_path):
     assert (
         shown == "station,init_time,lead_hours,member,value\n007,2024-01-01T12:00:00Z,24,m1,10.0\n"
     )
+
+
+def test_read_derives_no_total_from_an_impossible_hour(aftercast, tmp_path):
+    hours = pd.date_range("2024-03-01 07:00", periods=48, freq="h")
+    table = pd.DataFrame({"station": "A", "time": hours, "hours": 1, "precipitation": 0.0})
+    table.loc[[5, 30], "precipitation"] = 606.9, 4.0
+    path, output = saved(table, tmp_path / "rain.csv"), tmp_path / "read.csv"
+    ran = aftercast(
+        "read", path, "--variable", "precipitation", "--gauge-hour", 6, "--output", output
+    )
+    assert "606.9 mm is impossible" in ran.err
+    assert pd.read_csv(output).query("hours == 24")["value"].tolist() == [4.0]

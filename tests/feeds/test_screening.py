@@ -100,6 +100,27 @@ def test_a_code_does_not_bear_itself_out():
     assert doubts(weather("precipitation", codes)) == dict.fromkeys(codes, "code")
 
 
+@pytest.mark.parametrize(
+    ("variable", "value", "days"),
+    [
+        ("temperature", -15.0, 7),
+        ("wind_speed", 45, 5),
+        ("precipitation", 606.9, 2),
+        ("precipitation", 888.8, 9),
+    ],
+)
+def test_a_fault_that_repeats_is_set_aside_each_time(variable, value, days):
+    faults = {("C", day): value for day in range(50, 50 + days)}
+    found = doubts(weather(variable, faults))
+    assert found.keys() == faults.keys()
+    assert all(found.values())
+
+
+def test_a_storm_that_looks_like_a_code_is_borne_out_by_its_neighbour():
+    assert doubts(weather("precipitation", {("A", 50): 99, ("B", 50): 104})) == {}
+    assert doubts(weather("precipitation", {("A", 50): 99, ("B", 50): 99})) != {}
+
+
 def hourly_rain(amounts, total=None):
     times = pd.date_range(end=DAYS[1], periods=24, freq="h", unit="s")
     rows = [("C", time, 1, amounts.get(hour, 0.0)) for hour, time in enumerate(times)]
@@ -119,6 +140,7 @@ def test_of_a_total_and_its_parts_the_less_likely_is_flagged():
     assert hourly_rain({3: 7.0}, total=9.0) == [[24, 9, ""]]
     assert hourly_rain({3: 7.0}, total=70.0) == [[24, 70, "parts"]]
     assert hourly_rain({3: 70.0}, total=7.0) == [[1, 70, "parts"], [24, 7, ""]]
+    assert hourly_rain({3: 81.0, 20: 81.0}, total=16.2) == [[24, 16.2, "parts"]]
 
 
 def test_the_summary_counts_all_and_names_the_worst():

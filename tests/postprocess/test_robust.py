@@ -39,6 +39,16 @@ def test_one_unchecked_gross_report_hardly_moves_a_median(variable, value, most,
 
 
 @pytest.mark.parametrize("name", DEFAULT_METHODS)
+def test_a_week_of_unchecked_gross_reports_is_not_learnt(name):
+    archive = simulated("temperature", stations=1, runs=90, leads=(24,))
+    lacking, bad = (
+        calibrate(with_report(archive, slice(60, 67), value), "temperature", name, ALIKE)["median"]
+        for value in (np.nan, -35)
+    )
+    assert abs(bad - lacking).max() < 1.5
+
+
+@pytest.mark.parametrize("name", DEFAULT_METHODS)
 def test_one_unchecked_cloudburst_hardly_harms_the_next_months(name):
     archive = simulated("precipitation", stations=1, runs=180, leads=(24,))
     good, bad = (
