@@ -28,6 +28,8 @@ LEVELS = np.array([0.15, 0.5, 0.85])
 ROWS_AT_ONCE = 2**16
 # In standard deviations: where a fit begins to doubt a departure, and where it ignores it.
 DOUBTED, IGNORED = 3.0, 5.0
+# An observation this far from the station's recent climate is not ordinary weather.
+UNUSUAL = 1.5
 # A missed storm is common, and must stay a wet day. So rain is doubted later, and only ever cut
 # back: to the first of these, and from twice as far off to the second.
 WETTEST, WET = 4.0, 1.5
@@ -65,6 +67,7 @@ class Usual:
     low: Floats
     high: Floats
     sd: Floats
+    last: Floats
     count: Integers
 
     @classmethod
@@ -92,13 +95,18 @@ class Usual:
         sd = np.sqrt(np.maximum(scatter * (1 + 1 / (count + 1)), np.square(spread)))
         last = np.where(count > 0, values[places - 1], 0)
         most = DOUBTED * np.minimum(sd, error)
-        last = np.clip(last, centre - most, centre + most)
-        believed = [centre, last, np.where(count < FEWEST_FOR_A_MEDIAN, 0, centre)]
-        return cls(centre, np.min(believed, axis=0), np.max(believed, axis=0), sd, count)
+        unsure = np.where(count < FEWEST_FOR_A_MEDIAN, 0, centre)
+        believed = [centre, np.clip(last, centre - most, centre + most), unsure]
+        return cls(centre, np.min(believed, axis=0), np.max(believed, axis=0), sd, last, count)
 
     def surprise(self, departures: Floats) -> Floats:
         """By how many standard deviations each lies above the usual range; negative, below it."""
         return (departures - np.clip(departures, self.low, self.high)) / self.sd
+
+
+def climate_of(keys: Integers, values: Floats, variable: Variable) -> Usual:
+    """What is usual of the observations themselves, which vary more than a forecast's errors."""
+    return Usual.of(keys, values, 0, 2 * variable.checks.error)
 
 
 def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) -> Floats:
@@ -117,6 +125,10 @@ def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) 
         doubted, drawn_back = surprise > WETTEST, usual.high + kept * usual.sd
     else:
         size = surprise if variable.is_bounded else np.abs(surprise)
+        # If ordinary weather is missed twice by as much, it is the model that has gone wrong.
+        values = stabilised(obs, variable)
+        ordinary = np.abs(climate_of(keys, values, variable).surprise(values)) < UNUSUAL
+        size[ordinary & (np.abs(departures - usual.last) < DOUBTED * usual.sd)] = 0
         weight = np.interp(size, [DOUBTED, IGNORED], [1, 0])
         doubted, drawn_back = weight < 1, usual.centre + weight * (departures - usual.centre)
         # Until a station's bias is known, there is nothing to draw a report back to.

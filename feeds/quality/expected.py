@@ -16,14 +16,12 @@ import pandas as pd
 from ...domain.arrays import Booleans, Floats, Integers
 from ...domain.variables import Variable
 from ...postprocess.archive import timeline
-from ...postprocess.departures import Usual, in_own_unit, stabilised
+from ...postprocess.departures import UNUSUAL, Usual, climate_of, in_own_unit, stabilised
 from .neighbours import neighbours_of
 
 # In standard deviations: the surprise that is enough by itself, beside a known slip, and in a value
 # that is a code to the last digit; then the most that a mended slip may cause.
 GROSS, SUSPECT, ODD, FITTING = 7.0, 4.5, 3.0, 2.0
-# A gross report is also this far from the station's recent climate, or else the model is at fault.
-UNUSUAL = 1.5
 FEWEST_FOR_A_CLIMATE = 10
 # Another report bears a suspect out if it is off the same way by this share as much.
 SUPPORT = 0.4
@@ -52,8 +50,7 @@ class _Expected:
         guess, times = reports["guess"].to_numpy(), reports["time"]
         series, forecast = 24 * stations + times.dt.ceil("h").dt.hour.to_numpy(), ~np.isnan(guess)
         error, guess = variable.checks.error, np.nan_to_num(guess)
-        # The weather itself varies more than a forecast's error does.
-        climate = Usual.of(timeline(series, times.to_numpy()), values, 0, 2 * error)
+        climate = climate_of(timeline(series, times.to_numpy()), values, variable)
         known = climate.count >= FEWEST_FOR_A_CLIMATE
         keys, spread = timeline(series, times.to_numpy())[forecast], reports["spread"].to_numpy()
         errors = Usual.of(keys, (values - guess)[forecast], spread[forecast], error)

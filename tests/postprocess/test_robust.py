@@ -79,6 +79,13 @@ def test_a_mountain_station_is_learnt_as_fast_as_any(name):
     assert high < 1.02 * low
 
 
+def test_a_model_that_stays_far_off_is_followed():
+    archive = simulated("temperature", stations=10, runs=75, leads=(24,))
+    archive["forecast"][:, 60:] -= 20
+    errors = calibrate(archive, "temperature", "adaptive", ALIKE)["median"] - archive["obs"]
+    assert abs(errors[:, 68:].mean()) < 5
+
+
 def test_one_doubted_report_does_not_put_off_the_first_fit():
     archive = simulated("temperature", stations=1, runs=12, leads=(24,))
     doubted = archive.assign(trains=xr.ones_like(archive["obs"], bool))

@@ -41,9 +41,10 @@ def faulty(new_project):
     # A fault needs a report to spoil, and the simulation leaves gaps.
     values = readings.observations.pivot(index="time", columns="station", values="value").ffill()
     values.loc[noon(10), "S00003"] *= -1
-    cold = [("S00001", 11), ("S00002", 11), ("S00003", 13), ("S00004", 11), ("S00004", 12)]
+    cold = [("S00001", 11), ("S00002", 11), ("S00003", 13), ("S00004", 11)]
     for station, day in cold:
         values.loc[noon(day), station] -= 18
+    values.loc[noon(12), "S00004"] -= 10  # Mild enough to be believed, it bears the day before out.
     reports = values.melt(ignore_index=False).dropna().reset_index().assign(hours=0)
     return project, replace(readings, observations=reports)
 
