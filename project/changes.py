@@ -21,7 +21,7 @@ from .loading import verifying_minutes
 from .opening import Project
 
 # A network is one test and its stations are many, so each of those needs the higher chance.
-LIKELY_IN_A_NETWORK, LIKELY_AT_A_STATION = 0.8, 0.98
+LIKELY_IN_A_NETWORK, LIKELY_AT_A_STATION = 0.8, 0.95
 # With fewer stations, one that steps would move their median.
 FEWEST_IN_A_NETWORK = 3
 
