@@ -117,7 +117,8 @@ def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) 
     off than the forecast, and stays.
     """
     guess, spread = first_guess(members, variable)
-    departures = stabilised(obs, variable) - guess
+    values = stabilised(obs, variable)
+    departures = values - guess
     usual = Usual.of(keys, departures, spread, variable.checks.error)
     surprise = usual.surprise(departures)
     if variable.support == "mass_at_zero":
@@ -126,7 +127,6 @@ def moderated(keys: Integers, obs: Floats, members: Floats, variable: Variable) 
     else:
         size = surprise if variable.is_bounded else np.abs(surprise)
         # If ordinary weather is missed twice by as much, it is the model that has gone wrong.
-        values = stabilised(obs, variable)
         ordinary = np.abs(climate_of(keys, values, variable).surprise(values)) < UNUSUAL
         size[ordinary & (np.abs(departures - usual.last) < DOUBTED * usual.sd)] = 0
         weight = np.interp(size, [DOUBTED, IGNORED], [1, 0])

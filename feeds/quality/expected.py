@@ -50,10 +50,10 @@ class _Expected:
         guess, times = reports["guess"].to_numpy(), reports["time"]
         series, forecast = 24 * stations + times.dt.ceil("h").dt.hour.to_numpy(), ~np.isnan(guess)
         error, guess = variable.checks.error, np.nan_to_num(guess)
-        climate = climate_of(timeline(series, times.to_numpy()), values, variable)
+        keys, spread = timeline(series, times.to_numpy()), reports["spread"].to_numpy()
+        climate = climate_of(keys, values, variable)
         known = climate.count >= FEWEST_FOR_A_CLIMATE
-        keys, spread = timeline(series, times.to_numpy())[forecast], reports["spread"].to_numpy()
-        errors = Usual.of(keys, (values - guess)[forecast], spread[forecast], error)
+        errors = Usual.of(keys[forecast], (values - guess)[forecast], spread[forecast], error)
         usual = {name: np.copy(column) for name, column in vars(climate).items()}
         for name, column in usual.items():
             column[forecast] = getattr(errors, name)
@@ -85,7 +85,7 @@ def flag_surprises(
     numbers, ids = pd.factorize(own["station"])
     values, expected = own["value"].to_numpy(), _Expected.of(own, numbers, variable)
     surprise, typical = expected.surprise(values, variable), in_own_unit(expected.centre, variable)
-    flags, slips = _suspicions(values, expected, variable)
+    flags, slips = _suspicions(values, surprise, typical, expected, variable)
     spikes = (own["flag"] == "spike").to_numpy()
     open_to_doubt = ((own["flag"] != "stuck") & ~own["ruled"]).to_numpy()
     suspects = np.flatnonzero(((flags != "") | spikes) & open_to_doubt).tolist()
@@ -143,11 +143,10 @@ class _Witnesses:
 
 
 def _suspicions(
-    values: Floats, expected: _Expected, variable: Variable
+    values: Floats, surprise: Floats, typical: Floats, expected: _Expected, variable: Variable
 ) -> tuple[np.ndarray, np.ndarray]:
     """The flag that each report earns unless another bears it out, and words for any slip."""
-    surprise = expected.surprise(values, variable)
-    far = np.abs(values - in_own_unit(expected.centre, variable)) > variable.checks.gross
+    far = np.abs(values - typical) > variable.checks.gross
     flags = np.where((surprise > GROSS) & far & expected.unusual, "departure", "").astype(object)
     slips = np.full(len(values), "", object)
     for flag, slipped, words in _slips(values, expected, far, variable):
