@@ -1,6 +1,7 @@
 """What `correct` and `seasonal` share."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -53,12 +54,18 @@ class ClimateFlags(TableFlags):
 
         return checked(ClimateOptions, vars(self) | {"observations": None})
 
-    def reader(self, variable: str, stations: Path | None) -> "ClimateReader":
+    def reader(
+        self, variable: str, stations: Path | None, members: Sequence[str] = ()
+    ) -> "ClimateReader":
         from ..domain.variables import as_variable
         from ..feeds.series import ClimateReader
 
         places = self.station_list(stations) if stations else None
-        return ClimateReader(as_variable(variable), places, self.options)
+        return ClimateReader(
+            as_variable(variable),
+            places,
+            self.options.model_copy(update={"members": tuple(members)}),
+        )
 
 
 def methods_in(text: str, variable: str) -> tuple[str, ...]:

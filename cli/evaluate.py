@@ -14,10 +14,10 @@ from .console import SKILL_COLUMNS, print_table, working
 from .flags import (
     DEFAULT_QUANTILES,
     ModelFlags,
+    PairFlags,
     Pairs,
     Quantiles,
     StationList,
-    TableFlags,
     VariableName,
     check_outputs,
     levels_in,
@@ -43,7 +43,7 @@ def evaluate(
         Path | None, Option(metavar="PAGE.html", help="Write the verification report.")
     ] = None,
     model: ModelFlags,
-    table: TableFlags,
+    table: PairFlags,
 ) -> None:
     """Replay an archive day by day, and print skill against the raw ensemble.
 
@@ -94,7 +94,7 @@ def tune(
         "windows.png"
     ),
     model: ModelFlags,
-    table: TableFlags,
+    table: PairFlags,
 ) -> None:
     """Find the best length of training window, on the same cases for every length.
 
@@ -151,7 +151,7 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
 
 
 def _read(
-    pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: TableFlags
+    pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: PairFlags
 ) -> "tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]":
     """The archive, the reports that were doubted, and the stations."""
     from ..feeds.archives import checked_archive

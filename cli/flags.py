@@ -80,6 +80,9 @@ class TableFlags:
         str | None, _flag("refuse|flag", "For an impossible value in observations. [refuse]")
     ] = None
     sheet: Annotated[str | None, _flag("NAME", "The sheet to read in a workbook.")] = None
+    column: Annotated[
+        list[str] | None, _flag("THEIRS=OURS", "Renames a column. Repeat for more.")
+    ] = None
 
     @property
     def options(self) -> "ReadOptions":
@@ -88,11 +91,18 @@ class TableFlags:
         return checked(ReadOptions, vars(self))
 
     def station_list(self, path: Path) -> "pd.DataFrame":
-        """A list shares the other files' encoding and decimal mark, but not their unit or sheet."""
-        from ..feeds.stations import read_stations
+        from ..feeds.stations import options_for_list, read_stations
 
-        options = self.options.model_copy(update={"units": None, "sheet": None})
-        return read_stations(path, options=options)
+        return read_stations(path, options=options_for_list(self.options))
+
+
+@dataclass(frozen=True)
+class PairFlags(TableFlags):
+    """The same, and what forecasts need."""
+
+    members: Annotated[
+        list[str] | None, _flag("GLOB", "The members to read, such as 'm*'. Repeat for more.")
+    ] = None
 
     def pairs_in(
         self, path: Path, variable: str, listed: Path | None
@@ -104,7 +114,7 @@ class TableFlags:
 
 
 @dataclass(frozen=True)
-class FileFlags(TableFlags):
+class FileFlags(PairFlags):
     """The same, and what station reports and grids need."""
 
     month: Annotated[str | None, _flag("YYYY-MM", "For reports that give only the day.")] = None

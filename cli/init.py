@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ..domain.errors import InputError
 from .console import working
-from .flags import AnyVariable, ModelFlags, StationList, TableFlags, checked
+from .flags import AnyVariable, ModelFlags, PairFlags, StationList, checked
 
 
 def init(
@@ -20,7 +20,7 @@ def init(
     variable: AnyVariable = None,
     stations: StationList = None,
     model: ModelFlags,
-    table: TableFlags,
+    table: PairFlags,
 ) -> None:
     """Write a commented project, or add a variable to one.
 

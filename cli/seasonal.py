@@ -40,7 +40,11 @@ def seasonal(
         bool, Option("--leave-one-out", help="Test each year by fits to all the others.")
     ] = False,
     members: Annotated[
-        str | None, Option(metavar="pooled|apart", help="One fit, or one a member. [pooled]")
+        list[str] | None,
+        Option(
+            metavar="pooled|apart|GLOB",
+            help="One fit, or one a member; or the members to read. Repeat for more. [pooled]",
+        ),
     ] = None,
     forecast: Annotated[
         list[Path] | None,
@@ -79,7 +83,7 @@ def seasonal(
         [output, terciles, report], inputs=[*hindcasts, *observations, *forecast, stations]
     )
     with working("Correcting"):
-        reader = climate.reader(variable, stations)
+        reader = climate.reader(variable, stations, own.members)
         past = reader.hindcasts(hindcasts, observations=observations)
         written = tested = correct_hindcasts(
             past,
@@ -87,11 +91,11 @@ def seasonal(
             own.methods,
             train_share=own.train_share,
             leave_one_out=leave_one_out,
-            members=own.members,
+            members=own.member_fits,
         )
         if forecast:
             new = reader.forecast(forecast)
-            written = correct_forecast(new, past, variable, own.methods, members=own.members)
+            written = correct_forecast(new, past, variable, own.methods, members=own.member_fits)
         if report:
             from ..reports.correction.seasonal import write_seasonal_report
 

@@ -56,6 +56,16 @@ def read_stations(path: Path | str, *, options: ReadOptions | None = None) -> pd
     return _stations(table, key, labels)
 
 
+def options_for_list(options: ReadOptions) -> ReadOptions:
+    """A list shares the other files' spelling and names for its own columns, but not their unit."""
+    shared = tuple(
+        f"{theirs}={ours}"
+        for theirs, ours in options.new_titles.items()
+        if meaning_of(ours) in ("station", "zone", *_COLUMNS)
+    )
+    return options.model_copy(update={"units": None, "sheet": None, "column": shared})
+
+
 def stations_in(path: Path | str, *, options: ReadOptions | None = None) -> pd.DataFrame:
     return stations_of(table_of_stations(path, options))
 

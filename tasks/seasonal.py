@@ -61,7 +61,7 @@ def correct_run(
     hindcasts = as_hindcasts(cases)
     training = known_before(hindcasts, month.year)
     corrections = [
-        SeasonalCorrection.fit(training, variable.name, method, members=own.members)
+        SeasonalCorrection.fit(training, variable.name, method, members=own.member_fits)
         for method in own.methods
     ]
     result = applied(corrections, run.within(hindcasts), training)
@@ -88,7 +88,7 @@ def publish_outlook(
         own.methods,
         train_share=own.train_share,
         leave_one_out=own.leave_one_out,
-        members=own.members,
+        members=own.member_fits,
     )
     page = project.pages / f"seasonal-{variable.name}-{run.month:%Y-%m}.html"
     summary = write_seasonal_report(

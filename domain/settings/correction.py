@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -35,6 +35,25 @@ class ClimateOptions(ReadOptions):
     """A date's rain fell in the 24 h up to this hour, UTC: 24 is midnight, 30 the next 06 UTC."""
     missing_days: int = Field(default=3, ge=0, le=15)
     """How many days a month of observations may lack."""
+
+    @property
+    def member_patterns(self) -> tuple[str, ...]:
+        return tuple(word for word in self.members if word not in get_args(Members))
+
+    @property
+    def member_fits(self) -> Members:
+        """Two words in `members` are no patterns: they say whether the members share one fit."""
+        return "apart" if "apart" in self.members else "pooled"
+
+    @field_validator("members")
+    @classmethod
+    def _are_not_mistyped(cls, words: tuple[str, ...]) -> tuple[str, ...]:
+        for word in words:
+            if word.isalpha() and word not in get_args(Members):
+                raise ValueError(
+                    f"{word!r} is not known. Choose from pooled, apart, or a pattern like '{word}*'"
+                )
+        return words
 
 
 class C3sSource(DataStore):
@@ -80,8 +99,6 @@ class _Correction(ClimateOptions):
 class SeasonalSettings(_Correction):
     """One variable's seasonal forecasts."""
 
-    members: Members = "pooled"
-    """Whether the members share one fit, or each has its own."""
     train_share: float = Field(default=TRAIN_SHARE, gt=0, lt=1)
     """The share of the hindcasts' years that trains the fits which the report scores."""
     leave_one_out: bool = False

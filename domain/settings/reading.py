@@ -3,14 +3,14 @@
 import codecs
 import re
 from datetime import timedelta, timezone, tzinfo
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
 from ..errors import InputError
 from ..times import Days
-from .section import Section
+from .section import OneOrMore, Section
 
 
 class ReadOptions(Section):
@@ -45,6 +45,34 @@ class ReadOptions(Section):
     """How a grid is brought to the stations."""
     lapse_rate: float | None = Field(default=None, ge=0, le=12)
     """Cooling with height, in K/km, that moves a grid's temperature to the station's elevation."""
+    members: Annotated[tuple[str, ...], OneOrMore] = ()
+    """Patterns, such as `m*`, for the members to read. By default their names tell."""
+    column: Annotated[tuple[str, ...], OneOrMore] = ()
+    """New titles for columns, each as `THEIRS=OURS`. With nothing after `=`, one is left out."""
+
+    @property
+    def member_patterns(self) -> tuple[str, ...]:
+        return self.members
+
+    @property
+    def new_titles(self) -> dict[str, str]:
+        pairs = (renaming.rpartition("=") for renaming in self.column)
+        return {theirs.strip(): ours.strip() for theirs, _, ours in pairs}
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _may_be_a_table(cls, given: object) -> object:
+        if isinstance(given, dict):
+            return [f"{theirs}={ours}" for theirs, ours in given.items()]
+        return given
+
+    @field_validator("column")
+    @classmethod
+    def _have_two_titles(cls, renamings: tuple[str, ...]) -> tuple[str, ...]:
+        for renaming in renamings:
+            if not renaming.rpartition("=")[0].strip():
+                raise ValueError(f"{renaming!r} renames nothing. Write it as in measured=obs")
+        return renamings
 
     @field_validator("month")
     @classmethod

@@ -1,7 +1,7 @@
 """What the columns of a table are called, and what each name means."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -55,21 +55,51 @@ def squeezed(word: str) -> str:
     return re.sub(r"[\W_]", "", as_ascii(word).casefold())
 
 
-def count_standard_names(cells: Sequence[str]) -> int:
-    return len({meaning_of(_split(cell)[0]) for cell in cells if len(cell) < 200} - {None})
+def count_standard_names(cells: Sequence[str], new_titles: Mapping[str, str]) -> int:
+    titles = (new_title(cell, new_titles) or cell for cell in cells if len(cell) < 200)
+    return len({meaning_of(_split(title)[0]) for title in titles} - {None})
 
 
-def headers_of(cells: Sequence[str]) -> list[Header]:
-    """Names each column. Of two titles with one meaning, the likelier takes the standard name."""
-    parts = [_split(cell) for cell in cells]
+def headers_of(cells: Sequence[str], new_titles: Mapping[str, str]) -> list[Header | None]:
+    """Names each column, or gives None for one that the user has left out or displaced.
+
+    Of two titles with one meaning, the likelier takes the standard name.
+    """
+    given = [new_title(cell, new_titles) for cell in cells]
+    parts = [_renamed(cell, title) for cell, title in zip(cells, given, strict=True)]
     meanings = [_ranked_meaning(title) for title, _ in parts]
-    best = dict(sorted(filter(lambda meaning: meaning[0], meanings), key=lambda pair: -pair[1]))
-    return [
-        Header(
-            name if name and best[name] == rank else "_".join(title.lower().split()), title, note
-        )
-        for (title, note), (name, rank) in zip(parts, meanings, strict=True)
+    meanings = [
+        (name, rank if title is None else -1) if title != "" else (None, 0)
+        for (name, rank), title in zip(meanings, given, strict=True)
     ]
+    best = dict(sorted(filter(lambda meaning: meaning[0], meanings), key=lambda pair: -pair[1]))
+    headers: list[Header | None] = []
+    for (title, note), (name, rank), new in zip(parts, meanings, given, strict=True):
+        if name and best[name] == rank:
+            headers.append(Header(name, title, note))
+        elif new == "" or (name and best[name] < 0):
+            headers.append(None)
+        else:
+            headers.append(Header("_".join(title.lower().split()), title, note))
+    return headers
+
+
+def new_title(cell: str, new_titles: Mapping[str, str]) -> str | None:
+    """What the user calls a column, which may be named with or without its unit."""
+    if not new_titles:
+        return None
+    spellings = {squeezed(cell), squeezed(_split(cell)[0])}
+    return next(
+        (ours for theirs, ours in new_titles.items() if squeezed(theirs) in spellings), None
+    )
+
+
+def _renamed(cell: str, new: str | None) -> tuple[str, str]:
+    """The title and note of a column. It keeps its unit, unless the new title has one."""
+    if not new:
+        return _split(cell)
+    (title, note), noted = _split(new), _NOTE.fullmatch(cell.strip()[:200])
+    return title, note or _split(cell)[1] or (noted[2].strip() if noted else "")
 
 
 def _ranked_meaning(word: str) -> tuple[str | None, int]:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -40,7 +41,7 @@ class Layout:
     widths: Integers
 
 
-def find_heading(lines: list[str]) -> Heading | None:
+def find_heading(lines: list[str], new_titles: Mapping[str, str]) -> Heading | None:
     """The first line with the most standard names. Whatever is above it is a title."""
     top = [(index, line) for index, line in enumerate(lines[:_TITLE_LINES]) if line.strip()]
     best = None
@@ -48,7 +49,7 @@ def find_heading(lines: list[str]) -> Heading | None:
         if best and best.score >= 3 and index > best.index + _LOOK_AHEAD:
             break
         present = [separator for separator in _SEPARATORS if separator in line] or [","]
-        splits = (_heading(index, line, separator) for separator in present)
+        splits = (_heading(index, line, separator, new_titles) for separator in present)
         heading = max(splits, key=lambda split: (split.score, len(split.cells)))
         if best is None or heading.score > best.score:
             best = heading
@@ -56,17 +57,17 @@ def find_heading(lines: list[str]) -> Heading | None:
         return best
     # A sentence splits at spaces too, so the next line must bear the guess out.
     for (index, line), (_, below) in pairwise(top):
-        spaced = _heading(index, line.strip(), " ")
+        spaced = _heading(index, line.strip(), " ", new_titles)
         if spaced.score >= 2 and len(below.split()) >= len(spaced.cells):
             return spaced
     return best
 
 
-def lay_out(text: str, name: str) -> Layout:
+def lay_out(text: str, name: str, new_titles: Mapping[str, str]) -> Layout:
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: there are more than {MAX_LINES:,} lines. Split the file.")
     lines = text.rstrip("\x1a").split("\n")
-    heading = find_heading(lines)
+    heading = find_heading(lines, new_titles)
     if heading is None:
         raise InputError(f"{name}: the file is empty. Give a table with a header and rows.")
     if len(heading.cells) > MAX_COLUMNS:
@@ -104,7 +105,7 @@ def lay_out(text: str, name: str) -> Layout:
     )
 
 
-def _heading(index: int, line: str, separator: str) -> Heading:
+def _heading(index: int, line: str, separator: str, new_titles: Mapping[str, str]) -> Heading:
     try:
         cells = next(
             csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True)
@@ -113,7 +114,7 @@ def _heading(index: int, line: str, separator: str) -> Heading:
         cells = [line[:40]]
     while len(cells) > 1 and not cells[-1].strip():
         cells.pop()
-    return Heading(index, separator, cells, count_standard_names(cells[:MAX_COLUMNS]))
+    return Heading(index, separator, cells, count_standard_names(cells[:MAX_COLUMNS], new_titles))
 
 
 def _is_remark(line: str, separator: str) -> bool:

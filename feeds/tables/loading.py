@@ -15,7 +15,8 @@ from ...domain.errors import InputError
 from ...domain.settings.reading import ReadOptions
 from ...domain.text import decode
 from ..content import bytes_of
-from .headers import Header, headers_of
+from ..notes import note
+from .headers import Header, headers_of, new_title
 from .layout import Layout, find_heading, lay_out
 from .numbers import MARKS
 from .table import Table
@@ -31,7 +32,7 @@ def read_table(path: Path | str, options: ReadOptions | None = None) -> Table:
     name, options = str(path), options or ReadOptions()
     data = bytes_of(Path(path))
     if data.startswith(b"PK\x03\x04"):
-        return parse_table(_sheet(data, name, options.sheet), name, options)
+        return parse_table(_sheet(data, name, options), name, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is an old or locked workbook. Save it as .xlsx or CSV.")
     if re.search(rb"[\x00-\x08].{0,64}[\x01-\x08]", data[:4096], re.DOTALL):
@@ -43,8 +44,13 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
         raise InputError(f"{name}, line {line}: a zero byte shows damage. Copy the file again.")
-    layout = lay_out(text, name)
-    headers = headers_of(layout.titles)
+    layout = lay_out(text, name, options.new_titles)
+    titled = headers_of(layout.titles, options.new_titles)
+    headers = [header or Header("", "") for header in titled]
+    for title, header in zip(layout.titles, titled, strict=True):
+        if header is None or new_title(title, options.new_titles):
+            read_as = f"read as {header.title}" if header else "left out"
+            note(f"The column {title.strip()[:60]} was {read_as}, as --column asks.")
     _check_widths(layout, name)
     layout, headers = _with_row_of_units(layout, headers)
     try:
@@ -66,7 +72,7 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
         if count > 1:
             raise InputError(f"{name}: {count} columns are called {column}. Rename or remove one.")
     # A first column with no name holds the row numbers that pandas and R write.
-    for place in (place for place in cells.columns[1:] if place not in named):
+    for place in (place for place in cells.columns[1:] if titled[place] and place not in named):
         table.refuse(
             (cells[place].fillna("").str.strip() != "").to_numpy(),
             f"cell {place + 1} has no column name above it. Name the column, or remove it.",
@@ -86,13 +92,15 @@ def _check_is_text(data: bytes, name: str) -> None:
         )
 
 
-def _sheet(data: bytes, name: str, wanted: str | None) -> str:
-    sheets = sheets_of(data, name)
+def _sheet(data: bytes, name: str, options: ReadOptions) -> str:
+    sheets, wanted = sheets_of(data, name), options.sheet
     if wanted in sheets:
         return sheets[wanted]
     if wanted is not None:
         raise InputError(f"{name} has no sheet {wanted!r}. Choose from {', '.join(sheets)}.")
-    headings = {title: find_heading(text.split("\n")) for title, text in sheets.items()}
+    headings = {
+        title: find_heading(text.split("\n"), options.new_titles) for title, text in sheets.items()
+    }
     scores = {title: heading.score for title, heading in headings.items() if heading}
     tables = [title for title, score in scores.items() if score >= min(2, max(scores.values()))]
     if len(tables) > 1:
