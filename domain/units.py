@@ -8,6 +8,12 @@ from .errors import InputError
 from .variables import Variable
 from .variables.entry import Unit
 
+# Climate archives keep whole numbers of tenths: `0.1 mm`, `tenths of a degree C`, `m/s x 10`.
+FRACTIONS = {
+    0.1: r"(?:0?[.,]1(?!\d)|1/10(?!\d)|tenths?(?: of)?(?: an?\b)?)",
+    0.01: r"(?:0?[.,]01(?!\d)|1/100(?!\d)|hundredths?(?: of)?(?: an?\b)?)",
+}
+
 
 def convert(values: Any, unit: str, variable: Variable) -> Any:
     """Gives a number or array, held in `unit`, in the variable's own unit."""
@@ -37,9 +43,22 @@ def units_of(variable: Variable) -> list[str]:
 
 
 def _find(unit: str, variable: Variable) -> Unit | None:
-    spelling = _plain(unit)
-    known = variable.units or [Unit(_plain(variable.unit))]
-    return next((each for each in known if spelling in each.spellings.lower().split()), None)
+    spelling, fraction = _fraction_of(unit)
+    for each in variable.units or [Unit(_plain(variable.unit))]:
+        if spelling in each.spellings.lower().split():
+            return each._replace(factor=each.factor * fraction)
+    return None
+
+
+@lru_cache(maxsize=256)
+def _fraction_of(unit: str) -> tuple[str, float]:
+    """The plain spelling of the whole unit, and how much of it one step is."""
+    text = unit.lower().strip()
+    for fraction, words in FRACTIONS.items():
+        whole, found = re.subn(rf"^{words}|[*x×/] ?{1 / fraction:.0f}$", "", text, count=1)
+        if found:
+            return _plain(whole), fraction
+    return _plain(text), 1.0
 
 
 @lru_cache(maxsize=256)

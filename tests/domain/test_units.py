@@ -2,7 +2,7 @@ import pytest
 
 from aftercast.domain import InputError
 from aftercast.domain.units import convert
-from aftercast.domain.variables import PRECIPITATION, TEMPERATURE, WIND_SPEED
+from aftercast.domain.variables import PRECIPITATION, TEMPERATURE, VARIABLES, WIND_SPEED
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,20 @@ def test_each_spelling_gives_the_variables_own_unit(variable, units, value, expe
 def test_a_rate_or_another_variables_unit_is_refused_with_the_choices(unit):
     with pytest.raises(InputError, match="Choose from mm, cm, m, inches"):
         convert(1.0, unit, PRECIPITATION)
+
+
+@pytest.mark.parametrize(
+    ("unit", "variable", "expected"),
+    [
+        ("0.1 mm", "precipitation", 12.5),
+        ("tenths of mm", "precipitation", 12.5),
+        ("mm/10", "precipitation", 12.5),
+        ("hundredths of an inch", "precipitation", 31.75),
+        ("0,1 m/s", "wind_speed", 12.5),
+        ("m/s x 10", "wind_speed", 12.5),
+        ("tenths of a degree C", "temperature", 12.5),
+        ("0.1°F", "temperature", -65 / 6),
+    ],
+)
+def test_a_unit_may_be_a_tenth_or_a_hundredth(unit, variable, expected):
+    assert convert(125, unit, VARIABLES[variable]) == pytest.approx(expected)
