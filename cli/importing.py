@@ -24,6 +24,8 @@ def import_(
     aftercast import synop/ --project iran --month 2024-03
     """
     from ..feeds import read_files
+    from ..feeds.archives import check_spread
+    from ..feeds.naming import named
     from ..project.ingest import ingest
     from ..project.opening import open_project
 
@@ -38,6 +40,8 @@ def import_(
             read_files(paths, quantity, stations=opened.stations, options=options)
             for quantity, paths in chosen.items()
         ]
+        for each in readings:
+            check_spread(each, named(chosen[each.variable]))
         counts = ingest(opened, readings)
     for quantity, stored in zip(chosen, counts, strict=True):
         print(f"{quantity.label}: stored {stored}.")

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from ..domain.density import check_density
 from ..domain.errors import InputError
 from ..domain.readings import Readings
 from ..domain.settings.reading import ReadOptions
@@ -93,4 +94,22 @@ def checked_leads(readings: Readings, name: str, leads: Sequence[int] | None) ->
     if absent := [lead for lead in leads or () if lead not in held]:
         choices = ",".join(map(str, held))
         raise InputError(f"{name} has no lead of {absent[0]} h. Choose --leads from {choices}.")
+    check_spread(readings, name, leads or held)
     return leads or held
+
+
+def check_spread(readings: Readings, name: str, leads: Sequence[int] | None = None) -> None:
+    """Refuses forecasts that share too few runs and leads: those at `leads`, or else all."""
+    keys = readings.forecasts.index.to_frame(index=False)
+    if leads:
+        keys = keys.loc[keys["lead_hours"].isin(leads) & (keys["hours"] == readings.variable.hours)]
+    axes = {
+        "stations": len(keys["station"].unique()),
+        "runs": len(keys["init_time"].unique()),
+        "leads": keys.groupby(["lead_hours", "hours"]).ngroups,
+    }
+    remedy = (
+        "Check that init_time is the start of the run, not the valid time. If it is, split the "
+        "rows into files whose stations share their runs and leads, and give one at a time."
+    )
+    check_density(name, len(keys), axes, readings.forecasts.shape[1], remedy)

@@ -19,6 +19,7 @@ from .files import read_files, supported_kind
 from .merging import Rows, joined
 from .naming import named
 from .quality import screened, summary
+from .stray_years import warn_of_stray_years
 from .tables import read_table
 from .tables.series import DAY_KEY, is_daily, is_monthly, observed_rows
 from .totals import chained
@@ -45,6 +46,7 @@ def read_observed(
             raise InputError(f"{table.name} holds months, but days are needed. Add a column date.")
         else:
             (months if is_monthly(table) else days).extend(observed_rows(table, variable, stations))
+    warn_of_stray_years([*days, *months])
     if reports:
         days.append(_days_of_reports(reports, variable, stations, options))
     found = [joined(months, DAY_KEY).loc[:, "obs"].dropna()] if months else []
@@ -98,10 +100,8 @@ def _days_of_reports(
         days = reports.loc[(reports["hours"] == 24) & (reports["time"].dt.hour == hour % 24)]
         days = days.assign(date=_gauge_dates(days["time"], hour), obs=days["value"])
     else:
-        by_time = reports.pivot(index="time", columns="station", values="value")
-        days = (
-            _daily_means(by_time).melt(value_name="obs", ignore_index=False).dropna().reset_index()
-        )
+        values = reports.sort_values("time").set_index(["station", "time"]).filter(["value"])
+        days = _daily_means(values).set_axis(["obs"], axis=1).dropna().reset_index()
     return Rows(named(paths), days.filter(DAY_KEY), days.filter(["obs"]))
 
 
@@ -135,11 +135,15 @@ def _gauge_dates(ends: pd.Series, gauge_hour: int) -> pd.Series:
 def _daily_means(values: pd.DataFrame) -> pd.DataFrame:
     """The mean of each UTC day's four quarters, so that extra daytime reports do not warm it.
 
-    A day needs a value in every quarter.
+    The last level of the index is the time. A day needs a value in every quarter.
     """
-    quarters = pd.DataFrame(values.groupby(pd.DatetimeIndex(values.index).floor("6h")).mean())
-    dates = pd.DatetimeIndex(quarters.index).floor("D").rename("date")
-    return pd.DataFrame(quarters.groupby(dates).sum(min_count=4)) / 4
+
+    def by(index: pd.Index, period: str) -> list[pd.Index]:
+        *others, times = map(index.get_level_values, range(index.nlevels))
+        return [*others, pd.DatetimeIndex(times).floor(period).rename("date")]
+
+    quarters = pd.DataFrame(values.groupby(by(values.index, "6h")).mean())
+    return pd.DataFrame(quarters.groupby(by(quarters.index, "D")).sum(min_count=4)) / 4
 
 
 def _monthly_values(daily: pd.Series, variable: Variable, missing_days: int) -> pd.Series:

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..domain.errors import InputError
 from ..domain.readings import Readings
@@ -22,10 +23,14 @@ from .tables.readings import rows_in
 from .wmo import WMO_KINDS, may_hold_corrections, read_reports
 from .wmo.report import Report, readings_of
 
+if TYPE_CHECKING:
+    from .grids.members import Namesakes
+
 # A report is checked against the corrections that arrived up to this long before it.
 _CORRECTIONS_SECONDS = 3 * 86400
 _COMPONENT = re.compile(r"(?i)eastward|northward|[uv]")
 _NEST = re.compile(r"(?<![a-z])d\d\d(?!\d)")
+_DATE = re.compile(r"(?:19|20)\d\d[-_./]?[01]\d[-_./]?[0-3]\d(?:[-_.T]?\d\d)?")
 
 
 def deliveries(source: FolderSource, request: Request) -> Iterator[Delivery]:
@@ -42,7 +47,9 @@ class _Folder:
     source: FolderSource
     request: Request
     files: dict[Path, os.stat_result] = field(default_factory=dict)
-    corrections: dict[Path, list[Report]] = field(default_factory=dict)
+    # By subject, then by the file's place from the oldest and the report's place in the file.
+    corrections: dict[object, dict[tuple[int, int], Report]] = field(default_factory=dict)
+    files_searched: int = 0
     shapes: dict[re.Pattern[str], dict[str, list[Path]]] = field(default_factory=dict)
 
     def offer(self) -> Iterator[Delivery]:
@@ -55,12 +62,13 @@ class _Folder:
         places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
         # A new station is worth reading grids and reports again for. A table cannot have had it.
         for_tables, for_others = digest(options), digest(options + places.sort_index().to_csv())
-        for path, stat in self._oldest_first():
+        for path, stat in self._oldest_first:
             name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
             state = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
             key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{state}"
             yield Delivery(key, partial(self._read, path))
 
+    @cached_property
     def _oldest_first(self) -> list[tuple[Path, os.stat_result]]:
         return sorted(self.files.items(), key=lambda file: file[1].st_mtime_ns)
 
@@ -90,8 +98,28 @@ class _Folder:
                 message = "holds one wind component. Drop the other beside it, with u for v"
                 raise InputError(f"{path} {message} in its name, or join the two files.")
         if self.source.lapse_rate and variable.lapses:
-            paths += [other for other in self.files if "orog" in other.name and other not in paths]
-        return read_grids(paths, variable, stations, self.source, beside=self.files)
+            paths += [other for other in self._orography_for(path) if other not in paths]
+        beside = [other for one in paths for other in self._namesakes.of(one)]
+        return read_grids(paths, variable, stations, self.source, beside=beside)
+
+    @cached_property
+    def _namesakes(self) -> "Namesakes":
+        from .grids.members import Namesakes
+
+        return Namesakes(self.files)
+
+    def _orography_for(self, path: Path) -> list[Path]:
+        """Of the files of orography that differ only in date: that of its own, or else the last."""
+        own = tuple(_DATE.findall(str(path)))
+        return [dated.get(own) or next(reversed(dated.values())) for dated in self._orography]
+
+    @cached_property
+    def _orography(self) -> list[dict[tuple[str, ...], Path]]:
+        alike: dict[str, dict[tuple[str, ...], Path]] = defaultdict(dict)
+        for path in self.files:
+            if "orog" in path.name:
+                alike[_DATE.sub("*", str(path))][tuple(_DATE.findall(str(path)))] = path
+        return list(alike.values())
 
     def _alike(self, path: Path, part: re.Pattern[str]) -> list[Path]:
         """The files whose paths differ from this one's at most in `part`."""
@@ -106,24 +134,34 @@ class _Folder:
         decoded.warn()
         own = {subject for report in decoded.reports for subject in report.subjects}
         since = self.files[path].st_mtime - _CORRECTIONS_SECONDS
-        corrections = [
-            report
-            for other, stat in self._oldest_first()
+        self._search_for_corrections(since)
+        corrections = {
+            (place, number): report
+            for subject in own
+            for (place, number), report in self.corrections.get(subject, {}).items()
+            for other, stat in [self._oldest_first[place]]
             if stat.st_mtime >= since and other != path
-            for report in self._corrections_in(other)
-            if report.subjects & own
-        ]
-        reports = [*corrections, *decoded.reports]
+        }
+        reports = [*(corrections[key] for key in sorted(corrections)), *decoded.reports]
         return readings_of(reports, self.request.variable, self.request.stations)
 
+    def _search_for_corrections(self, since: float) -> None:
+        """Goes back from the newest file to that time, and opens each file only once."""
+        for place in reversed(range(len(self.files) - self.files_searched)):
+            path, stat = self._oldest_first[place]
+            if stat.st_mtime < since:
+                break
+            self.files_searched += 1
+            for number, report in enumerate(self._corrections_in(path)):
+                for subject in report.subjects:
+                    self.corrections.setdefault(subject, {})[place, number] = report
+
     def _corrections_in(self, path: Path) -> list[Report]:
-        if path not in self.corrections:
-            self.corrections[path] = []
-            with suppress(InputError):  # The file's own delivery reports that.
-                if (kind := kind_of(path)) in WMO_KINDS and may_hold_corrections(path):
-                    reports = read_reports(path, kind, self.source, dropped=True).reports
-                    self.corrections[path] = [report for report in reports if report.correction]
-        return self.corrections[path]
+        with suppress(InputError):  # The file's own delivery reports that.
+            if (kind := kind_of(path)) in WMO_KINDS and may_hold_corrections(path):
+                reports = read_reports(path, kind, self.source, dropped=True).reports
+                return [report for report in reports if report.correction]
+        return []
 
 
 def _kind_if_known(path: Path) -> Kind | None:

@@ -11,6 +11,7 @@ from ..domain.errors import InputError
 from ..domain.readings import FORECAST_KEY, KEY_TYPES, OBSERVATION_KEY, Readings
 from ..domain.times import TIME_FORMAT
 from ..domain.variables import Variable
+from .stray_years import warn_of_stray_years
 
 MAX_VALUES = 250_000_000
 # Aftercast's own files have six decimals, and must agree with the files that they came from.
@@ -41,6 +42,7 @@ def rows_of(readings: Readings, source: str) -> list[Rows]:
 def merge(parts: Sequence[Rows], variable: Variable) -> Readings:
     """Readings in the order of their keys, whatever the order of the parts and their rows."""
     filled = [part for part in parts if part.values.notna().to_numpy().any()]
+    warn_of_stray_years(filled)
     forecasts = [part for part in filled if "init_time" in part.keys]
     observations = [part for part in filled if "time" in part.keys]
     tables = {}

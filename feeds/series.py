@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..domain.density import check_density
 from ..domain.errors import InputError
 from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.settings.correction import CASE_KEY, ClimateOptions
@@ -20,6 +21,7 @@ from .grids.climate import hourly_values, monthly_rows
 from .merging import MAX_VALUES, Rows, joined
 from .naming import named
 from .stations import stations_in
+from .stray_years import warn_of_stray_years
 from .tables import Table, read_table
 from .tables.series import DAY_KEY, first_days, hindcast_rows, series_rows
 
@@ -140,6 +142,12 @@ def _filled(parts: list[Rows], key: list[str], paths: Sequence[Path]) -> pd.Data
     modelled = table.drop(columns=["obs", "temperature"], errors="ignore")
     if not modelled.notna().to_numpy().any():
         raise InputError(f"{named(paths)} holds no model value. Check the file.")
+    warn_of_stray_years(parts)
+    axes = {f"{name.replace('_', ' ')}s": len(table.index.unique(name)) for name in key}
+    # Each seasonal case is scored against its month in every other year.
+    width = table.shape[1] + axes.get("start years", 0)
+    remedy = "Split the rows into files whose stations share their dates, and give one at a time."
+    check_density(named(paths), len(table), axes, width, remedy)
     return table
 
 

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..domain.density import check_density
 from ..domain.readings import Readings
 from ..domain.times import TIME_TYPE
 
 CASE = ("station", "init_time", "lead_hours")
+# Readers refuse far smaller arrays. This guards against what a store has gathered bit by bit.
+MOST_SCATTERED_VALUES = 100_000_000
 
 
 def to_archive(
@@ -61,6 +64,14 @@ def to_archive(
     if leads is not None:
         kept &= keys["lead_hours"].isin(leads).to_numpy()
     places, axes = zip(*(pd.factorize(keys[name][kept], sort=True) for name in CASE), strict=True)
+    check_density(
+        f"The forecasts of {readings.variable.name}",
+        int(kept.sum()),
+        dict(zip(("stations", "runs", "leads"), map(len, axes), strict=True)),
+        values.shape[1],
+        "Take fewer days or leads at once.",
+        always=MOST_SCATTERED_VALUES,
+    )
     forecast = np.full([*map(len, axes), values.shape[1]], np.nan)
     forecast[places] = values.to_numpy(float)[kept]
     archive = xr.Dataset(

@@ -25,7 +25,7 @@ from ..postprocess.windows import most_in_a_run
 from ..store.donors import donor_stations
 from ..store.ensembles import member_names
 from ..store.forecasts import Configuration, places_in, save_forecasts
-from ..store.inventory import periods, span
+from ..store.inventory import days_with, periods, span
 from ..store.pending import pending_cases
 from .batches import Batch, BatchResult, split, whole_pools
 from .loading import load_archive
@@ -76,7 +76,7 @@ def issue_forecasts(
         return BatchResult()
     stations, days = list(cases["station"].unique()), _days_to_read(project, variable, cases)
     donors = _donors(project, variable, stations, days) if borrowing else []
-    rows = len(stations) * len(days.each()) * len(cases["lead_hours"].unique())
+    rows = len(stations) * _count_days(project, variable, days) * len(cases["lead_hours"].unique())
     values = rows * (len(_members(project, variable)) + VALUES_FOR_A_KEY)
     training, configuration = _training(project, variable), _configuration(project, variable)
     groups, leads = _groups(project, variable), project.settings.leads(variable)
@@ -105,10 +105,16 @@ def _split(
 ) -> list[Batch]:
     """Sizes the batches as if all were pending: only a worker asks the store what is."""
     methods, stations = project.settings.of(variable).methods, list(pools.index)
-    cases = len(stations) * len(days.each()) * _count_leads(project, variable, days)
+    cases = (
+        len(stations) * _count_days(project, variable, days) * _count_leads(project, variable, days)
+    )
     size = cases * len(methods) / FORECASTS_IN_A_BATCH
     whole = Batch(project, variable, stations, days)
     return split(whole, workers, size, pools=pools) if size else []
+
+
+def _count_days(project: Project, variable: Variable, days: Days) -> int:
+    return len(days_with(project.database, "ensembles", variable, days))
 
 
 def _count_leads(project: Project, variable: Variable, days: Days) -> int:

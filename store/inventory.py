@@ -23,14 +23,21 @@ def span(database: Database, table: Table, variable: Variable) -> tuple[datetime
 def days_with(
     database: Database, table: Literal["ensembles", "forecasts"], variable: Variable, days: Days
 ) -> set[date]:
+    """Steps through the index from each day that has a run to the next, however far apart."""
     sql = f"""
-        SELECT day FROM unnest(CAST(:days AS date[])) AS day, LATERAL (
-            SELECT FROM {table}
-            WHERE variable = :variable AND init_time >= day AND init_time < day + 1
-            ORDER BY init_time LIMIT 1
-        ) AS found
+        WITH RECURSIVE found (day) AS (
+            SELECT CAST(:first AS date) - 1
+            UNION ALL
+            SELECT CAST(init_time AS date) FROM found, LATERAL (
+                SELECT init_time FROM {table}
+                WHERE variable = :variable AND init_time >= day + 1 AND init_time <= :end
+                ORDER BY init_time LIMIT 1
+            ) AS later
+        )
+        SELECT day FROM found WHERE day >= :first
     """
-    return {day for (day,) in database.rows(sql, variable=variable.name, days=days.each())}
+    rows = database.rows(sql, variable=variable.name, first=days.first, end=days.end)
+    return {day for (day,) in rows}
 
 
 def periods(database: Database, variable: Variable, days: Days) -> list[tuple[int, int]]:

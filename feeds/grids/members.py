@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -50,6 +50,22 @@ def from_path(path: Path, beside: Iterable[Path] = ()) -> str:
         own = ""
     marked = [name for name in [own, *folders[:2]] if re.search(_MEMBER, name, re.I)]
     return _nearest([*marked, own, *folders])
+
+
+class Namesakes:
+    """For each file, the few of its name that tell `from_path` as much as all the files would."""
+
+    def __init__(self, files: Iterable[Path]) -> None:
+        self._all: dict[str, list[Path]] = defaultdict(list)
+        self._few: dict[str, list[Path]] = {}
+        for file in files:
+            self._all[file.name].append(file)
+
+    def of(self, path: Path) -> list[Path]:
+        if path.name not in self._few:
+            by_folder = {_nearest(_telling_names(one)[1:]): one for one in self._all[path.name]}
+            self._few[path.name] = list(by_folder.values())[:2]
+        return self._few[path.name]
 
 
 def marked_in(path: Path) -> str:

@@ -18,7 +18,7 @@ from ..naming import named
 from .extraction import Extraction
 from .field import OROGRAPHY, Contents, Field, Product
 from .geometry import placed
-from .members import from_path, marked_in, without_control
+from .members import Namesakes, from_path, marked_in, without_control
 from .opening import model_file
 
 log = logging.getLogger(__name__)
@@ -46,9 +46,9 @@ def read_grids(
     extraction = Extraction(
         variable, stations, interpolation=options.interpolation, lapse_rate=options.lapse_rate
     )
-    contents, found = Contents(), False
+    contents, found, namesakes = Contents(), False, Namesakes(beside or files)
     for path in files:
-        with fields_in(path, extraction.quantities, contents, beside or files) as fields:
+        with fields_in(path, extraction.quantities, contents, namesakes.of(path)) as fields:
             for field in fields:
                 if not (has_places or field.grid.sites):
                     raise unplaced(path)

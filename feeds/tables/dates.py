@@ -8,7 +8,7 @@ from ...domain.settings.reading import zone_named
 from ...domain.times import now
 
 ORDERS = ("dmy", "mdy", "ymd")
-_YEARS = range(1800, 2200)
+_YEARS = range(1800, 2250)
 _JALALI_YEARS = range(1250, 1430)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _MONTHS = "january february march april may june july august september october november december"

@@ -15,6 +15,7 @@ from ...domain.errors import InputError
 from ...domain.settings.reading import ReadOptions
 from ...domain.text import decode
 from ..content import bytes_of
+from ..lengths import check_lines, check_titles
 from ..notes import note
 from .headers import Header, headers_of, new_title
 from .layout import Layout, find_heading, lay_out
@@ -44,7 +45,9 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
         raise InputError(f"{name}, line {line}: a zero byte shows damage. Copy the file again.")
+    check_lines(text, name)
     layout = lay_out(text, name, options.new_titles)
+    check_titles(layout.titles, name)
     titled = headers_of(layout.titles, options.new_titles)
     headers = [header or Header("", "") for header in titled]
     for title, header in zip(layout.titles, titled, strict=True):

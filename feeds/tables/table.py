@@ -17,6 +17,7 @@ from ...domain.arrays import Booleans, Floats, Integers, Times
 from ...domain.errors import InputError
 from ...domain.settings.reading import ReadOptions
 from ...domain.variables import Variable
+from ..lengths import MAX_NAME, too_long
 from .clock import read_dates, read_times
 from .headers import Header
 from .numbers import (
@@ -105,13 +106,19 @@ class Table:
         codes, cells = pd.factorize(self.cells[column], use_na_sentinel=False)
         return codes, [str(cell) if cell == cell else "" for cell in cells.tolist()]
 
-    def text(self, column: str) -> Texts:
+    def _names(self, column: str) -> tuple[Integers, list[str]]:
         codes, cells = self.distinct(column)
+        long = np.array([len(cell) > MAX_NAME for cell in cells], bool)
+        self.refuse(long[codes], lambda row: too_long(f"the {column}", cells[codes[row]]))
+        return codes, cells
+
+    def text(self, column: str) -> Texts:
+        codes, cells = self._names(column)
         return np.array([as_text(cell) for cell in cells], object)[codes]
 
     def ids(self, column: str = "station") -> Texts:
         """Text that no row may lack. `01001` keeps its zero, and `NA` is a name like any other."""
-        codes, cells = self.distinct(column)
+        codes, cells = self._names(column)
         ids = np.array(as_ids(cells), object)
         if all(re.fullmatch(r"\d\d?\.\d{3}", one) for one in ids) and self._has_decimal_commas():
             ids = np.array([undressed(one) for one in ids], object)

@@ -6,7 +6,6 @@ A series is a Dataset with `model` and `obs` by `station` and `date`; NaN is mis
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -93,11 +92,7 @@ class DailyCorrection:
         """
         quantity = as_variable(variable)
         check_methods(quantity, [method])
-        if not 0 <= window_days <= CALENDAR_DAYS:
-            raise InputError(
-                f"A window of {window_days} days does not fit in a year. "
-                f"Give 1 to {CALENDAR_DAYS} days, or 0 for one fit to the whole year."
-            )
+        _check_window(window_days)
         if train_until is not None:
             series = series.isel(date=~_later(series, train_until))
         model, obs = (_by_station(series[name]) for name in ("model", "obs"))
@@ -192,8 +187,9 @@ def correct_series(
     """
     check_methods(as_variable(variable), methods)
     check_training(series, train_until)
-    fit = partial(DailyCorrection.fit, train_until=train_until, window_days=window_days)
-    results = {method: fit(series, variable, method).apply(series["model"]) for method in methods}
+    results = {
+        method: _corrected(series, variable, method, train_until, window_days) for method in methods
+    }
     return with_results(series, results, variable, train_until, window_days)
 
 
@@ -231,6 +227,40 @@ def day_of_year(dates: np.ndarray) -> Integers:
     index = pd.DatetimeIndex(dates)
     day = np.asarray(index.day_of_year, np.int64) - 1
     return day - (np.asarray(index.is_leap_year) & (day >= 59))
+
+
+def _corrected(
+    series: xr.Dataset, variable: str, method: str, train_until: date | str, window_days: int
+) -> xr.Dataset:
+    """Stations too short for any window are fitted together, and not for each day of the year."""
+    model, obs = (_by_station(series[name]) for name in ("model", "obs"))
+    paired = ~np.isnan(model + obs) & ~_later(series, train_until)
+    short, quantity = paired.sum(axis=1) < LEAST_DAYS, as_variable(variable)
+    _check_window(window_days)
+    corrected, status = np.empty_like(model), np.empty(model.shape, object)
+    if not short.all():
+        long = series.isel(station=~short)
+        fitted = DailyCorrection.fit(
+            long, variable, method, train_until=train_until, window_days=window_days
+        ).apply(long["model"])
+        corrected[~short], status[~short] = fitted["corrected"], fitted["status"]
+    if short.any():
+        pairs = (np.where(paired[short], values[short], np.nan) for values in (model, obs))
+        transfers = Transfers.fit(quantity, method, *pairs)
+        transfers = transfers.marked("whole-year") if window_days else transfers
+        corrected[short] = transfers.apply(quantity, model[short])
+        status[short] = np.where(np.isnan(model[short]), "", transfers.status[:, None])
+    dims = "station", "date"
+    arrays = {"corrected": (dims, corrected), "status": (dims, status)}
+    return xr.Dataset(arrays, series["model"].coords)
+
+
+def _check_window(window_days: int) -> None:
+    if not 0 <= window_days <= CALENDAR_DAYS:
+        raise InputError(
+            f"A window of {window_days} days does not fit in a year. "
+            f"Give 1 to {CALENDAR_DAYS} days, or 0 for one fit to the whole year."
+        )
 
 
 def _fit_station(

@@ -11,6 +11,7 @@ from ....domain.arrays import Booleans, Floats, Integers
 from ....domain.events import TOLERANCE
 from ....domain.settings.training import Pooling, Training
 from ....domain.variables import Variable
+from ...archive import timeline
 from ...arrays import ArchiveArrays
 from ...departures import HISTORY
 from ...method import Forecasts
@@ -24,6 +25,8 @@ from .regression import NO_COLUMN, Cases, Regression, fit_each
 
 LOOK_BACK_DAYS = TRAINING_DAYS + PREDICTOR_DAYS + HISTORY.days
 SHORT_WINDOW = 30
+# No predictor reaches across a gap of this many days, so a longer one need not be laid out.
+LONGEST_GAP = PREDICTOR_DAYS + 1
 
 
 class Adaptive:
@@ -36,7 +39,7 @@ class Adaptive:
         self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts]:
         if pooling == arrays.training.pooling:
-            for history in daily_histories(arrays.robust, wanted, LOOK_BACK_DAYS):
+            for history in daily_histories(arrays.robust, wanted, LOOK_BACK_DAYS, LONGEST_GAP):
                 yield _forecast(history, np.flatnonzero(wanted[history.places]))
 
 
@@ -99,10 +102,11 @@ def _training_rows(
     history: DailyHistory, verified: Integers, asked: Integers
 ) -> tuple[Integers, Integers]:
     """For each asked case, the range of verified cases that it may train on."""
-    position, day = np.flatnonzero(history.exists), history.days[asked]
+    series, lead, _ = np.nonzero(history.exists)
+    position = timeline(series * len(history.arrays.leads) + lead, history.days)
     # At lead 0 a run's own observation is valid at its start, but is the very thing to forecast.
     wait = np.maximum(-(-history.arrays.leads[history.places.lead[asked]] // 24), 1)
-    first = np.searchsorted(position[verified], position[asked] - np.minimum(day, TRAINING_DAYS))
+    first = np.searchsorted(position[verified], position[asked] - TRAINING_DAYS)
     end = np.searchsorted(position[verified], position[asked] - wait, side="right")
     return first, np.maximum(first, end)
 
