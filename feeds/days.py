@@ -21,6 +21,7 @@ from .naming import named
 from .quality import screened, summary
 from .stray_years import warn_of_stray_years
 from .tables import read_table
+from .tables.exports import Export
 from .tables.series import DAY_KEY, is_daily, is_monthly, observed_rows
 from .totals import chained
 
@@ -40,6 +41,7 @@ def read_observed(
     days, months, reports = [], [], []
     for path in files:
         table = read_table(path, options) if supported_kind(path) is Kind.TABLE else None
+        table = table.block_of(variable) if isinstance(table, Export) else table
         if table is None or not (is_daily(table) or is_monthly(table)):
             reports.append(path)
         elif is_monthly(table) and not by_month:

@@ -16,6 +16,7 @@ from .merging import merge, rows_of
 from .naming import named
 from .stations import stations_of, table_of_stations
 from .tables import read_table
+from .tables.exports import Export
 from .tables.readings import rows_in, variables_of
 from .wmo import WMO_KINDS, read_reports
 from .wmo.report import readings_of, warn_of_turning_month
@@ -184,4 +185,7 @@ def _nothing_in(paths: list[Path], variable: Variable, options: ReadOptions) -> 
         cause = " at the listed stations. Give each its WMO number as id, or its icao code."
     else:
         cause = ": there are no rows of it, or every value is missing. Check the file."
+    table = read_table(paths[0], options) if kind_of(paths[0]) is Kind.TABLE else None
+    if isinstance(table, Export) and held is not None and variable not in held:
+        cause = f". {table.contents}. Choose another --variable, or another file."
     return InputError(f"{named(paths)} holds no {variable.name}{cause}")

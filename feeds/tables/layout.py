@@ -63,11 +63,14 @@ def find_heading(lines: list[str], new_titles: Mapping[str, str]) -> Heading | N
     return best
 
 
-def lay_out(text: str, name: str, new_titles: Mapping[str, str]) -> Layout:
+def lay_out(
+    text: str, name: str, new_titles: Mapping[str, str], heading: Heading | None = None
+) -> Layout:
+    """A `heading` that is known already has the index -1 if the text lacks it."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: there are more than {MAX_LINES:,} lines. Split the file.")
     lines = text.rstrip("\x1a").split("\n")
-    heading = find_heading(lines, new_titles)
+    heading = heading or find_heading(lines, new_titles)
     if heading is None:
         raise InputError(f"{name}: the file is empty. Give a table with a header and rows.")
     if len(heading.cells) > MAX_COLUMNS:
@@ -75,7 +78,8 @@ def lay_out(text: str, name: str, new_titles: Mapping[str, str]) -> Layout:
             f"{name}, line {heading.index + 1}: there are more than {MAX_COLUMNS:,} columns. "
             "Give each case a row, and each member a column."
         )
-    separator, header = heading.separator, lines[heading.index].lstrip("\ufeff")
+    separator = heading.separator
+    header = lines[heading.index].lstrip("\ufeff") if heading.index >= 0 else ""
     repeats = (header, f"\ufeff{header}")  # Files that were joined repeat their header.
     body = [
         "" if line in repeats or (line[:1] in "#`" and _is_remark(line, separator)) else line

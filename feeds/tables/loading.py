@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...domain.arrays import Integers
 from ...domain.errors import InputError
 from ...domain.settings.reading import ReadOptions
 from ...domain.text import decode
 from ..content import bytes_of
 from ..lengths import check_lines, check_titles
 from ..notes import note
+from .exports import Found, export_of, recognised
 from .headers import Header, headers_of, new_title
 from .layout import Layout, find_heading, lay_out
 from .numbers import MARKS
@@ -46,6 +48,8 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
         line = text.count("\n", 0, zero) + 1
         raise InputError(f"{name}, line {line}: a zero byte shows damage. Copy the file again.")
     check_lines(text, name)
+    if found := recognised(text, options.new_titles):
+        return export_of([(one, *_exported(one, name)) for one in found], name, options)
     layout = lay_out(text, name, options.new_titles)
     check_titles(layout.titles, name)
     titled = headers_of(layout.titles, options.new_titles)
@@ -81,6 +85,17 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
             f"cell {place + 1} has no column name above it. Name the column, or remove it.",
         )
     return table
+
+
+def _exported(found: Found, name: str) -> tuple[pd.DataFrame, Integers]:
+    """The cells of an export's table, as text, and their lines."""
+    layout = lay_out(found.text, name, {}, found.heading)
+    check_titles(layout.titles, name)
+    _check_widths(layout, name)
+    try:
+        return _parsed(layout, layout.rows), layout.lines
+    except ValueError:
+        raise InputError(f"{name}: the rows run together. Check the quotation marks.") from None
 
 
 def _check_is_text(data: bytes, name: str) -> None:

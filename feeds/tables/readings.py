@@ -9,6 +9,7 @@ from ...domain.arrays import Integers
 from ...domain.errors import InputError
 from ...domain.variables import VARIABLES, Variable
 from ..merging import Rows
+from .exports import Export
 from .headers import meaning_of
 from .layout import MAX_COLUMNS
 from .members import may_be_member, member_columns
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 
 def variables_of(table: Table) -> list[Variable] | None:
     """The variables that a table names, or None if it leaves that to the reader."""
+    if isinstance(table, Export):
+        return table.variables
     if "variable" in table:
         named = {meaning_of(cell) for cell in table.distinct("variable")[1]}
     elif "obs" in table or "value" in table or not any(name in table for name in VARIABLES):
@@ -33,7 +36,7 @@ def variables_of(table: Table) -> list[Variable] | None:
 def rows_in(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
     """The table's values of one variable; none if it says that it holds only others."""
     table.require("station")
-    if (own := of_variable(table, variable)) is None:
+    if (own := of_variable(table, variable, stations)) is None:
         return []
     table = own
     ids = known_ids(table, stations)
@@ -42,8 +45,12 @@ def rows_in(table: Table, variable: Variable, stations: pd.DataFrame | None) -> 
     return [_observations(table, variable, ids)]
 
 
-def of_variable(table: Table, variable: Variable) -> Table | None:
+def of_variable(
+    table: Table, variable: Variable, stations: pd.DataFrame | None, *, by_day: bool = False
+) -> Table | None:
     """The rows that may hold the variable; None if the table says that it holds only others."""
+    if isinstance(table, Export):
+        return table.table_of(variable, stations, by_day=by_day)
     if (named := variables_of(table)) is not None and variable not in named:
         return None
     if "variable" not in table:

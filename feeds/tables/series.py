@@ -77,7 +77,7 @@ def is_monthly(table: Table) -> bool:
 
 def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
     """`obs` by station and date, from a daily or monthly table. A month is dated its first day."""
-    if (own := of_variable(table, variable)) is None:
+    if (own := of_variable(table, variable, stations, by_day=True)) is None:
         return []
     table = own
     if is_monthly(table):

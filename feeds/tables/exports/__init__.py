@@ -1,0 +1,6 @@
+"""Other services' exports, read unedited. `sources.py` lists the habits of each."""
+
+from .export import Export, export_of
+from .recognition import Found, recognised
+
+__all__ = ["Export", "Found", "export_of", "recognised"]
