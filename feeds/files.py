@@ -1,5 +1,6 @@
 """Reads any mix of supported files, whose kinds are found from their content."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -12,16 +13,22 @@ from ..domain.settings.reading import ReadOptions
 from ..domain.variables import VARIABLES, Variable, as_variable
 from ..domain.variables.entry import Quantity
 from .content import Kind, files_among, kind_of
-from .merging import merge, rows_of
+from .merging import Rows, merge, rows_of
 from .naming import named
 from .stations import stations_of, table_of_stations
 from .tables import read_table
 from .tables.exports import Export
+from .tables.headers import meaning_of
+from .tables.members import matches, selected
 from .tables.readings import rows_in, variables_of
+from .tables.units import read_together
 from .wmo import WMO_KINDS, read_reports
 from .wmo.report import readings_of, warn_of_turning_month
 
+log = logging.getLogger(__name__)
 
+
+@read_together()
 def read_files(
     paths: Iterable[Path | str] | Path | str,
     variable: Variable | str,
@@ -64,8 +71,9 @@ def read_files(
         part
         for path, kind in kinds.items()
         if kind is Kind.TABLE
-        for part in rows_in(read_table(path, options), variable, stations)
+        for part in rows_in(read_table(path, options), variable, stations, alone=len(kinds) == 1)
     ]
+    _warn_of_unnamed_member(parts, variable)
     coded = [path for path, kind in kinds.items() if kind in WMO_KINDS]
     reported = _reported(coded, kinds, variable, stations, options)
     parts += rows_of(reported, named(coded)) if coded else []
@@ -73,10 +81,14 @@ def read_files(
         from .grids import read_grids
 
         # Grids give their own reason for holding nothing, and a station off the grid is no error.
-        parts += rows_of(read_grids(grids, variable, stations, options), named(grids))
+        parts += rows_of(
+            with_members(read_grids(grids, variable, stations, options), options, named(grids)),
+            named(grids),
+        )
     readings = replace(merge(parts, variable), withdrawn=reported.withdrawn)
     if not (grids or len(readings.forecasts) or len(readings.observations) or readings.withdrawn):
         raise _nothing_in(list(kinds), variable, options)
+    _warn_of_unused_patterns(readings, options)
     return readings
 
 
@@ -92,6 +104,7 @@ def read_pairs(
     readings = merge(rows_in(table, variable, None), variable)
     if readings.forecasts.empty and readings.observations.empty:
         raise _nothing_in([path], variable, options)
+    _warn_of_unused_patterns(readings, options)
     return readings, stations
 
 
@@ -138,6 +151,34 @@ def quantities_in(path: Path, variable: Variable) -> set[Quantity]:
             if variable.names.model in held or len(held) > 1:
                 break
     return held
+
+
+def with_members(readings: Readings, options: ReadOptions, source: str) -> Readings:
+    """Keeps those members of model files that the options ask for."""
+    if not options.member_patterns or readings.forecasts.empty:
+        return readings
+    members = selected(list(readings.forecasts.columns), options.member_patterns, source)
+    return replace(readings, forecasts=readings.forecasts.loc[:, members])
+
+
+def _warn_of_unused_patterns(readings: Readings, options: ReadOptions) -> None:
+    for pattern in () if readings.forecasts.empty else options.member_patterns:
+        if meaning_of(pattern) is None and not any(
+            matches(member, pattern) for member in readings.forecasts.columns
+        ):
+            log.warning("--members %r matches no member. Check its spelling.", pattern)
+
+
+def _warn_of_unnamed_member(parts: list[Rows], variable: Variable) -> None:
+    """Observations are often laid out by run and lead too, under the variable's own name."""
+    forecasts = [part for part in parts if "init_time" in part.keys]
+    unnamed = [part for part in forecasts if list(part.values) in (["value"], [variable.name])]
+    if unnamed and len(unnamed) < len(forecasts):
+        log.warning(
+            "%s: its one column of values was taken as a member, beside those of the other files. "
+            "If it holds observations, head it obs.",
+            unnamed[0].source,
+        )
 
 
 def _reported(

@@ -15,7 +15,7 @@ from ..domain.readings import Readings
 from ..domain.settings.sources import FolderSource
 from .content import Kind, files_in, kind_of
 from .feed import Delivery, Request
-from .files import quantities_in
+from .files import quantities_in, with_members
 from .merging import merge
 from .naming import digest
 from .tables import read_table
@@ -100,7 +100,8 @@ class _Folder:
         if self.source.lapse_rate and variable.lapses:
             paths += [other for other in self._orography_for(path) if other not in paths]
         beside = [other for one in paths for other in self._namesakes.of(one)]
-        return read_grids(paths, variable, stations, self.source, beside=beside)
+        readings = read_grids(paths, variable, stations, self.source, beside=beside)
+        return with_members(readings, self.source, str(path))
 
     @cached_property
     def _namesakes(self) -> "Namesakes":

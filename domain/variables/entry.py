@@ -52,6 +52,7 @@ class Names:
 
     Attributes:
         columns: Other titles of its column in a table, the likeliest first.
+        mentions: Looser words, which show that a longer title or a remark speaks of it.
         words: Words that stand for a number in a table's cell.
         model: Its field in model output.
         components: The two fields of a vector whose length it is.
@@ -62,6 +63,7 @@ class Names:
     """
 
     columns: str = ""
+    mentions: str = ""
     words: Mapping[str, float] = field(default_factory=dict)
     model: Quantity | None = None
     components: tuple[Quantity, ...] = ()

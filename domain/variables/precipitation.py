@@ -19,6 +19,7 @@ PRECIPITATION = Variable(
     standard_name="lwe_thickness_of_precipitation_amount",
     names=Names(
         columns="precip rain rainfall prcp tp rr بارش بارندگی",
+        mentions="pcp apcp prec ppt pr rrr niederschlag باران",
         words={"t": 0, "tr": 0, "trace": 0, "ناچیز": 0},
         model=Quantity(
             "total precipitation",

@@ -17,6 +17,7 @@ TEMPERATURE = Variable(
     standard_name="air_temperature",
     names=Names(
         columns="temp airtemperature temperature2m t2m 2t دما",
+        mentions="temperatures temperatur t2 tas tmp دمای",
         model=Quantity(
             "2 m temperature",
             height=2,

@@ -44,6 +44,7 @@ WIND_SPEED = Variable(
     standard_name="wind_speed",
     names=Names(
         columns="wind windspeed10m wspd ws ws10 ff سرعتباد",
+        mentions="winds wsp wspeed si10 sfcwind باد",
         words={"calm": 0, "آرام": 0},
         model=Quantity(
             "10 m wind",

@@ -1,18 +1,17 @@
 """Reads a table's columns of dates and times, with one order of day and month for them all."""
 
 import re
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ...domain.arrays import Integers, Times
-from ...domain.errors import InputError
-from ...domain.settings.reading import zone_named
 from ...domain.times import TIME_TYPE
 from .dates import ORDERS, depends_on_order, to_time
 from .spelling import as_ascii
+from .zones import zones_of
 
 if TYPE_CHECKING:
     from .table import Table
@@ -22,22 +21,33 @@ _EPOCH = datetime(1970, 1, 1)
 _SECOND = timedelta(seconds=1)
 
 
-def read_times(table: "Table", column: str) -> Times:
-    codes, moments = _moments(table, column)
-    zone = _zone(table, column)
-    offsets = [_offset(moment, zone) for moment in moments]
+def read_times(table: "Table", column: str, *, in_utc: bool = False) -> Times:
+    """UTC. With `in_utc`, only the cells and the column's own header can give another zone."""
+    cells, moments = _moments(table, column)
+    stated = all(moment.tzinfo for moment in moments)
+    places, zones = zones_of(table, column, in_utc=in_utc or stated)
+    codes, pairs = pd.factorize(cells * len(zones) + places)
+    local = [(moments[pair // len(zones)], zones[pair % len(zones)]) for pair in pairs.tolist()]
+    offsets = [_offset(moment, zone) for moment, zone in local]
     table.refuse(
         np.array([offset is None for offset in offsets], bool)[codes],
         lambda row: (
-            f"{table.shown(column, row)} comes twice or never in {zone}, where the clocks "
-            "change. Write its offset, as in 2020-10-25T02:30+01:00."
+            f"{table.shown(column, row)} comes twice or never in {zones[places[row]]}, where the "
+            "clocks change. Write its offset, as in 2020-10-25T02:30+01:00."
         ),
     )
     seconds = [
         (moment.replace(tzinfo=None) - _EPOCH - (offset or timedelta())) // _SECOND
-        for moment, offset in zip(moments, offsets, strict=True)
+        for (moment, _), offset in zip(local, offsets, strict=True)
     ]
     return np.array(seconds, np.int64).astype(TIME_TYPE)[codes]
+
+
+def has_times_of_day(table: "Table", column: str) -> bool:
+    """False if every cell is a bare date, or midnight, as spreadsheets write a date."""
+    texts = map(as_ascii, table.distinct(column)[1])
+    moments = (to_time(text, "dmy") or to_time(text, "mdy") for text in texts)
+    return any(moment and (moment.hour or moment.minute) for moment in moments)
 
 
 def read_dates(table: "Table", column: str) -> Times:
@@ -84,23 +94,6 @@ def _moments(table: "Table", column: str) -> tuple[Integers, list[datetime]]:
             ),
         )
     return codes, [moment or _EPOCH for moment in moments]
-
-
-def _zone(table: "Table", column: str) -> tzinfo:
-    """The zone in the header, as in `time (UTC+3:30)`, or else in the options."""
-    header = table.headers[column]
-    if header.note.upper() in ("UTC", "GMT", "Z") or header.title.lower().endswith("utc"):
-        return UTC
-    with suppress(ValueError):
-        return zone_named(header.note)
-    if table.options.time_zone:
-        return zone_named(table.options.time_zone)
-    if header.note and not re.search(r"(?i)yy|hh|iso|utc|jalali|شمسی", header.note):
-        raise InputError(
-            f"{table.name}: the header says that {column} is in {header.note!r}. "
-            "Pass that zone as in --time-zone Asia/Tehran."
-        )
-    return UTC
 
 
 def _offset(moment: datetime, zone: tzinfo) -> timedelta | None:

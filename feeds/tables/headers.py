@@ -14,14 +14,15 @@ _ALIASES = {
     "station": "stationid stationcode stationnumber stationno stnid stn siteid sid wmoid wmo "
     "کدایستگاه ایستگاه site id",
     "init_time": "init initdate initialtime initialisationtime initializationtime runtime run "
-    "basetime referencetime forecastreferencetime issuetime",
-    "lead_hours": "lead leadtime leadhour leadtimehours leadh step forecasthour fhour fhr",
-    "valid_time": "valid validdate validitytime",
-    "time": "datetime timestamp timeutc obstime زمان",
+    "basetime referencetime forecastreferencetime issuetime inittimeutc rundate basedate issuedate",
+    "lead_hours": "lead leadtime leadhour leadtimehours leadh step forecasthour fhour fhr "
+    "leadhrs leadhr leadtimeh forecastperiod forecaststep leaddays leadday leadtimedays",
+    "valid_time": "valid validdate validitytime validtimeutc validdatetime targettime targetdate",
+    "time": "datetime timestamp timeutc datetimeutc obstime زمان localtime timelocal datetimelocal",
     "date": "تاریخ",
-    "hour": "ساعت",
+    "hour": "hourutc utchour hh hr ساعت localhour hourlocal",
     "hours": "periodhours",
-    "obs": "observation observations observed obsvalue",
+    "obs": "observation observations observed obsvalue measured measurement",
     "member": "ensemblemember realization realisation number",
     "value": "مقدار",
     "variable": "parameter",
@@ -67,7 +68,12 @@ def headers_of(cells: Sequence[str], new_titles: Mapping[str, str]) -> list[Head
     """
     given = [new_title(cell, new_titles) for cell in cells]
     parts = [_renamed(cell, title) for cell, title in zip(cells, given, strict=True)]
-    meanings = [_ranked_meaning(title) for title, _ in parts]
+    # In ws1 to ws20, ws10 is a member, and not the wind at 10 m.
+    titles = {title.lower() for title, _ in parts}
+    meanings = [
+        (None, 0) if previous_in_series(title) in titles else _ranked_meaning(title)
+        for title, _ in parts
+    ]
     meanings = [
         (name, rank if title is None else -1) if title != "" else (None, 0)
         for (name, rank), title in zip(meanings, given, strict=True)
@@ -92,6 +98,11 @@ def new_title(cell: str, new_titles: Mapping[str, str]) -> str | None:
     return next(
         (ours for theirs, ours in new_titles.items() if squeezed(theirs) in spellings), None
     )
+
+
+def previous_in_series(title: str) -> str | None:
+    numbered = re.fullmatch(r"(\D+)(\d{1,4})", title.lower())
+    return numbered and f"{numbered[1]}{int(numbered[2]) - 1}"
 
 
 def _renamed(cell: str, new: str | None) -> tuple[str, str]:

@@ -18,6 +18,7 @@ _SEPARATORS = ",;\t|؛،"
 _TITLE_LINES = 200
 _LOOK_AHEAD = 10
 _LONGEST_HEADER = 200_000
+_LONGEST_REMARK = 400
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,17 @@ class Heading:
 
 
 @dataclass(frozen=True)
+class Remark:
+    """A line of a table's title or footer, or a comment."""
+
+    line: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"line {self.line} says {self.text[:80]!r}"
+
+
+@dataclass(frozen=True)
 class Layout:
     """The text of each row, with the line on which it starts and its number of cells."""
 
@@ -39,6 +51,7 @@ class Layout:
     rows: list[str]
     lines: Integers
     widths: Integers
+    remarks: tuple[Remark, ...] = ()
 
 
 def find_heading(lines: list[str], new_titles: Mapping[str, str]) -> Heading | None:
@@ -104,9 +117,21 @@ def lay_out(
         trimmed = rows[index].rstrip(f"{separator} ")
         counts[index] = max(columns, counts[index] - rows[index].count(separator, len(trimmed)))
         rows[index] = trimmed
-    return Layout(
-        heading.cells, separator, rows[:kept], np.array(starts[:kept], np.int64) + first, counts
-    )
+    aside = [*range(heading.index), *(start + first - 1 for start in starts[kept:])]
+    if text.count("#", len(lines[0])):
+        aside += [
+            at
+            for at in range(first - 1, len(lines))
+            if lines[at][:1] == "#" and not body[at - first + 1]
+        ]
+    numbers = np.array(starts[:kept], np.int64) + first
+    return Layout(heading.cells, separator, rows[:kept], numbers, counts, _remarks(lines, aside))
+
+
+def _remarks(lines: list[str], aside: list[int]) -> tuple[Remark, ...]:
+    texts = {lines[at][:_LONGEST_REMARK].strip(_SEPARATORS + ' "\ufeff'): at for at in aside[::-1]}
+    ordered = sorted((at + 1, text.replace('"', "")) for text, at in texts.items() if text)
+    return tuple(Remark(*one) for one in ordered[:_TITLE_LINES])
 
 
 def _heading(index: int, line: str, separator: str, new_titles: Mapping[str, str]) -> Heading:

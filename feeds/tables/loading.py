@@ -74,6 +74,7 @@ def parse_table(text: str, name: str, options: ReadOptions) -> Table:
         lines=layout.lines,
         options=options,
         decimal=decimal,
+        remarks=layout.remarks,
     )
     for column, count in Counter(header.name for header in named.values()).items():
         if count > 1:

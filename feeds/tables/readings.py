@@ -1,47 +1,55 @@
 """Turns a table of pairs, forecasts or observations into rows of readings."""
 
-import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...domain.arrays import Integers
 from ...domain.errors import InputError
 from ...domain.variables import VARIABLES, Variable
 from ..merging import Rows
+from ..naming import some
+from ..notes import note
 from .exports import Export
+from .forecasts import pair_rows
 from .headers import meaning_of
 from .layout import MAX_COLUMNS
-from .members import may_be_member, member_columns
+from .members import are_named_as_members, may_be_member
+from .periods import or_own, periods_of, warn_if_not_daily
 from .spelling import folded, undressed
 from .table import Table, Texts
-from .timing import HOUR, MAX_HOURS, run_and_lead, time_of_reports
-
-log = logging.getLogger(__name__)
+from .timing import HOUR, says_when, time_of_reports
+from .titles import with_standard_title
+from .vocabulary import UNIT_WORD
 
 
 def variables_of(table: Table) -> list[Variable] | None:
     """The variables that a table names, or None if it leaves that to the reader."""
     if isinstance(table, Export):
         return table.variables
-    if "variable" in table:
+    if "variable" in table and not _is_melted(table):
         named = {meaning_of(cell) for cell in table.distinct("variable")[1]}
-    elif "obs" in table or "value" in table or not any(name in table for name in VARIABLES):
+        return [variable for variable in VARIABLES.values() if variable.name in named]
+    if "obs" in table or "value" in table:
         return None
-    else:
-        named = set(table.columns)
-    return [variable for variable in VARIABLES.values() if variable.name in named]
+    titled = {one: with_standard_title(table, one) for one in VARIABLES.values()}
+    return [one for one, own in titled.items() if one.name in own or "obs" in own] or None
 
 
-def rows_in(table: Table, variable: Variable, stations: pd.DataFrame | None) -> list[Rows]:
-    """The table's values of one variable; none if it says that it holds only others."""
+def rows_in(
+    table: Table, variable: Variable, stations: pd.DataFrame | None, *, alone: bool = True
+) -> list[Rows]:
+    """The table's values of one variable; none if it says that it holds only others.
+
+    Unless it is read `alone`, a table by run and lead may hold only the observations.
+    """
     table.require("station")
     if (own := of_variable(table, variable, stations)) is None:
         return []
     table = own
     ids = known_ids(table, stations)
     if "init_time" in table or "lead_hours" in table:
-        return _pairs(table, variable, ids)
+        return pair_rows(table, variable, ids, alone=alone)
     return [_observations(table, variable, ids)]
 
 
@@ -53,11 +61,19 @@ def of_variable(
         return table.table_of(variable, stations, by_day=by_day)
     if (named := variables_of(table)) is not None and variable not in named:
         return None
+    if _is_melted(table):
+        return table.renamed("variable", replace(table.headers["variable"], name="member"))
     if "variable" not in table:
-        return table
+        return with_standard_title(table, variable)
     codes, cells = table.distinct("variable")
     table.ids("variable")  # Refuses an empty cell.
     return table.where(np.array([meaning_of(cell) == variable.name for cell in cells], bool)[codes])
+
+
+def _is_melted(table: Table) -> bool:
+    """True if `variable` names the members, as it does after pandas' `melt`."""
+    long = "variable" in table and "value" in table and "member" not in table
+    return long and are_named_as_members(table.distinct("variable")[1][:MAX_COLUMNS])
 
 
 def known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
@@ -81,89 +97,28 @@ def known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
 
 
 def _observations(table: Table, variable: Variable, ids: Texts) -> Rows:
-    numbered = [name for name in table.columns if may_be_member(name) and name[-1].isdigit()]
-    if "member" in table or (
-        len(numbered) > 1 and variable.name not in table and "value" not in table
-    ):
-        table.require("init_time")
+    others = [name for name in table.columns if meaning_of(name) is None]
+    numbered = [name for name in others if may_be_member(name) and name[-1].isdigit()]
+    held = variable.name in table or "value" in table
+    if "member" in table or (len(numbered) > 1 and (not held or are_named_as_members(numbered))):
+        _refuse_forecasts_without_runs(table)
     column = table.first_of("value", "obs", variable.name)
-    keys = {"station": ids, "time": time_of_reports(table), "hours": _hours(table, variable)}
+    times = time_of_reports(table)
+    stated = periods_of(table, [column], variable, "observations") if variable.hours else None
+    keys = pd.DataFrame({"station": ids, "time": times, "hours": or_own(stated, variable)})
     values = {"value": table.values(column, variable, flaggable=True)}
-    if variable.hours and "hours" not in table:
-        times = pd.DataFrame(keys).drop_duplicates().sort_values("time").groupby("station")["time"]
-        _warn_if_not_daily(table, times.diff().to_numpy() / HOUR)
-    return Rows(table.name, pd.DataFrame(keys), pd.DataFrame(values), table.lines)
+    if variable.hours and stated is None:
+        by_station = keys.drop_duplicates().sort_values("time").groupby("station")["time"]
+        warn_if_not_daily(table, by_station.diff().to_numpy() / HOUR)
+    unused = [name for name in others if not says_when(name) and not UNIT_WORD.search(name)]
+    if ignored := [table.headers[name].title for name in unused]:
+        note(f"Ignored columns: {some(ignored, 20)}.")
+    return Rows(table.name, keys, pd.DataFrame(values), table.lines)
 
 
-def _pairs(table: Table, variable: Variable, ids: Texts) -> list[Rows]:
-    if "method" in table and "median" in table:
-        raise InputError(f"{table.name} holds calibrated forecasts. Give the raw members instead.")
-    init, lead = run_and_lead(table)
-    hours = _hours(table, variable)
-    if variable.hours and "hours" not in table:
-        _warn_if_not_daily(table, lead)
-    keys = pd.DataFrame({"station": ids, "init_time": init, "lead_hours": lead, "hours": hours})
-    parts = member_rows(table, variable, keys, {} if "member" in table else _wide(table, variable))
-    if "obs" in table:
-        valid = pd.DataFrame({"station": ids, "time": init + lead * HOUR, "hours": hours})
-        observed = pd.DataFrame({"value": table.values("obs", variable)})
-        parts.append(Rows(table.name, valid, observed, table.lines))
-    return parts
-
-
-def _wide(table: Table, variable: Variable) -> dict[str, str]:
-    """The member of each column, in a table of pairs. A lone forecast may have a standard name."""
-    members = member_columns(table)
-    lone = [name for name in ("value", variable.name, "model") if name in table]
-    if members and "obs" not in table and lone and lone[0] != "model":
-        raise InputError(
-            f"{table.name}: the column {lone[0]} stands beside {', '.join(list(members)[:3])}. "
-            "If it holds observations, call it obs. If another names members, call that member."
-        )
-    if not members and lone:
-        members = {lone[0]: lone[0]}
-    if not members and not any(map(may_be_member, table.columns)):
-        raise InputError(
-            f"{table.name}: no column holds a member's forecasts. Add a column for each member, "
-            "or the two columns member and value."
-        )
-    return members
-
-
-def member_rows(
-    table: Table, variable: Variable, keys: pd.DataFrame, columns: dict[str, str]
-) -> list[Rows]:
-    """The forecasts of a long table, or of a wide one whose `columns` hold those members."""
-    if "member" not in table:
-        wide = {name: table.values(at, variable, modelled=True) for at, name in columns.items()}
-        return [Rows(table.name, keys, pd.DataFrame(wide, keys.index), table.lines)]
-    values = table.values(
-        table.first_of("value", variable.name, "forecast"), variable, modelled=True
+def _refuse_forecasts_without_runs(table: Table) -> None:
+    raise InputError(
+        f"{table.name}: the table seems to hold members, but there is no column init_time or "
+        "lead_hours. Add both, or name them as in --column 'COLUMN=lead_hours'. If it holds only "
+        f"observations, name their column as in --column 'COLUMN=value', and remove any members."
     )
-    members = table.ids("member")
-    if "model" in table and "system" not in keys and len(table.distinct("model")[1]) > 1:
-        members = table.ids("model") + "_" + members  # Each model numbers its members from 1.
-    places = pd.Series(members).groupby(members, sort=False).indices
-    if len(places) > MAX_COLUMNS:
-        raise InputError(
-            f"{table.name}: there are more than {MAX_COLUMNS:,} members. Check the member column."
-        )
-    return [
-        Rows(table.name, keys.iloc[rows], pd.DataFrame({member: values[rows]}), table.lines[rows])
-        for member, rows in places.items()
-    ]
-
-
-def _hours(table: Table, variable: Variable) -> Integers:
-    if variable.hours and "hours" in table:
-        return table.integers("hours", (1, MAX_HOURS))
-    return np.full(len(table), variable.hours)
-
-
-def _warn_if_not_daily(table: Table, spans: np.ndarray) -> None:
-    if (spans < 23).any():
-        log.warning(
-            "%s: totals are taken to cover 24 h, though some steps are shorter. "
-            "If they cover less, add a column hours.",
-            table.name,
-        )

@@ -1,6 +1,5 @@
 """Reads the tables SERIES and HINDCASTS, and tables of daily or monthly observations."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,14 @@ from ...domain.errors import InputError
 from ...domain.times import TIME_TYPE
 from ...domain.variables import TEMPERATURE, Variable
 from ..merging import Rows
+from .clock import has_times_of_day
+from .forecasts import check_for_members, member_rows, observed_beside
 from .members import member_columns
-from .readings import known_ids, member_rows, of_variable
+from .periods import check_is_daily, periods_in_header
+from .readings import known_ids, of_variable
 from .table import Table
 from .timing import written_days
+from .titles import with_standard_title
 
 DAY_KEY = ["station", "date"]
 YEARS, MONTHS = (1800, 2200), (1, 12)
@@ -23,9 +26,12 @@ WETTEST_MONTH = 10_000.0
 
 def series_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> Rows:
     """`model`, with `obs` and `temperature` if the table has them."""
+    table = with_standard_title(table, variable)
     table.require("station", "date", "model")
+    check_is_daily(table, ["model"], variable, "forecasts")
     values = {"model": table.values("model", variable, modelled=True)}
     if "obs" in table:
+        check_is_daily(table, ["obs"], variable, "observations")
         values["obs"] = table.values("obs", variable)
     if TEMPERATURE.name in table and variable.is_total:
         in_own_unit = replace(table, options=table.options.model_copy(update={"units": None}))
@@ -50,14 +56,13 @@ def hindcast_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     )
     if "valid_month" in table:
         _check_valid_month(table, keys["start_month"].to_numpy(), keys["lead_month"].to_numpy())
-    columns = {} if "member" in table else member_columns(table)
+    columns = {} if "member" in table else member_columns(table, variable)
     if not columns and "member" not in table:
-        raise InputError(f"{table.name}: no column holds a member. Add a column for each member.")
-    parts = member_rows(table, variable, keys, columns)
-    if "obs" in table:
-        obs = pd.DataFrame({"obs": table.values("obs", variable)})
-        parts.append(Rows(table.name, keys, obs, table.lines))
-    return parts
+        check_for_members(table)
+    _check_are_months(table, [*columns, *{"obs", "value"}.intersection(table.columns)], variable)
+    return member_rows(table, variable, keys, columns) + observed_beside(
+        table, variable, keys, "obs"
+    )
 
 
 def is_daily(table: Table) -> bool:
@@ -66,8 +71,7 @@ def is_daily(table: Table) -> bool:
         return False
     if "date" not in table:
         return all(name in table for name in ("year", "month", "day"))
-    clocks = (re.search(r"\d+:\d\d", day) for day in table.distinct("date")[1])
-    return all(clock is None or not clock[0].strip("0:") for clock in clocks)
+    return not has_times_of_day(table, "date")
 
 
 def is_monthly(table: Table) -> bool:
@@ -80,15 +84,19 @@ def observed_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     if (own := of_variable(table, variable, stations, by_day=True)) is None:
         return []
     table = own
+    column = table.first_of("value", variable.name, "obs")
     if is_monthly(table):
+        _check_are_months(table, [column], variable)
         variable = monthly(variable)
         dates = first_days(table.integers("year", YEARS), table.integers("month", MONTHS))
-    elif "date" in table:
-        dates = table.dates()
     else:
-        dates = table.with_column("year", written_days(table)).dates("year")
+        check_is_daily(table, [column], variable, "observations")
+        dated = "date" in table
+        dates = (
+            table.dates() if dated else table.with_column("year", written_days(table)).dates("year")
+        )
     keys = pd.DataFrame({"station": known_ids(table, stations), "date": dates})
-    obs = table.values(table.first_of("value", variable.name, "obs"), variable)
+    obs = table.values(column, variable)
     return [Rows(table.name, keys, pd.DataFrame({"obs": obs}), table.lines)]
 
 
@@ -100,6 +108,16 @@ def monthly(variable: Variable) -> Variable:
 def first_days(years: Integers, months: Integers) -> np.ndarray:
     """A month above 12 runs on into the next year."""
     return (12 * (years - 1970) + months - 1).astype("datetime64[M]").astype(TIME_TYPE)
+
+
+def _check_are_months(table: Table, columns: list[str], variable: Variable) -> None:
+    """A header such as `mm/day` gives a month's mean rate, and not its total."""
+    for column in columns if variable.hours else ():
+        for hours in periods_in_header(table, column, variable):
+            raise InputError(
+                f"{table.name}: {table.headers[column].title} is an amount in {hours:g} h, but a "
+                "month's total is needed. Multiply it up, and head it with the bare unit."
+            )
 
 
 def _check_valid_month(table: Table, start: Integers, lead: Integers) -> None:

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Self
@@ -20,6 +20,7 @@ from ...domain.variables import Variable
 from ..lengths import MAX_NAME, too_long
 from .clock import read_dates, read_times
 from .headers import Header
+from .layout import Remark
 from .numbers import (
     MISSING_CODES,
     in_either_style,
@@ -52,6 +53,8 @@ class Table:
     options: ReadOptions
     decimal: str | None = None
     """The mark of the columns that are held as floats; the others are held as text."""
+    remarks: tuple[Remark, ...] = ()
+    warned: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -68,7 +71,9 @@ class Table:
             if column not in self:
                 near = get_close_matches(column, self.columns, n=1, cutoff=0.75)
                 found = ", ".join(header.title[:40] for header in list(self.headers.values())[:12])
-                remedy = f"Rename {near[0]}, if that is it" if near else "Add it to the header"
+                theirs = self.headers[near[0]].title if near else "COLUMN"
+                remedy = f"Rename {theirs}, if that is it," if near else "Add it to the header,"
+                remedy += f" or pass --column '{theirs}={column}'"
                 raise InputError(
                     f"{self.name}: there is no column {column}, only {found}. {remedy}."
                 )
@@ -87,6 +92,12 @@ class Table:
             more = f" {rows.size:,} lines have this fault." if rows.size > 1 else ""
             raise InputError(f"{self.name}, line {self.lines[rows[0]]}: {cause}{more}")
 
+    def warn(self, message: str, *, once: str | None = None) -> None:
+        """Warns once of each message, or of all that share `once`, however many columns show it."""
+        if (key := once or message) not in self.warned:
+            self.warned.add(key)
+            log.warning("%s%s %s", self.name, "," if message.startswith("line ") else ":", message)
+
     def shown(self, column: str, row: int) -> str:
         """Words for a message, such as `obs is 'x'`."""
         cell = str(self.cells[column].iloc[row]).strip()
@@ -96,9 +107,23 @@ class Table:
         return replace(self, cells=self.cells.loc[kept], lines=self.lines[kept])
 
     def with_column(self, column: str, texts: Texts) -> Self:
-        """A table of just this column, with other cells."""
-        header = self.headers[column]
-        return replace(self, headers={column: header}, cells=pd.DataFrame({column: texts}))
+        """The same table, with other cells in this column."""
+        cells = self.cells.copy(deep=False)
+        cells[column] = pd.Series(texts, cells.index, object)
+        return replace(self, cells=cells)
+
+    def renamed(self, column: str, header: Header) -> Self:
+        headers = {
+            header.name if name == column else name: header if name == column else own
+            for name, own in self.headers.items()
+        }
+        return replace(
+            self, headers=headers, cells=self.cells.rename(columns={column: header.name})
+        )
+
+    def without(self, column: str) -> Self:
+        headers = {name: header for name, header in self.headers.items() if name != column}
+        return replace(self, headers=headers, cells=self.cells.drop(columns=column))
 
     def distinct(self, column: str) -> tuple[Integers, list[str]]:
         """Each row's place among the column's distinct cells, and those cells."""
@@ -123,9 +148,7 @@ class Table:
         if all(re.fullmatch(r"\d\d?\.\d{3}", one) for one in ids) and self._has_decimal_commas():
             ids = np.array([undressed(one) for one in ids], object)
         if len(set(ids)) > len({one.casefold() for one in ids}):
-            log.warning(
-                "%s: some names in %s differ only in case, and stay apart.", self.name, column
-            )
+            self.warn(f"some names in {column} differ only in case, and stay apart.")
         self.refuse((ids == "")[codes], f"{column} is empty. Fill it in, or remove the row.")
         return ids[codes]
 

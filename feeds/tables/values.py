@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...domain.arrays import Floats
-from ...domain.errors import InputError
-from ...domain.units import convert, is_unit, units_of
+from ...domain.units import convert, units_of
 from ...domain.variables import Variable
+from .missing import doubtful_codes, without_codes
+from .units import ASSUMED, OPTION, Units, converted, settled, tell
+from .vocabulary import Side
 
 if TYPE_CHECKING:
     from .table import Table
 
-# These are missing only as weather: they are good longitudes and elevations.
-_MISSING_WEATHER = (-99, -99.9, -99.99)
 # Packing leaves a model's dry day this far below zero, in mm.
 _PACKING_NOISE = 0.05
 
@@ -22,71 +22,67 @@ def read_values(
     table: "Table", column: str, variable: Variable, *, modelled: bool, flaggable: bool
 ) -> Floats:
     low, high = variable.limits
-    # Weather is under 1000 in every unit but millimetres.
-    written = table.as_written(column, max(high, 999), variable.names.words)
-    written = np.where(np.isin(written, _MISSING_WEATHER), np.nan, written)
-    values = _converted(table, written, column, variable)
+    side: Side = "forecasts" if modelled else "observations"
+    written = _written(table, column, variable)
+    units = settled(table, column, written, variable, side)
+    values = converted(table, column, written, units, variable)
+    codes = doubtful_codes(table, column, written, values, variable)
+    written[codes] = values[codes] = np.nan
     if modelled and variable.is_total:
         values = np.where((values < 0) & (values >= -_PACKING_NOISE), 0.0, values)
 
     def reason(row: int) -> str:
         keep = " To keep such values, flagged, pass --impossible flag." if flaggable else ""
-        side, limit = ("above", high) if values[row] > high else ("below", low)
+        end, limit = ("above", high) if values[row] > high else ("below", low)
         said = f"{written[row]:g}"
         if values[row] != written[row]:
             said += f", or {values[row]:g} {variable.unit}"
         what = variable.name if column == variable.name else f"{variable.name} in {column}"
         return (
-            f"{what} is {said}, {side} the limit of {limit:g} {variable.unit}. "
-            f"{_remedy_for_impossible(written, variable)}{keep}"
+            f"{what} is {said}, {end} the limit of {limit:g} {variable.unit}. "
+            f"{_remedy_for_impossible(table, column, written, units, variable)}{keep}"
         )
 
     if not (flaggable and table.options.impossible == "flag"):
         table.refuse((values < low) | (values > high), reason)
+    tell(table, column, units, variable, side)
     return values + 0.0
 
 
-def _converted(table: "Table", written: Floats, column: str, variable: Variable) -> Floats:
-    """The unit comes from the header, a `units` column or the options, in that order."""
-    note, given = table.headers[column].note, table.options.units
-    if note and (is_unit(note, variable) or not given):
-        units, codes = [note], np.zeros(len(table), int)
-    elif "units" in table:
-        codes, units = table.distinct("units")
-    else:
-        units, codes = [given or _shared_unit(table, column, variable)], np.zeros(len(table), int)
-    values = written.copy()
-    for code, unit in enumerate(units):
-        rows = codes == code
-        try:
-            converted = convert(written[rows], unit.strip() or given or variable.unit, variable)
-        except InputError as error:
-            raise InputError(f"{table.name}, column {column}: {error}") from None
-        # Rounding takes off the dust of conversion: 293.15 K is 20 °C, not 19.999999999999977.
-        changed = converted != written[rows]
-        values[rows] = np.where(changed, converted.clip(-1e99, 1e99).round(9), converted)
-    return values
+def typical_value(table: "Table", column: str, variable: Variable) -> float:
+    """The mean of a column that might hold forecasts, were it the variable. It checks no limit."""
+    written = _written(table, column, variable)
+    units = settled(table, column, written, variable, "forecasts")
+    values = converted(table, column, written, units, variable)
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[: 1 + len(known) * 9 // 10].mean()) if len(known) else np.nan
 
 
-def _shared_unit(table: "Table", column: str, variable: Variable) -> str:
-    """The variable's own unit, unless a neighbouring column casts doubt on it."""
-    for name in ("obs", "value", "model"):
-        note = table.headers[name].note if name in table else ""
-        if is_unit(note, variable) and convert(1.0, note, variable) != 1:
-            raise InputError(
-                f"{table.name}: {name} is in {note}, but {column} states no unit. Pass --units "
-                f"{note} or --units {units_of(variable)[0]}."
-            )
-    return variable.unit
+def _written(table: "Table", column: str, variable: Variable) -> Floats:
+    # Weather is under 1000 in every unit but millimetres.
+    largest = max(variable.limits[1], 999)
+    return without_codes(table, table.as_written(column, largest, variable.names.words))
 
 
-def _remedy_for_impossible(written: Floats, variable: Variable) -> str:
-    """Names the unit in which the whole column would be possible, if there is one."""
-    ends = np.array([np.nanmin(written), np.nanmax(written)]).clip(-1e99, 1e99)
-    for unit in units_of(variable):
-        lowest, highest = convert(ends, unit, variable)
+def _remedy_for_impossible(
+    table: "Table", column: str, written: Floats, units: Units, variable: Variable
+) -> str:
+    """Names the unit in which the whole column would be possible, unless one value stands alone."""
+    known = np.unique(written[~np.isnan(written)]).clip(-1e99, 1e99)
+    own = units_of(variable)[0]
+    lone = len(known) > 2 and known[-1] > 4 * np.abs(known[:-1]).max()
+    for unit in () if lone else (*units_of(variable), f"0.1 {own}"):
+        lowest, highest = convert(known[[0, -1]], unit, variable)
         if variable.limits[0] <= lowest and highest <= variable.limits[1]:
             name = {"K": "kelvin", "F": "°F", "C": "°C"}.get(unit, unit)
-            return f"If the file is in {name}, pass --units {unit}. If not, correct the value."
-    cause = f"{variable.label} cannot be negative. " if ends[0] < 0 == variable.limits[0] else ""
+            title = table.headers[column].title
+            alone = f"--column '{title}={title} ({unit})'"
+            if units.grounds not in (ASSUMED, OPTION):
+                return f"It was read as {units.grounds}. If it is in {name}, pass {alone}."
+            whole = f"--units '{unit}'" if " " in unit else f"--units {unit}"
+            remedy = f"If the file is in {name}, pass {whole}"
+            if column == "obs" and len(table.columns) > 3:
+                remedy += f"; if only this column is, {alone} --units {table.options.units or own}"
+            return f"{remedy}. If not, correct the value."
+    cause = f"{variable.label} cannot be negative. " if known[0] < 0 == variable.limits[0] else ""
     return f"{cause}Correct the value, or leave the cell empty if it is missing."

@@ -1,0 +1,70 @@
+"""Tells the numbers that stand for a missing value from weather."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...domain.arrays import Booleans, Floats
+from ...domain.variables import Variable
+from ..notes import note
+from .remarks import missing_codes_stated
+
+if TYPE_CHECKING:
+    from .table import Table
+
+# These are missing only as weather: they are good longitudes and elevations.
+_NEVER_WEATHER = (-99, -99.9, -99.99, -888, -888.8, -8888, -32767, -32768, 32767, 65535)
+_NEVER_WEATHER += (8888, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+_FILL_VALUES = 1e19
+# These are weather in some unit: 99.9 °F, or 999 mm in a month.
+_DOUBTFUL = (99.9, 99.99, 888, 888.8, 999, 999.9, 999.99)
+
+
+def without_codes(table: "Table", written: Floats) -> Floats:
+    """NaN for the codes that are missing whatever the unit, and for those that a remark states."""
+    codes = [*_NEVER_WEATHER, *missing_codes_stated(table.remarks)]
+    coded = np.isin(written, codes) | (np.abs(written) > _FILL_VALUES)
+    for code in np.unique(written[coded])[:3]:
+        note(f"The code {code:g} was read as missing.")
+    return np.where(coded, np.nan, written)
+
+
+def doubtful_codes(
+    table: "Table", column: str, written: Floats, values: Floats, variable: Variable
+) -> Booleans:
+    """Marks the likes of 999.9, where they are too large or too frequent to be weather.
+
+    `values` are the `written` numbers in the variable's own unit.
+    """
+    missing = np.zeros(len(written), bool)
+    largest = variable.limits[1] / (4 if variable.is_total else 1)
+    for code in np.unique(written[np.isin(written, _DOUBTFUL)]):
+        rows = written == code
+        first, count = int(rows.argmax()), int(rows.sum())
+        place = f"line {table.lines[first]}: {column} is {code:g}"
+        around = int((np.abs(written - code) < code / 10).sum()) - count
+        if values[first] > variable.limits[1]:
+            note(f"The code {code:g} was read as missing.")
+        elif values[first] <= largest and count <= around:
+            continue
+        elif values[first] <= largest and count == 1 and not _is_in_other_cells(table, first, code):
+            table.warn(
+                f"{place}, which may be a code for a missing value. It was kept. If it is a code, "
+                "empty the cell.",
+                once=f"kept {code}",
+            )
+            continue
+        else:
+            times = f" ({count:,} times)" * (count > 1)
+            table.warn(
+                f"{place}{times}, which was taken as a code for a missing value. If it is a true "
+                f"value, write it as {code + 0.001:g}.",
+                once=f"dropped {code}",
+            )
+        missing |= rows
+    return missing
+
+
+def _is_in_other_cells(table: "Table", row: int, code: float) -> bool:
+    cells = (str(cell).strip().replace(",", ".") for cell in table.cells.iloc[row])
+    return sum(cell in (f"{code:g}", f"{code:.1f}") for cell in cells) > 1

@@ -1,0 +1,106 @@
+"""The period that each of a table's totals covers."""
+
+import re
+
+import numpy as np
+
+from ...domain.arrays import Integers
+from ...domain.errors import InputError
+from ...domain.variables import Variable
+from ..notes import note
+from .durations import MAX_HOURS, durations, periods_in, read_hours
+from .remarks import periods_stated
+from .table import Table
+from .vocabulary import Side, any_word, is_about_another, own_words, plain
+
+PERIOD_COLUMN = any_word(
+    r"period duration interval time.?span acc(?:um\w*?)?(?:.?(?:h|hours))? دوره"
+)
+_USUAL_HOURS = "1|3|6|12|24|01|03|06"
+
+
+def periods_of(table: Table, columns: list[str], variable: Variable, side: Side) -> Integers | None:
+    """The hours of the totals in `columns`, from another column, the headers or a remark.
+
+    None if the table does not say.
+    """
+    if "hours" in table:
+        return read_hours(table, "hours", 1)
+    if source := _column_of_periods(table, variable):
+        note(f"The totals' periods are those in the column {table.headers[source].title}.")
+        return read_hours(table, source, 1, signed=True)
+    stated = {
+        hours: f"the header {table.headers[column].title}"
+        for column in columns
+        for hours in periods_in_header(table, column, variable)
+    } or {
+        one.value: str(one.remark)
+        for one in periods_stated(table.remarks, variable)
+        if one.side in (side, None)
+    }
+    if not stated:
+        return None
+    hours, source = next(iter(stated.items()))
+    if len(stated) > 1 or hours % 1 or not 1 <= hours <= MAX_HOURS:
+        periods = " and ".join(f"{hours:g} h" for hours in sorted(stated))
+        raise InputError(
+            f"{table.name}: the totals seem to cover {periods} ({source}). Add a column hours, "
+            "with each total's period in whole hours."
+        )
+    if hours != variable.hours:
+        note(f"The {side} are totals over {hours:g} h ({source}).")
+    return np.full(len(table), int(hours))
+
+
+def periods_in_header(table: Table, column: str, variable: Variable) -> set[float]:
+    """From `rain_6h`, `rr12` or `obs (mm/6h)`; or from the cells of a column of units."""
+    header = table.headers[column]
+    title = plain(header.title)
+    suffixed = re.fullmatch(rf"(?:{own_words(variable).pattern})_?({_USUAL_HOURS})", title)
+    if suffixed and f"{title[: suffixed.start(1)]}2" not in table:
+        return {float(suffixed[1])}
+    units = table.distinct("units")[1][:50] if "units" in table else []
+    # In `gfs_48h` the hours are those of a lead.
+    named = title if own_words(variable).search(title) or column == "obs" else ""
+    return periods_in(" ".join([named, header.note, *units]).lower())
+
+
+def check_is_daily(table: Table, columns: list[str], variable: Variable, side: Side) -> None:
+    """A table of days must not say that its totals cover some other period."""
+    if variable.hours and (hours := periods_of(table, columns, variable, side)) is not None:
+        table.refuse(
+            hours != 24,
+            lambda row: (
+                f"the total covers {hours[row]} h, but each date needs that of 24 h. Add up the "
+                "day's parts, or give them as observations with their times of day."
+            ),
+        )
+
+
+def _column_of_periods(table: Table, variable: Variable) -> str | None:
+    """A `period` that holds `train` and `test`, or years, is a label."""
+    for name in table.columns:
+        title = plain(table.headers[name].title)
+        if PERIOD_COLUMN.search(title) and not is_about_another(title, variable):
+            hours = durations(table, name)
+            if ((hours > 0) & (hours <= 24 * 31)).mean() > 0.5 and not _is_amount(title, variable):
+                return name
+    return None
+
+
+def _is_amount(title: str, variable: Variable) -> bool:
+    """True for `accumulated_rain`, and false for `rain_accumulation_period`."""
+    timed = re.search(r"period|duration|interval|span|h(ou)?r?s?$", title)
+    return not timed and bool(own_words(variable).search(title) or title != "accumulation")
+
+
+def or_own(hours: Integers | None, variable: Variable) -> Integers | int:
+    return variable.hours if hours is None else hours
+
+
+def warn_if_not_daily(table: Table, spans: np.ndarray) -> None:
+    if (spans < 23).any():
+        table.warn(
+            "totals are taken to cover 24 h, though some steps are shorter. "
+            "If they cover less, add a column hours."
+        )

@@ -1,0 +1,48 @@
+"""Finds a variable's column under a longer title, such as `Observed air temperature` or `rr_6h`."""
+
+import re
+
+from ...domain.units import is_unit
+from ...domain.variables import Variable
+from .durations import without_periods
+from .headers import Header, meaning_of, previous_in_series
+from .table import Table
+from .vocabulary import OBSERVED, any_word, names_variable, own_words, plain
+
+_FILLER = any_word("air speed total amount sum value in at of the station (?:2|10).?m میزان هوا")
+
+
+def with_standard_title(table: Table, variable: Variable) -> Table:
+    """Names the one column whose title says only that it holds the variable, or observations."""
+    if "obs" in table:
+        return table
+    found = {
+        name: header
+        for name in table.columns
+        if meaning_of(name) is None and (header := _header_for(table.headers[name], variable))
+        if (previous_in_series(name) or "?") not in table
+        if header.name not in table and ("value" not in table or header.name == "obs")
+    }
+    preferred = (
+        {name: one for name, one in found.items() if one.name == "obs"}
+        or {name: one for name, one in found.items() if re.search("24|da(y|ily)", name)}
+        or found
+    )
+    return table.renamed(*preferred.popitem()) if len(preferred) == 1 else table
+
+
+def _header_for(header: Header, variable: Variable) -> Header | None:
+    title = plain(header.title)
+    observed = bool(OBSERVED.search(title))
+    if not (names_variable(title, variable) or observed):
+        return None
+    rest = own_words(variable).sub(" ", title)
+    if variable.hours:
+        rest = re.sub(r"^ _?(1|3|6|12|24|01|03|06)$", "", without_periods(rest))
+    note = re.sub(r"^[\W_]+|[\W_]+$", "", _FILLER.sub(" ", OBSERVED.sub(" ", rest)))
+    if title.endswith(("_in", " in")) and is_unit("in", variable):
+        note = note or "in"
+    note = note.replace("_", "/") if is_unit(note.replace("_", "/"), variable) else note
+    if note and not is_unit(note, variable):
+        return None
+    return Header("obs" if observed else variable.name, header.title, header.note or note)
