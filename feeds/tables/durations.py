@@ -44,7 +44,9 @@ def hours_in(cell: str, unit: float = 1.0) -> float | None:
         return float(text.partition(":")[0]) if re.match(r"\d+:", text) else None
     if found["unit"]:
         return float(found["number"] or 1) * _HOURS_IN[found["unit"]] + int(found["hours"] or 0)
-    return float(found["bare"]) * unit if found["bare"] else found["hours"] and int(found["hours"])
+    if found["bare"]:
+        return float(found["bare"]) * unit
+    return float(found["hours"]) if found["hours"] else None
 
 
 def periods_in(text: str) -> set[float]:
