@@ -11,6 +11,7 @@ from ...domain.times import TIME_TYPE
 from ...domain.variables import TEMPERATURE, Variable
 from ..merging import Rows
 from .clock import has_times_of_day
+from .exports import Export
 from .forecasts import check_for_members, member_rows, observed_beside
 from .members import member_columns
 from .periods import check_is_daily, periods_in_header
@@ -27,6 +28,8 @@ WETTEST_MONTH = 10_000.0
 def series_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> Rows:
     """`model`, with `obs` and `temperature` if the table has them."""
     table = with_standard_title(table, variable)
+    if isinstance(table, Export):
+        table = table.model_days(variable, stations)
     table.require("station", "date", "model")
     check_is_daily(table, ["model"], variable, "forecasts")
     values = {"model": table.values("model", variable, modelled=True)}

@@ -19,6 +19,7 @@ from aftercast.feeds.stations import stations_named
 from aftercast.feeds.tables.exports import Export
 from aftercast.feeds.tables.loading import parse_table
 from aftercast.feeds.tables.readings import rows_in
+from aftercast.feeds.tables.series import series_rows
 from support.tables import observed, read, saved, values
 
 GSOD = """\
@@ -326,6 +327,30 @@ def test_column_works_on_top_of_a_source(tmp_path):
     assert observed(read(tmp_path, GSOD, column="NAME=station"))[0][0] == "RASHT, IR"
 
 
+def test_a_column_that_the_user_has_retitled_is_read_with_a_doubt_of_its_unit(tmp_path, caplog):
+    assert values(read(tmp_path, IRIMO.replace(",t,", ",temperature,"), "temperature"))[0] == 13.5
+    assert not caplog.text
+    assert values(read(tmp_path, METEOSTAT_HOURLY[3].replace("wspd,", "wind_speed,")))[0] == 18
+    assert "wind_speed is taken to be in m/s" in caplog.text
+
+
+def test_open_meteos_days_may_be_the_model_of_a_series(tmp_path, caplog):
+    table = parse_table(PLACES, "model.csv", ReadOptions())
+    rows = series_rows(table, VARIABLES["precipitation"], listed(tmp_path))
+    assert rows.keys["station"].tolist() == ["Rasht", "Tehran"]
+    assert rows.values["model"].tolist() == [4.5, 0]
+    assert not caplog.text
+    with pytest.raises(InputError, match="one model's daily temperature"):
+        series_rows(table, VARIABLES["temperature"], None)
+
+
+def test_the_runs_of_one_place_share_a_station(tmp_path):
+    for name, station in {"run{}.csv": "37.25_49.5", "Rasht_run{}Z.csv": "Rasht"}.items():
+        paths = [saved(tmp_path, ENSEMBLE, name.format(run)) for run in (2019050112, 2019050200)]
+        forecasts = read_files(paths, "wind_speed").forecasts
+        assert set(forecasts.index.get_level_values("station")) == {station}
+
+
 def test_a_missing_variable_is_met_with_what_the_file_has(tmp_path):
     with pytest.raises(
         InputError, match=r"no wind_speed\. It is NOAA's GHCN-Daily, with prcp, tmax"
@@ -345,6 +370,7 @@ def test_a_bad_cell_is_refused_on_its_own_line(tmp_path):
         "STATION,DATE,PRCP,TMAX,TMIN\n40719,2019-05-02,2,3,1\n",
         "station_id,date,t,ff,rrr\n40719,2019-05-02,2,3,1\n",
         "station,date,obs,model,tmax\nIRM00040719,2019-05-02,2,3,1\n",
+        "id date init_time leadtime obs fcst\nA 2019-05-03 2019-05-02 24 2 3\n",
         "station init_time leadtime obs fcst\nA 2019-05-02 24 2 3\n",
     ],
 )

@@ -3,30 +3,26 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ....domain.arrays import Integers
 from ....domain.errors import InputError
-from ....domain.settings.reading import ReadOptions
+from ....domain.units import convert
 from ....domain.variables import VARIABLES, Variable
 from ...naming import some
 from ...notes import note
-from ..headers import Header, meaning_of, new_title
+from ..headers import Header, meaning_of
 from ..table import Table
 from .cells import values_of
-from .places import id_from_name, listed_ids, unnamed_ids
-from .recognition import Found, parted
+from .places import listed_ids, run_in_name, unnamed_ids
 from .source import Block, Column
 
 log = logging.getLogger(__name__)
 
-_PLACE = ("name", "lat", "lon", "elevation")
-_TIME = ("init_time", "lead_hours", "time", "date", "year", "month", "day", "hour", "minute")
-_RUN = re.compile(r"(?i)run[-_ ]?(\d{4})-?(\d\d)-?(\d\d)[T_ -]?([01]\d|2[0-3])")
+PLACE_KEYS = ("name", "lat", "lon", "elevation")
+TIME_KEYS = ("init_time", "lead_hours", "time", "date", "year", "month", "day", "hour", "minute")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +33,7 @@ class Export(Table):
     held: Mapping[str, Column]
     """The column of values under each title."""
     has_ids: bool
-    later: Sequence["Export"] = field(default=())
+    later: Sequence["Export"] = ()
     """The file's other tables."""
 
     @property
@@ -49,10 +45,29 @@ class Export(Table):
     @property
     def contents(self) -> str:
         """Words for a message: the source, and the titles that the file has."""
-        titles = [title for block in (self, *self.later) for title in _titles(block.block)]
-        others = [title for title in dict.fromkeys(titles) if not _is_key(self.block, title)]
-        plain = [title for title in others if not re.search(r"_(attributes|source|code)$", title)]
-        return f"It is {self.block.source.name}, with {some(plain, 12) or 'no values'}"
+        return f"It is {self.block.source.name}, with {some(self._others, 12) or 'no values'}"
+
+    @property
+    def _others(self) -> list[str]:
+        """The titles that are not those of stations, times, observations or flags."""
+        titles = dict.fromkeys(title for one in (self, *self.later) for title in one.block.titles)
+        plain = (one for one in titles if not re.search(r"^obs$|_(attributes|source|code)$", one))
+        return [title for title in plain if not _is_key(self.block, title)]
+
+    def model_days(self, variable: Variable, stations: pd.DataFrame | None) -> Table:
+        """The export as the `model` of a daily series."""
+        block = self.block_of(variable)
+        if not self.block.source.modelled:
+            raise InputError(f"{self.name}: {self.contents}. Give it as --observations.")
+        if not block.block.daily or len(block._columns(variable)) != 1:
+            raise InputError(
+                f"{self.name}: a series needs one model's daily {variable.name}. {self.contents}. "
+                "Download the daily mean or sum of one model."
+            )
+        columns = block._columns(variable)
+        note(f"Read as {self.block.source.name}: the model is {_described(columns)}.")
+        rows = block._rows(columns, variable, stations).filter(["station", "date", "value", "line"])
+        return block._table(rows, "model", block._unit(columns, variable))
 
     def block_of(self, variable: Variable) -> "Export":
         """The first of the file's tables that holds the variable."""
@@ -73,19 +88,22 @@ class Export(Table):
         rows = self._rows(columns, variable, stations)
         if source.modelled:
             rows = self._with_run(rows)
+        elif "init_time" in rows and (rest := [one for one in self._others if one not in columns]):
+            note(f"Not taken as members: {some(rest)}.")
         if "init_time" not in rows:
             rows = rows.drop(columns=["member", "obs"], errors="ignore")
         if self.block.daily and by_day:
             note(f"In {source.name}, {source.day}.")
         elif self.block.daily:
             rows = self._at_midnight(rows, variable)
-        lines = rows.pop("line").to_numpy()
-        headers = {name: self.headers.get(name, Header(name, name)) for name in rows.columns}
-        headers |= {name: Header(name, name, unit) for name in ("value", "obs") if name in rows}
-        if "init_time" not in rows:
-            headers[variable.name] = replace(headers.pop("value"), name=variable.name)
-            rows = rows.rename(columns={"value": variable.name})
-        return Table(self.name, headers, rows.reset_index(drop=True), lines, self.options)
+        return self._table(rows, "value" if "init_time" in rows else variable.name, unit)
+
+    def _table(self, rows: pd.DataFrame, values: str, unit: str) -> Table:
+        """`values` is the name to give the column `value`."""
+        cells = rows.drop(columns="line").rename(columns={"value": values}).reset_index(drop=True)
+        headers = {name: self.headers.get(name, Header(name, name)) for name in cells.columns}
+        headers |= {name: Header(name, name, unit) for name in (values, "obs") if name in cells}
+        return Table(self.name, headers, cells, rows["line"].to_numpy(), self.options)
 
     def _columns(self, variable: Variable) -> dict[str, Column]:
         held = self.held.items()
@@ -107,6 +125,13 @@ class Export(Table):
                 f"for a metric one, or --units '0.1 {own}' for tenths. To spare other files, pass "
                 f"it as in --column '{title.upper()}={variable.name} ({other})'."
             )
+        usual = next((one for one in source.columns if one.variable == variable.name), column)
+        converted = usual.tenths or (usual.unit and convert(1.0, usual.unit, variable) != 1)
+        if converted and not column.unit and not self.options.units:
+            log.warning(
+                "%s: %s is taken to be in %s, though %s has %s. If that is wrong, pass --units.",
+                *(self.name, title, variable.unit, source.name, _unit_of(usual)),
+            )
         return column.unit
 
     def _rows(
@@ -114,7 +139,7 @@ class Export(Table):
     ) -> pd.DataFrame:
         """The keys, line and value of each row of each column."""
         block, source = self.block, self.block.source
-        keys = self.cells.drop(columns=list(_PLACE), errors="ignore").assign(line=self.lines)
+        keys = self.cells.drop(columns=list(PLACE_KEYS), errors="ignore").assign(line=self.lines)
         kept = np.ones(len(self), bool)
         if stations is not None and self.has_ids:
             keys["station"], kept = listed_ids(self, source.wmo, stations)
@@ -146,17 +171,16 @@ class Export(Table):
 
     def _with_run(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A model's values are forecasts if the file's name gives their run."""
-        source, run = self.block.source.name, _RUN.search(Path(self.name).name)
+        source, run = self.block.source.name, run_in_name(self.name)
         remedy = "put the run's start, in UTC, in the file's name, as in run2025-03-01T00.csv"
         if self.block.daily:
             remedy = f"download hourly values, and {remedy}"
         elif not rows["time"].str.endswith(":00:00Z").all():
             remedy = f"download it with timezone=GMT, for leads are whole hours, and {remedy}"
         elif run:
-            start = "{}-{}-{}T{}:00:00Z".format(*run.groups())
             note("The run's start is that in the file's name, and earlier hours were left out.")
-            first = rows["time"] > start if "hours" in rows else rows["time"] >= start
-            return rows.loc[first].rename(columns={"time": "valid_time"}).assign(init_time=start)
+            first = rows["time"] > run if "hours" in rows else rows["time"] >= run
+            return rows.loc[first].rename(columns={"time": "valid_time"}).assign(init_time=run)
         if run or set(rows["member"]) - {"control"}:
             raise InputError(
                 f"{self.name}: these are forecasts from {source}, which does not say when their "
@@ -184,122 +208,19 @@ class Export(Table):
         return rows.drop(columns="date").assign(time=days[rows.index])
 
 
-def export_of(
-    tables: Sequence[tuple[Found, pd.DataFrame, Integers]], file: str, options: ReadOptions
-) -> Export:
-    """The export whose tables have these cells and lines. Its longest of whole hours is first."""
-    exports = [_export(_block(*table, file), options) for table in tables]
-    exports.sort(key=lambda one: ("" in set(one.block.cells.get("hours", ())), -len(one)))
-    return replace(exports[0], later=exports[1:])
+def _described(columns: Mapping[str, Column]) -> str:
+    column = next(iter(columns.values()))
+    return some(list(columns), 3) + (f", in {_unit_of(column)}" if column.unit else "")
 
 
-def _block(found: Found, cells: pd.DataFrame, lines: Integers, file: str) -> Block:
-    source, titles = found.source, [parted(cell) for cell in found.heading.cells]
-    cells = cells.set_axis([title for title, _ in titles], axis=1).set_axis(lines).fillna("")
-    cells = cells.drop(columns="", errors="ignore")
-    for title in cells.columns[cells.columns.duplicated()]:
-        raise InputError(f"{file}: several columns are called {title}. Rename or remove one.")
-    if cells.empty:
-        raise InputError(f"{file}: {source.name} has a header here, but no rows. Check the file.")
-    top = max(found.heading.index, 0)
-    above = "\n".join(found.text.split("\n", top)[:top])
-    block = Block(source, file, cells, dict(titles), above, daily=bool(source.day))
-    return source.unpack(block) if source.unpack else block
-
-
-def _export(block: Block, options: ReadOptions) -> Export:
-    keys = _keys(block, options)
-    cells = pd.DataFrame({name: block.cells[title].to_numpy() for name, title in keys.items()})
-    headers = {
-        name: Header(name, title, block.units.get(title, "")) for name, title in keys.items()
-    }
-    has_ids = "station" in cells
-    if not has_ids:
-        several = "lat" in cells and "lon" in cells and cells[["lat", "lon"]].nunique().max() > 1
-        cells["station"] = (
-            cells["lat"] + "_" + cells["lon"] if several else id_from_name(block.file)
-        )
-    cells["station"] = cells["station"].str.removeprefix("GHCND:")
-    # Each kind of report may place the station a little differently.
-    for name in (name for name in _PLACE if name in cells):
-        cells[name] = cells[name].groupby(cells["station"]).transform("first")
-    cells = _with_plain_times(cells, block.daily)
-    return Export(
-        block.file,
-        {name: headers.get(name, Header(name, name)) for name in cells.columns},
-        cells,
-        block.cells.index.to_numpy(),
-        options.model_copy(update={"time_zone": None}) if block.source.utc else options,
-        block=block,
-        held=_held(block, options),
-        has_ids=has_ids,
-    )
-
-
-def _keys(block: Block, options: ReadOptions) -> dict[str, str]:
-    """The title of each column that tells of stations or times. The user's choice comes first."""
-    keys: dict[str, str] = {}
-    for title in block.cells.columns:
-        new = new_title(title, options.new_titles)
-        name = block.source.keys.get(title, meaning_of(title)) if new is None else meaning_of(new)
-        if name in ("station", *_PLACE, *_TIME) and (new or name not in keys):
-            keys[name] = title
-    return keys
+def _unit_of(column: Column) -> str:
+    return "tenths of " * column.tenths + column.unit
 
 
 def _is_key(block: Block, title: str) -> bool:
-    return block.source.keys.get(title, meaning_of(title)) in ("station", "hours", *_PLACE, *_TIME)
-
-
-def _with_plain_times(cells: pd.DataFrame, daily: bool) -> pd.DataFrame:
-    """A daily table gets a `date`, unless it is of months, and any other a `time` if it can."""
-    if not daily:
-        timed = "date" in cells and "time" not in cells and cells["date"].str.contains(":").any()
-        return cells.rename(columns={"date": "time"}) if timed else cells
-    if "date" not in cells and "time" in cells:
-        cells["date"] = cells["time"]
-    elif "date" not in cells and all(name in cells for name in ("year", "month", "day")):
-        cells["date"] = cells["year"] + "-" + cells["month"] + "-" + cells["day"]
-    if "date" not in cells:
-        return cells
-    cells = cells.drop(columns=[name for name in _TIME if name != "date"], errors="ignore")
-    dates = pd.Series(cells["date"].unique())
-    if len(dates) > 2 and dates.str.match(r"\d{4}-\d\d-01").all():
-        months = cells.pop("date")
-        return cells.assign(year=months.str[:4], month=months.str[5:7])
-    return cells
-
-
-def _titles(block: Block) -> list[str]:
-    long = block.source.long
-    return [title.lower() for title in (block.cells[long[0]].unique() if long else block.cells)]
-
-
-def _held(block: Block, options: ReadOptions) -> dict[str, Column]:
-    """The columns of values. One that the user names for a variable displaces the source's own."""
-    source, held, chosen = block.source, {}, {}
-    proved = source.units_proved is None or source.units_proved(block)
-    for title in _titles(block):
-        own = next((one for one in source.columns if re.fullmatch(one.title, title)), None)
-        column = own or Column(re.escape(title), "")
-        if not proved:
-            column = replace(column, unit="", tenths=False)
-        new = new_title(title, options.new_titles)
-        name, unit = parted(new or "")
-        if unit := unit or block.units.get(title):
-            column = replace(column, unit=unit, tenths=column.tenths and bool(column.cell))
-        if (meaning := meaning_of(name)) in VARIABLES:
-            chosen[title] = replace(column, variable=meaning)
-        elif own and (new is None or meaning in ("value", "obs")):
-            held[title] = replace(column, variable=block.variable or column.variable)
-        if new is not None:
-            done = f"read as {new}" if new else "left out"
-            note(f"The column {title[:60]} was {done}, as --column asks.")
-    taken = {column.variable for column in chosen.values()}
-    return {title: one for title, one in held.items() if one.variable not in taken} | chosen
-
-
-def _described(columns: Mapping[str, Column]) -> str:
-    column = next(iter(columns.values()))
-    unit = f", in {'tenths of ' * column.tenths}{column.unit}" if column.unit else ""
-    return some(list(columns), 3) + unit
+    return block.source.keys.get(title, meaning_of(title)) in (
+        "station",
+        "hours",
+        *PLACE_KEYS,
+        *TIME_KEYS,
+    )

@@ -16,19 +16,29 @@ log = logging.getLogger(__name__)
 # Open-Meteo gives its grid point, which on a grid of half a degree may be this far off.
 _FARTHEST_KM = 40.0
 _EARTH_KM = 6371.0
+_RUN = re.compile(r"(?i)run[-_ ]?(\d{4})-?(\d\d)-?(\d\d)[T_ -]?([01]\d|2[0-3])(?:00)?Z?")
+
+
+def run_in_name(file: str) -> str | None:
+    run = _RUN.search(Path(file).name)
+    return run and "{}-{}-{}T{}:00:00Z".format(*run.groups())
 
 
 def id_from_name(file: str) -> str:
-    """The WMO number in a file's name, or else the name up to its first dot."""
-    name = Path(file).name
+    """The WMO number in a file's name, or else the name without its run and its endings."""
+    name = _stem(file)
     numbers = re.findall(r"(?<![\w.])\d{5}(?!\w)", name.replace("_", " "))
-    return numbers[0] if len(numbers) == 1 else re.sub(r"(\.[a-z]\w*)+$", "", name)
+    return numbers[0] if len(numbers) == 1 else name
+
+
+def _stem(file: str) -> str:
+    return _RUN.sub("", re.sub(r"(?i)(\.[a-z]\w*)+$", "", Path(file).name)).strip("-_ ")
 
 
 def listed_ids(table: Table, wmo: str, stations: pd.DataFrame) -> tuple[Texts, np.ndarray]:
     """Each row's id, or the WMO number in it if only that is listed, and whether to keep it."""
     codes, given = pd.factorize(table.ids())
-    listed = {str(one).lstrip("0"): one for one in stations.index}
+    listed = {str(one).lstrip("0"): one for one in stations.index}  # Spreadsheets drop zeros.
 
     def as_listed(one: str) -> str:
         number = re.fullmatch(wmo, one) if wmo else None
@@ -45,12 +55,10 @@ def listed_ids(table: Table, wmo: str, stations: pd.DataFrame) -> tuple[Texts, n
 def unnamed_ids(table: Table, stations: pd.DataFrame) -> Texts:
     """For an export with no ids: the station in the file's name, the nearest, or the only one."""
     codes, given = pd.factorize(table.ids())
-    name = Path(table.name).name
-    named = [
-        one
-        for one in stations.index
-        if one in name and re.search(rf"(?<![^\W_]){re.escape(one)}(?![^\W_])", name)
-    ]
+    name = _stem(table.name)
+    # A short id may be in a name by chance, as 1 is in `export (1)`.
+    words = {name, *(word for word in re.split(r"[^\w.]|_", name) if len(word) > 3)}
+    named = [one for one in stations.index if one in words]
     if len(given) == 1 and len(named) == 1:
         note("An export that names no station is of the one in its file's name.")
         return np.array(named, object)[codes]
@@ -59,7 +67,7 @@ def unnamed_ids(table: Table, stations: pd.DataFrame) -> Texts:
         firsts = np.unique(codes, return_index=True)[1]
         places = zip(table.numbers("lat")[firsts], table.numbers("lon")[firsts], strict=True)
         return np.array([_nearest(table.name, *place, placed) for place in places], object)[codes]
-    if len(given) == 1 and len(stations) == 1 and not re.fullmatch(r"\d{5}", given[0]):
+    if len(given) == 1 and len(stations) == 1 and not re.fullmatch(r"[A-Z\d]{4}\d", given[0]):
         note("An export that names no station is of the one listed station.")
         return stations.index.to_numpy(object)[codes]
     raise InputError(

@@ -15,7 +15,7 @@ _HEAD_LINES = 20
 _HEAD_LETTERS = 20_000
 _MOST_BLOCKS = 8
 # With one of these, the table is the user's own, though it may have begun as an export.
-_OWN_COLUMNS = {"init_time", "lead_hours", "valid_time", "member", "model", "obs", "units"}
+_OWN_COLUMNS = {"init_time", "lead_hours", "valid_time", "member", "model", "obs", "value", "units"}
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ def recognised(text: str, new_titles: Mapping[str, str]) -> list[Found]:
                 continue
             if source.starts:
                 return _blocks(text, source)
-            named = (new_title(cell, new_titles) or cell for cell in heading.cells)
-            if source.spaced or _OWN_COLUMNS.isdisjoint(map(meaning_of, named)):
+            if not _is_users_own(heading.cells, source, new_titles):
                 return [Found(source, text, heading)]
     return []
 
@@ -53,6 +52,14 @@ def parted(cell: str) -> tuple[str, str]:
     """A title in lower case, and the unit in brackets after it."""
     title, _, unit = cell.strip().partition("(")
     return title.strip().lower(), unit.removesuffix(")").strip()
+
+
+def _is_users_own(cells: list[str], source: Source, new_titles: Mapping[str, str]) -> bool:
+    """Calling an export's column `obs` or `value` by --column leaves it an export."""
+    given = [(cell, new_title(cell, new_titles)) for cell in cells]
+    names = {meaning_of(parted(cell)[0]) for cell, new in given if new is None}
+    names |= {meaning_of(parted(new)[0]) for _, new in given if new} - {"obs", "value"}
+    return not _OWN_COLUMNS.difference(source.has.split()).isdisjoint(names)
 
 
 def _has_signs(source: Source, titles: Collection[str]) -> bool:

@@ -56,6 +56,8 @@ class Source:
     """Whatever the layout needs, beyond what these fields can say."""
     keys: Mapping[str, str] = field(default_factory=dict[str, str])
     """The standard names of its own titles for stations and times."""
+    has: str = ""
+    """Standard names in its header that would otherwise mark a table as the user's own."""
     long: tuple[str, str] | None = None
     """In a long table, the column of titles and that of values."""
     flags: tuple[Flag, ...] = ()
@@ -87,3 +89,9 @@ class Block:
     daily: bool
     variable: str | None = None
     """What a table of pairs says that it holds."""
+
+    @property
+    def titles(self) -> list[str]:
+        """Those of its columns or, in a long table, of its rows."""
+        long = self.source.long
+        return [one.lower() for one in (self.cells[long[0]].unique() if long else self.cells)]

@@ -71,7 +71,7 @@ GHCN_DAILY_LONG = replace(
         rf"{_GHCN_ID},\d{{8}},\w{{4}},",
         "id date element data_value m_flag q_flag s_flag read_at",
     ),
-    keys={"obs_time": ""},
+    keys={"obs_time": ""},  # It is a local time of day.
     long=("element", "data_value"),
     units_proved=None,
 )
@@ -212,8 +212,9 @@ OPEN_METEO = Source(
 
 VERIF = Source(
     "verif's text format",
-    signs=("date|unixtime leadtime|offset location|id|lat fcst|e0|e1",),
+    signs=("date|unixtime leadtime|offset fcst|e0|e1", "date|unixtime location fcst|e0"),
     spaced=True,
+    has="lead_hours obs",
     unpack=unpacking.runs_of_verif,
     keys={"location": "station", "offset": "lead_hours"},
     columns=(Column(r"(?P<member>e\d+|fcst)", ""),),
@@ -269,6 +270,7 @@ WETTERDIENST = Source(
     "wetterdienst's long table",
     signs=("station_id dataset parameter date value quality",),
     unpack=unpacking.with_resolution,
+    has="value",
     long=("parameter", "value"),
     columns=(
         Column("temperature_air_mean_(2m|200)", "temperature"),

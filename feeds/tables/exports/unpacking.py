@@ -1,5 +1,6 @@
 """The parts of some sources' layouts that take code, most of which give a plainer block."""
 
+import logging
 import re
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ import pandas as pd
 from ....domain.errors import InputError
 from ..headers import meaning_of
 from .source import Block
+
+log = logging.getLogger(__name__)
 
 _DLY_LETTERS = 269
 _HOUR = pd.Timedelta(hours=1)
@@ -69,7 +72,7 @@ def located(block: Block) -> Block:
     places = places.set_axis(cells.index).fillna("")
     offsets = _seconds(places.pop("utc_offset_seconds"))
     _refuse(block, offsets.isna(), "of a place that is listed above")
-    since_1970 = _seconds(cells["time"]) + pd.Timestamp(0)
+    since_1970 = _seconds(cells.loc[:, "time"]) + pd.Timestamp(0)
     written = pd.to_datetime(cells["time"].str[:16], format="ISO8601", errors="coerce")
     local = (since_1970 + offsets).fillna(written)
     _refuse(block, local.isna(), "dated as in 2020-03-31T12:00")
@@ -83,13 +86,15 @@ def located(block: Block) -> Block:
 
 def runs_of_verif(block: Block) -> Block:
     """In verif, `date` and `hour`, or `unixtime`, give the run's start. Remarks name the rest."""
-    cells = block.cells
+    cells = block.cells.loc[~block.cells.filter(["date", "unixtime"]).eq("-999").any(axis=1)]
+    if "leadtime" not in cells and "offset" not in cells:
+        cells = cells.assign(leadtime="0")
     said = dict(re.findall(r"(?m)^#\s*(variable|units):[ \t]*(.*?)\s*$", block.above))
     if "date" in cells:
         starts = pd.to_datetime(cells["date"], format="%Y%m%d", errors="coerce")
-        starts += _seconds(cells["hour"]) * 3600 if "hour" in cells else pd.Timedelta(0)
+        starts += _seconds(cells.loc[:, "hour"]) * 3600 if "hour" in cells else pd.Timedelta(0)
     else:
-        starts = _seconds(cells["unixtime"]) + pd.Timestamp(0)
+        starts = _seconds(cells.loc[:, "unixtime"]) + pd.Timestamp(0)
     _refuse(block, starts.isna(), "dated as in 20200331, or in seconds since 1970")
     # Beside members, fcst is their mean or another summary.
     members = list(cells.filter(regex=r"^e\d+$")) or ["fcst"]
@@ -98,21 +103,25 @@ def runs_of_verif(block: Block) -> Block:
     unit = re.sub(r"\^\{?(o|\\circ)\}?|\\(degree|mathrm|text|,)|[${}]", "", said.get("units", ""))
     name = said.get("variable", "").lower().replace("_", " ")
     known = (ours for ours, theirs in _VERIF_VARIABLES.items() if re.fullmatch(theirs, name))
+    if not (variable := next(known, meaning_of(name))) and name:
+        message = "%s says that it holds %r, which is taken as the variable that was asked for."
+        log.warning(message, block.file, said["variable"][:60])
     return replace(
         block,
         cells=cells.assign(init_time=_as_text(starts)),
         units={} if unit.lower().startswith("unknown") else dict.fromkeys(members, unit),
-        variable=next(known, meaning_of(name)),
+        variable=variable,
     )
 
 
 def with_resolution(block: Block) -> Block:
     """The period of wetterdienst's rows is in a column or, in older versions, in their spacing."""
     cells = block.cells
-    if cells["dataset"].isin(["small", "large", "icon", "icon_eu"]).any():
+    if cells.loc[:, "dataset"].isin(["small", "large", "icon", "icon_eu"]).any():
         raise InputError(
             f"{block.file}: these are MOSMIX or DMO forecasts, and the table does not say when "
-            "their run began. Add a column init_time."
+            "their run began. Give a table with the columns station, init_time, valid_time and "
+            "value."
         )
     if "resolution" not in cells:
         step = _step(pd.to_datetime(cells["date"], format="ISO8601", errors="coerce", utc=True))
