@@ -1,16 +1,17 @@
-"""Opens a file, compressed or not, within a size limit, and tells its kind from its content."""
+"""Lists files, opens them within a size limit, and tells their kind from their content."""
 
 import bz2
 import gzip
 import re
 import zlib
 from collections.abc import Generator, Iterable
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
 from typing import IO, Any
 
 from ..domain.errors import InputError
+from .zips import ZIP_SIGN, entries_of, raw_stream, stat_of
 
 MIB = 2**20
 MAX_BYTES = 1024 * MIB
@@ -23,6 +24,8 @@ _NOT_DATA = re.compile(
     r"(?i)(\.|~\$|__MACOSX|readme|thumbs\.db|desktop\.ini).*"
     r"|.*(~|\.(part|partial|filepart|crdownload|tmp|temp|swp|bak|lock|idx|index|md|log|md5))"
 )
+_ZARR_MARKS = ".zgroup", ".zarray", "zarr.json"
+_WRF_SERIES = r"\A\n.{20,80}\( *-?[\d.]+, *-?[\d.]+\) \( *\d+, *\d+\) \(.*meters"
 
 
 class Kind(Enum):
@@ -51,19 +54,23 @@ _TEXT_SIGNS = {
 
 
 def files_in(folder: Path) -> list[Path]:
-    """All files below a folder but hidden and unfinished ones, and notes that lie beside data."""
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if not any(map(_NOT_DATA.fullmatch, path.relative_to(folder).parts)) and path.is_file()
-    )
+    """All files below a folder but hidden and unfinished ones, and notes that lie beside data.
+
+    A zip stands for the files in it.
+    """
+    return [
+        one
+        for path in _data_among(folder.rglob("*"), folder)
+        if path.is_file()
+        for one in _unzipped(path)
+    ]
 
 
 def files_among(paths: Iterable[Path | str] | Path | str) -> list[Path]:
     """Files, and those in folders. In order of name, so that the order given cannot matter."""
     files: set[Path] = set()
     for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
-        found = files_in(path) if path.is_dir() else [path]
+        found = files_in(path) if path.is_dir() else _unzipped(path)
         if not found:
             raise InputError(f"{path}: the folder holds no file. Check the path.")
         files.update(found)
@@ -75,17 +82,37 @@ def files_among(paths: Iterable[Path | str] | Path | str) -> list[Path]:
 def kind_of(path: Path) -> Kind:
     with opened(path) as stream:
         head = stream.read(_HEAD_BYTES)
+    if path.name in _ZARR_MARKS:
+        raise InputError(
+            f"{path.parent} is a Zarr store, which is not read. Save it as NetCDF, as with "
+            "xarray.open_zarr(...).to_netcdf(...)."
+        )
+    if head.startswith(ZIP_SIGN):
+        _zipped_files(path)  # Raises the fault for which the zip was not listed as its files.
+        return Kind.TABLE
     for sign, kind in _BINARY_SIGNS.items():
         if re.search(sign, head, re.DOTALL):
             return kind
     # Every sign is ASCII, so dropping zero bytes is enough to see through UTF-16.
     text = "\n" + head.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
+    if re.search(_WRF_SERIES, text):
+        raise InputError(
+            f"{path} is one of WRF's time series (tslist), which are not read. Give the run's "
+            "wrfout files, with a station list."
+        )
     return next((kind for sign, kind in _TEXT_SIGNS.items() if re.search(sign, text)), Kind.TABLE)
 
 
 def bytes_of(path: Path) -> bytes:
+    """Those of a zip are those of its one file."""
+    path, *others = _zipped_files(path) or [path]
+    if others:
+        raise InputError(
+            f"{path} is one of {len(others) + 1} files in its zip, but one is needed here. "
+            "Give that path, or another of the same form."
+        )
     with opened(path) as stream:
-        limit = size_limit(path.stat().st_size)
+        limit = size_limit(stat_of(path).st_size)
         # Seeking decompresses without keeping anything, so a refusal costs no memory.
         stream.seek(limit)
         if stream.read(1):
@@ -108,11 +135,11 @@ def too_large(name: str, limit: int) -> InputError:
 
 @contextmanager
 def opened(path: Path) -> Generator[IO[bytes]]:
-    """The file's bytes, unpacked from gzip or bzip2. A fault in reading them names the file."""
+    """The file's bytes, unpacked from zip, gzip or bzip2. A fault in reading names the file."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Give the path of a saved file.")
-        with path.open("rb") as raw:
+        with raw_stream(path) as raw:
             head = raw.peek(10)
             unpack = next((one for sign, one in _UNPACKERS.items() if re.match(sign, head)), None)
             yield unpack(raw) if unpack else raw
@@ -120,5 +147,36 @@ def opened(path: Path) -> Generator[IO[bytes]]:
         if cause := getattr(error, "strerror", None):
             raise InputError(f"{path}: {cause}. Check the path and the disk.") from None
         raise InputError(
-            f"{path}: its gzip or bzip2 is cut short or damaged. Copy it again."
+            f"{path}: its zip, gzip or bzip2 is cut short or damaged. Copy it again."
         ) from None
+
+
+def _data_among(paths: Iterable[Path], top: Path) -> list[Path]:
+    """In order of name. A Zarr store is listed once, by the file that marks it."""
+    paths = sorted(paths)
+    stores = {path.parent: path for path in paths if path.name in _ZARR_MARKS}
+    marks = [mark for store, mark in stores.items() if stores.keys().isdisjoint(store.parents)]
+    return marks + [
+        path
+        for path in paths
+        if not any(map(_NOT_DATA.fullmatch, path.relative_to(top).parts))
+        and not (stores and stores.keys() & path.parents)
+    ]
+
+
+def _unzipped(path: Path) -> list[Path]:
+    """A faulty zip is listed as itself, so that it stops no other file from being read."""
+    with suppress(InputError):
+        return _zipped_files(path) or [path]
+    return [path]
+
+
+def _zipped_files(path: Path) -> list[Path] | None:
+    if (entries := entries_of(path)) is None:
+        return None
+    limit = max(ALWAYS_BYTES, MAX_EXPANSION * path.stat().st_size)
+    if sum(entry.file_size for entry in entries.values()) > limit:
+        raise too_large(str(path), limit)
+    if not (files := _data_among(entries, path)):
+        raise InputError(f"{path}: the zip holds no file of data. Give another.")
+    return files

@@ -132,11 +132,17 @@ def supported_kind(path: Path) -> Kind:
 
 
 def product_among(paths: Iterable[Path]) -> str:
-    """Whether the first file holds a `seasonal` run, a `reanalysis`, or else a `forecast`."""
-    from .grids.climate import product_of
+    """Whether the files hold a `seasonal` run or a `reanalysis`. A mixture is a `forecast`."""
+    products = set()
+    for path in files_among(paths):
+        if kind_of(path) is not Kind.GRID:
+            return "seasonal" if "seasonal" in products else "forecast"
+        from .grids.climate import product_of
 
-    first = files_among(paths)[0]
-    return product_of(first) if kind_of(first) is Kind.GRID else "forecast"
+        products.add(product_of(path))
+        if "forecast" in products or len(products) > 1:
+            return "forecast"
+    return products.pop()
 
 
 def quantities_in(path: Path, variable: Variable) -> set[Quantity]:
@@ -145,11 +151,14 @@ def quantities_in(path: Path, variable: Variable) -> set[Quantity]:
     from .grids.reading import fields_in
 
     held: set[Quantity] = set()
-    with fields_in(path, variable.quantities, Contents()) as fields:
+    with fields_in(path, variable.quantities, unused := Contents()) as fields:
         for field in fields:
             held.add(field.quantity)
             if variable.names.model in held or len(held) > 1:
                 break
+    if not held:
+        (contents := Contents()).include(path, unused)
+        contents.warn()
     return held
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -22,6 +22,7 @@ from .tables import read_table
 from .tables.readings import rows_in
 from .wmo import WMO_KINDS, may_hold_corrections, read_reports
 from .wmo.report import Report, readings_of
+from .zips import stat_of
 
 if TYPE_CHECKING:
     from .grids.members import Namesakes
@@ -57,7 +58,7 @@ class _Folder:
             raise InputError(f"{self.path} is not a folder. Make it, or correct the feed's path.")
         for path in files_in(self.path):
             with suppress(FileNotFoundError):  # It was renamed while we looked.
-                self.files[path] = path.stat()
+                self.files[path] = stat_of(path)
         options = self.source.model_dump_json(exclude={"feed", "path"}, exclude_defaults=True)
         places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
         # A new station is worth reading grids and reports again for. A table cannot have had it.
@@ -100,8 +101,15 @@ class _Folder:
         if self.source.lapse_rate and variable.lapses:
             paths += [other for other in self._orography_for(path) if other not in paths]
         beside = [other for one in paths for other in self._namesakes.of(one)]
-        readings = read_grids(paths, variable, stations, self.source, beside=beside)
+        apart = self._clashing_models(path)
+        readings = read_grids(paths, variable, stations, self.source, beside=beside, apart=apart)
         return with_members(readings, self.source, str(path))
+
+    @cached_property
+    def _clashing_models(self) -> Callable[[Path], set[str]]:
+        from .grids.rivals import Rivals
+
+        return Rivals(self.files, self.request.variable).around
 
     @cached_property
     def _namesakes(self) -> "Namesakes":

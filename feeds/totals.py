@@ -5,7 +5,6 @@ of such steps from its start to its end. For a model's totals the path may also 
 which subtracts: that one rule serves running totals, buckets that restart, and any mixture.
 """
 
-import logging
 from collections import defaultdict, deque
 from dataclasses import replace
 
@@ -16,13 +15,8 @@ from ..domain.arrays import Floats, Integers, Times
 from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.times import TIME_TYPE
 from ..domain.variables import Variable
+from .running_totals import PACKING_NOISE, holds_a_fall, warn_of_falls
 
-log = logging.getLogger(__name__)
-
-# Running totals are packed step by step, so a dry day's difference can be this far below 0 mm.
-PACKING_NOISE = 0.2
-# The same for one hour of a reanalysis, which is packed more finely and is tested for restarts.
-HOURLY_PACKING_NOISE = 0.02
 # A report stamped up to this many seconds before an hour is that hour's.
 EARLY_SECONDS = 15 * 60
 
@@ -85,15 +79,17 @@ def _with_forecast_days(
     if not days:
         return forecasts
     derived = pd.concat(days)
-    falling = (derived < -PACKING_NOISE) & variable.is_total
-    if count := int(falling.to_numpy().sum()):
-        station, start, lead, _ = derived.index[falling.any(axis=1)][0]
-        log.warning(
-            "%d daily totals are negative, and were left missing: the running total falls. "
-            "The first is at station %s, in the run of %s, at %d h.",
-            *(count, station, start, lead),
-        )
-    derived = derived.mask(falling).clip(lower=variable.limits[0]).round(9).dropna(how="all")
+    if variable.is_total:
+        unsound = (derived < -PACKING_NOISE) | holds_a_fall(derived, forecasts)
+        # A day that is given stands, unless it is itself the running total.
+        is_first = derived.index.get_level_values("lead_hours") == variable.hours
+        unsound &= forecasts.reindex(derived.index).isna() | is_first[:, None]
+        if unsound.to_numpy().any():
+            warn_of_falls(unsound)
+            derived = derived.mask(unsound)
+            forecasts = forecasts.mask(unsound.reindex(forecasts.index, fill_value=False))
+            forecasts = forecasts.dropna(how="all")
+    derived = derived.clip(lower=variable.limits[0]).round(9).dropna(how="all")
     index = forecasts.index.union(derived.index)
     return forecasts.reindex(index).fillna(derived.reindex(index)) if len(derived) else forecasts
 
@@ -144,22 +140,6 @@ def chained(
         return gauge_days, values[:0]
     periods = _periods(series, starts[usable], ends[usable] + 1, values[usable])
     return gauge_days, _total(periods, variable, variable.hours, backwards=False).round(9)
-
-
-def hourly_amounts(totals: pd.DataFrame) -> pd.DataFrame:
-    """The amount of each hour, from a reanalysis's totals by time and station.
-
-    ERA5-Land's totals run from 00 UTC, under the same name and attributes as ERA5's hourly ones.
-    They are known by falling at 01 UTC, and at no other hour.
-    """
-    rise = totals - totals.shift(freq="h").reindex(totals.index)
-    falls = (rise < -HOURLY_PACKING_NOISE).any(axis=1).to_numpy()
-    restarts = np.asarray(pd.DatetimeIndex(totals.index).hour == 1)
-    if not falls[restarts].any() or falls[~restarts].any():
-        return totals
-    log.warning("The hourly totals run from 00 UTC, as in ERA5-Land, so differences were taken.")
-    rise.loc[restarts] = totals.loc[restarts]
-    return rise.clip(lower=0)
 
 
 def _seconds_after(times: Times, gauge_hour: int) -> Integers:

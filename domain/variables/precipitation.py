@@ -26,7 +26,7 @@ PRECIPITATION = Variable(
             accumulated=True,
             grib="tp",
             grib_sums=((0, 1, 8), (0, 1, 52)),
-            netcdf="tp tot_prec apcp precipitation_amount_acc precipitation",
+            netcdf="tp tot_prec apcp precipitation_amount_acc precipitation tp6",
             standard="precipitation_amount lwe_thickness_of_precipitation_amount"
             " thickness_of_rainfall_amount precipitation_flux lwe_precipitation_rate",
             copernicus="tprate tp",

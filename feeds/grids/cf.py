@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterator
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,28 @@ import numpy as np
 from ...domain.units import amount_of
 from ...domain.variables.entry import Quantity
 from .cf_axes import coordinate, grid_of, spread
-from .cf_steps import UnusableError, forecast_steps, seasonal_cases, valid_times
-from .field import GRAVITY, OFF_THE_HOUR, OROGRAPHY, SEASONAL, Contents, Field, Product
-from .members import numbered
+from .cf_kinds import (
+    MEMBER_NAMES,
+    OBSERVED_WORDS,
+    SUMMARY_WORDS,
+    check_hourly,
+    check_instant,
+    check_member,
+    is_observed,
+)
+from .cf_steps import UnusableError, forecast_steps, named_period, seasonal_cases, valid_times
+from .field import (
+    ANALYSIS,
+    GRAVITY,
+    OBSERVED,
+    OFF_THE_HOUR,
+    OROGRAPHY,
+    Contents,
+    Field,
+    Product,
+    copernicus_names,
+)
+from .members import is_forecast_name, numbered
 from .netcdf import attribute, flat_fields, numbers, texts
 from .seasonal import monthly_field
 
@@ -20,38 +41,55 @@ _ALOFT = re.compile(r"(?<!\d)([5-9]0|1[0-9]0|[2-9][05]0|925|1000)(?!\d)")
 
 
 def cf_fields(
-    file: Any, member: str, wanted: Collection[Quantity], contents: Contents, product: Product
+    file: Any,
+    path: Path,
+    member: str,
+    wanted: Collection[Quantity],
+    contents: Contents,
+    product: Product,
 ) -> Iterator[Field]:
-    """`member` names the forecast in a file that has no coordinate for members."""
+    """`member` names the forecast in a file that has no coordinate for members.
+
+    Of each quantity, the first usable forecast is read, and the first usable observations.
+    """
     contents.note(name for name, variable in file.variables.items() if variable.ndim > 1)
     for quantity in wanted:
-        reasons = []
+        reasons, taken = [], set()
         for variable in _candidates(file, quantity, product):
+            is_forecast = product == "forecast" and quantity is not OROGRAPHY
+            if (observed := is_forecast and is_observed(file, variable, path)) in taken:
+                continue
             try:
+                if is_forecast and not observed:
+                    check_member(file, variable, path)
                 if product == "forecast":
-                    yield from _forecasts(file, variable, quantity, member, contents)
+                    name = OBSERVED if observed else member
+                    fields = _forecasts(file, variable, quantity, name, contents)
                 else:
-                    yield from _months_or_hours(file, variable, quantity, product)
-                break
+                    fields = _months_or_hours(file, variable, quantity, product)
+                yield from (replace(field, name=variable.name) for field in fields)
+                taken.add(observed)
             except UnusableError as reason:
                 reasons.append(str(reason))
-        else:
-            contents.unusable.update([] if quantity is OROGRAPHY else reasons)
+        if not taken and quantity is not OROGRAPHY:
+            contents.unusable.update(reasons)
 
 
 def _candidates(file: Any, quantity: Quantity, product: Product) -> list[Any]:
     if product != "forecast":
-        return [file[name] for name in quantity.copernicus.split() if name in file.variables]
+        names = copernicus_names(quantity, product)
+        return [file[name] for name in names if name in file.variables]
     names, standard = quantity.netcdf.split(), quantity.standard.split()
     variables = list(file.variables.values())
     named = [one for name in names for one in variables if one.name.lower() == name]
-    return named + [one for one in variables if attribute(one, "standard_name") in standard]
+    others = [one for one in variables if one.name.lower() not in names]
+    return named + [one for one in others if attribute(one, "standard_name") in standard]
 
 
 def _forecasts(
     file: Any, variable: Any, quantity: Quantity, member: str, contents: Contents
 ) -> Iterator[Field]:
-    _check_kind(file, variable, quantity)
+    check_instant(variable, quantity)
     grid, space = grid_of(file, variable)
     dimensions = tuple(name for name in variable.dimensions if name not in space)
     level, unit = _level(file, variable, quantity), str(attribute(variable, "units"))
@@ -60,22 +98,46 @@ def _forecasts(
         metres = height / (GRAVITY if "2" in unit else 1)
         yield Field(quantity, "", datetime.min, 0, 0, "m", grid, metres)
         return
+    observed, kind = member == OBSERVED, attribute(variable, "GRIB_dataType")
+    if observed and not grid.sites:
+        raise UnusableError(ANALYSIS)
     starts, leads, periods, members = np.broadcast_arrays(
-        *forecast_steps(file, variable, quantity, dimensions),
-        _members(file, variable, member, dimensions),
+        *forecast_steps(file, variable, quantity, dimensions, observed=observed),
+        np.array(member) if observed else _members(file, variable, member, dimensions),
     )
+    if kind == "an" and not (observed or leads.any()):
+        raise UnusableError(ANALYSIS)
     for name, size in zip(dimensions, starts.shape, strict=True):
         if len(file.dimensions[name]) > size and name not in level:
-            raise ValueError(f"{variable.name} varies along {name}, which is no time or member")
+            raise ValueError(
+                f"{variable.name} varies along {name}, which is no time or member. Keep one "
+                f"{name}, or rename that dimension to member if it holds members"
+            )
     amount = amount_of(unit) if quantity.accumulated else None
+    labels = set(map(str, np.unique(members))) - {member}
+    strays = {one for one in labels if SUMMARY_WORDS.search(one) or OBSERVED_WORDS.search(one)}
+    is_unsure = not (labels or observed or kind in ("fc", "cf", "pf") or is_forecast_name(member))
+    too_early = named_period(variable)
     for index, values in flat_fields(variable, space, level):
         lead, period = round(leads.item(index), 3), round(periods.item(index), 3)
-        if np.isnan(lead + period) or lead % 1 or period % 1 or not 0 <= period <= lead:
+        start, label = starts[index].item(), str(members[index])
+        if observed and np.isfinite(lead):
+            start, lead = start + timedelta(hours=lead), 0
+        elif lead < too_early:
+            continue
+        latest = np.inf if observed else lead
+        if label in strays:
+            contents.unusable[f"{label}, which is no member's forecast"] += 1
+        elif np.isnan(lead + period) or lead % 1 or period % 1 or not 0 <= period <= latest:
             contents.unusable[OFF_THE_HOUR] += 1
-        elif period or not quantity.accumulated:
+        elif (
+            period
+            or not quantity.accumulated
+            or (not (lead or amount or observed) and (values > 0).any())
+        ):
             values = values * (3600 * period if amount else 1)
-            when = starts[index].item(), int(lead), int(period)
-            yield Field(quantity, str(members[index]), *when, amount or unit, grid, values)
+            when = start, int(lead), int(period)
+            yield Field(quantity, label, *when, amount or unit, grid, values, is_unsure=is_unsure)
 
 
 def _months_or_hours(
@@ -91,6 +153,7 @@ def _months_or_hours(
     if product == "seasonal":
         axes = seasonal_cases(file, variable, dimensions)
     else:
+        check_hourly(file, variable, quantity)
         axes = [valid_times(file, variable, dimensions)]
     axes = [np.broadcast_to(axis, shape) for axis in axes]
     for index, values in flat_fields(variable, space, {}):
@@ -101,20 +164,6 @@ def _months_or_hours(
             yield monthly_field(quantity, labels, unit, grid, values)
         else:
             yield Field(quantity, "", labels[0], 0, 0, unit, grid, values)
-
-
-def _check_kind(file: Any, variable: Any, quantity: Quantity) -> None:
-    if {"forecastMonth", "leadtime_month"} & set(variable.dimensions):
-        raise UnusableError(SEASONAL)
-    methods = str(attribute(variable, "cell_methods"))
-    summary = attribute(variable, "GRIB_dataType") in ("em", "es")
-    if summary or re.search(r"(realization|member|number): *(mean|standard|var|median)", methods):
-        raise UnusableError("the ensemble's mean or spread, not its members")
-    over_time = re.search(r"(time|period|step): *(mean|max|min)", methods)
-    over_time = over_time or re.search(r"(?i)(max|min)(imum)?($|[\d_])|^m[xn]2t", variable.name)
-    is_instant = not over_time and attribute(variable, "GRIB_stepType", "instant") == "instant"
-    if not is_instant and not quantity.accumulated:
-        raise UnusableError("means or extremes over a period, not values at a time")
 
 
 def _level(file: Any, variable: Any, quantity: Quantity) -> dict[str, int]:
@@ -140,13 +189,12 @@ def _level(file: Any, variable: Any, quantity: Quantity) -> dict[str, int]:
 
 
 def _members(file: Any, variable: Any, member: str, dimensions: tuple[str, ...]) -> np.ndarray:
-    names = "realization", "number", "member", "ensemble_member", "ensemble", "ens"
-    axis = coordinate(file, variable, "realization", names)
+    axis = coordinate(file, variable, "realization", MEMBER_NAMES)
     centre = str(attribute(file, "GRIB_centre", "ecmf"))
     if axis is not None:
         labels = [numbered(int(text), centre) if text.isdecimal() else text for text in texts(axis)]
         return spread(np.array(labels), axis, dimensions)
-    shape = [len(file.dimensions[name]) if name in names else 1 for name in dimensions]
+    shape = [len(file.dimensions[name]) if name in MEMBER_NAMES else 1 for name in dimensions]
     count = int(np.prod(shape))
     labels = [numbered(n, centre) for n in range(count)] if count > 1 else [member]
     return np.reshape(labels, shape)

@@ -4,14 +4,17 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...domain.arrays import Floats, Times
 from ...domain.variables.entry import Quantity
+from ..notes import note
 from .cf_axes import coordinate, hours, spread, times
+from .field import NO_PERIOD, NO_RUN
 from .netcdf import attribute, numbers
 from .seasonal import LEAD_NAMES, start_month, system_name
 
-_LEAD_NAMES = (
+LEAD_TIME_NAMES = (
     "forecast_period",
     "step",
     "lead_time",
@@ -20,8 +23,9 @@ _LEAD_NAMES = (
     "lead",
     "prediction_timedelta",
 )
-_START_NAMES = "forecast_reference_time", "init_time", "reftime", "reference_time"
+START_NAMES = "forecast_reference_time", "init_time", "reftime", "reference_time"
 _HOUR = np.timedelta64(1, "h")
+_REFORECAST_YEARS = 20
 
 
 class UnusableError(Exception):
@@ -32,8 +36,16 @@ def valid_times(file: Any, variable: Any, dimensions: tuple[str, ...]) -> Times:
     """The times of a reanalysis, arranged over `dimensions`."""
     clock = coordinate(file, variable, "time", ("valid_time", "time"))
     if clock is None:
-        raise ValueError(f"{variable.name} has no valid_time")
+        raise ValueError(f"{variable.name} has no time. Add a coordinate valid_time")
     return spread(times(numbers(clock), clock), clock, dimensions)
+
+
+def bounds_hours(file: Any, variable: Any) -> float:
+    """The longest period between the bounds of a valid time; 0 without bounds."""
+    clock = coordinate(file, variable, "time", ("valid_time", "time"))
+    if clock is None or (bounds := file.variables.get(attribute(clock, "bounds"))) is None:
+        return 0
+    return float(np.ptp(times(numbers(bounds), clock), axis=-1).max() / _HOUR)
 
 
 def seasonal_cases(file: Any, variable: Any, dimensions: tuple[str, ...]) -> list[Any]:
@@ -50,7 +62,10 @@ def seasonal_cases(file: Any, variable: Any, dimensions: tuple[str, ...]) -> lis
     run = axis("indexing_time", "forecast_reference_time", "time", decode=times)
     lead, step = axis(*LEAD_NAMES), axis("step", "forecast_period", decode=hours)
     if run is None or (lead is None and step is None):
-        raise ValueError(f"{variable.name} has no forecast_reference_time with a forecastMonth")
+        raise ValueError(
+            f"{variable.name} has no forecast_reference_time with a forecastMonth. Add those "
+            "coordinates, or give the GRIB"
+        )
     if lead is not None:
         month = start_month(run) + lead - 1
     else:  # A step reaches to the end of its month, which is the first instant of the next.
@@ -62,11 +77,14 @@ def seasonal_cases(file: Any, variable: Any, dimensions: tuple[str, ...]) -> lis
 
 
 def forecast_steps(
-    file: Any, variable: Any, quantity: Quantity, dimensions: tuple[str, ...]
+    file: Any, variable: Any, quantity: Quantity, dimensions: tuple[str, ...], *, observed: bool
 ) -> tuple[Times, Floats, Floats]:
-    """The start of the run, the lead and the period of a total, arranged over `dimensions`."""
-    lead = coordinate(file, variable, "forecast_period", _LEAD_NAMES)
-    start = coordinate(file, variable, "forecast_reference_time", _START_NAMES)
+    """The start of the run, the lead and the period of a total, arranged over `dimensions`.
+
+    Observations may have a valid time alone, which then serves as the start.
+    """
+    lead = coordinate(file, variable, "forecast_period", LEAD_TIME_NAMES)
+    start = coordinate(file, variable, "forecast_reference_time", START_NAMES)
     valid = coordinate(file, variable, "time", ("valid_time", "time"))
     if start is not None and valid is not None and start.name == valid.name:
         valid = None
@@ -75,8 +93,10 @@ def forecast_steps(
         start, valid = (
             (valid, None) if set(lead.dimensions) - set(valid.dimensions) else (None, valid)
         )
+    if observed and lead is None:
+        start = valid = start if valid is None else valid
     if sum(axis is not None for axis in (start, lead, valid)) < 2:
-        raise UnusableError("values without a forecast_reference_time and a lead or valid time")
+        raise UnusableError(NO_RUN)
 
     def arranged(axis: Any, decode: Any, values: Floats | None = None) -> Any:
         return spread(decode(numbers(axis) if values is None else values, axis), axis, dimensions)
@@ -86,7 +106,7 @@ def forecast_steps(
     else:
         starts = arranged(valid, times) - (arranged(lead, hours) * 3600).astype("timedelta64[s]")
     if np.isnat(starts).any():
-        raise ValueError("a run has no start time")
+        raise ValueError("a run has no start time. Leave that run out")
 
     def since_start(axis: Any, values: Floats | None = None) -> Floats:
         if axis is lead:
@@ -95,15 +115,40 @@ def forecast_steps(
 
     clocks = [axis for axis in (lead, valid) if axis is not None]
     leads = since_start(clocks[0])
+    runs = _in_reforecast_years(file, starts, dimensions)
     if not quantity.accumulated:
-        return starts, leads, np.zeros_like(leads)
+        return runs, leads, np.zeros_like(leads)
     for axis in clocks:
         if (bounds := file.variables.get(attribute(axis, "bounds"))) is not None:
             first, last = (since_start(axis, numbers(bounds)[..., side]) for side in (0, 1))
-            return starts, last, last - first
-    if not _is_running_total(variable):
-        raise UnusableError("amounts or rates whose periods are not given by time bounds")
-    return starts, leads, leads
+            return runs, last, last - first
+    if period := named_period(variable):
+        return runs, leads, np.full_like(leads, period)
+    if observed or not _is_running_total(variable):
+        raise UnusableError(NO_PERIOD)
+    note(f"Took {variable.name} as a total since the start of the run.")
+    return runs, leads, leads
+
+
+def named_period(variable: Any) -> int:
+    """The hours in a name such as EUPPBench's `tp6`; 0 if it has none."""
+    found = re.fullmatch(r"tp(\d\d?)", variable.name)
+    return int(found[1]) if found else 0
+
+
+def _in_reforecast_years(file: Any, starts: Times, dimensions: tuple[str, ...]) -> Times:
+    """EUPPBench dates reforecasts by the run that they serve. Their `year` 20 is the one before."""
+    if "year" not in dimensions or "year" not in file.variables:
+        return starts
+    years = spread(numbers(file["year"]), file["year"], dimensions)
+    if not np.isin(years, np.arange(_REFORECAST_YEARS) + 1).all():
+        return starts
+    note("Took year 1 to 20 as the 20 years before each run, as in EUPPBench's reforecasts.")
+
+    def earlier(start: np.datetime64, year: float) -> object:
+        return pd.Timestamp(start) - pd.DateOffset(years=_REFORECAST_YEARS + 1 - int(year))
+
+    return np.vectorize(earlier, [object])(starts, years).astype(starts.dtype)
 
 
 def _is_running_total(variable: Any) -> bool:

@@ -1,5 +1,7 @@
 """Seasonal forecasts and reanalyses at stations: rows of monthly cases, and hourly series."""
 
+import logging
+from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -13,20 +15,20 @@ from ...domain.settings.reading import ReadOptions
 from ...domain.variables import Variable
 from ..merging import Rows, joined
 from ..naming import named
+from ..running_totals import hourly_amounts
 from ..tables.series import monthly
-from ..totals import hourly_amounts
-from .field import Contents, Field, Product
+from .field import ONE_A_DAY, REANALYSIS_CLASSES, Contents, Field, Product, copernicus_names
 from .geometry import placed
 from .opening import model_file
-from .reading import fields_in, unplaced
+from .reading import fields_in, note_skipped, stations_in, unplaced
 from .sampling import Sampler
-from .seasonal import LEAD_NAMES
 
-REANALYSIS_CLASSES = ("ea", "l5")
+log = logging.getLogger(__name__)
+
 NOTHING_IN = {
     "seasonal": "{} holds no member's monthly mean of {}. Give the product monthly_mean of the data"
     " set seasonal-monthly-single-levels.",
-    "reanalysis": "{0} holds no field {2}. Give a reanalysis of {1}.",
+    "reanalysis": "{0} holds no field {2}. Give a reanalysis of {1}, or rename its field so.",
 }
 
 
@@ -34,7 +36,11 @@ def product_of(path: Path) -> Product:
     """Goes by the file's first field."""
     with model_file(path) as content:
         if isinstance(content, Path):
-            return _netcdf_product(content)
+            from .cf_kinds import product_in
+            from .netcdf import opened
+
+            with opened(content) as file:
+                return product_in(file, path)
         from .message import messages
 
         for message in messages(content):
@@ -52,8 +58,9 @@ def monthly_rows(
     """For each file, a row for each case and a column for each member."""
     parts = []
     for fields in _sampled(paths, monthly(variable), stations, options, "seasonal"):
-        refusal = f"{fields.source}: a member comes twice with different values. Split the file."
+        refusal = f"{fields.source}: a member comes twice with different values. Keep one of them."
         means = _merged([fields], 0.01, refusal).rename_axis(columns="station")
+        means = _possible(means, variable, fields.source)
         table = pd.DataFrame(means.stack().unstack("member")).dropna(how="all")
         parts.append(Rows(fields.source, table.index.to_frame(index=False).filter(CASE_KEY), table))
     return parts
@@ -66,11 +73,40 @@ def hourly_values(
     parts = _sampled(paths, variable, stations, options, "reanalysis")
     refusal = (
         f"{named(paths)}: a time comes twice with different values, as in a forecast or an "
-        "ensemble. Give one reanalysis."
+        "ensemble, or in two reanalyses. Give one reanalysis."
     )
     hourly = _merged(parts, 0.05, refusal).rename_axis(columns="station")
-    hourly.index = hourly.index.get_level_values("time")
+    fields = {name: rows.droplevel("quantity") for name, rows in hourly.groupby("quantity")}
+    own = fields.pop(variable.quantities[-1].name, None)
+    if own is None and len(fields) < 2:
+        raise InputError(f"{named(paths)} holds one wind component. Give the other with it.")
+    if len(fields) == 2:
+        u, v = fields.values()
+        speed = (u**2 + v**2) ** 0.5
+        own = speed if own is None else own.combine_first(speed)
+    hourly = _possible(pd.DataFrame(own), variable, named(paths))
+    _check_spacing(pd.DatetimeIndex(hourly.index), variable, named(paths))
     return hourly_amounts(hourly) if variable.is_total else hourly
+
+
+def _check_spacing(times: pd.DatetimeIndex, variable: Variable, source: str) -> None:
+    """Daily statistics keep the names and attributes of the hourly fields that they come from."""
+    hours = np.diff(times.to_numpy()).min() / np.timedelta64(1, "h") if len(times) > 1 else 0
+    if hours >= 24 and (variable.is_total or times[0].hour == 0):
+        raise Contents(unusable=Counter([ONE_A_DAY])).refusal(source, variable)
+    if hours >= 24:
+        log.warning(
+            "%s has one value a day or fewer. Each was taken as an instant's, which a daily mean "
+            "or extreme is not.",
+            source,
+        )
+    elif hours > 1 and variable.is_total:
+        log.warning(
+            "%s has a total only every %g hours. Each was taken as one hour's, as in ERA5, so "
+            "the hours between are missing.",
+            source,
+            hours,
+        )
 
 
 def _sampled(
@@ -80,31 +116,42 @@ def _sampled(
     options: ReadOptions,
     product: Product,
 ) -> list[Rows]:
-    """For each file, a row for each field and a column for each station."""
-    if stations is None or not placed(stations).any():
-        raise unplaced(paths[0])
-    sampler, parts = Sampler(stations, options.interpolation), []
+    """For each file that holds the variable, a row for each field and a column for each station."""
+    stations = stations_in(paths, variable, product) if stations is None else stations
+    sampler, parts, contents = Sampler(stations, options.interpolation), [], Contents()
+    has_places = placed(stations).any()
     for path in paths:
-        with fields_in(path, variable.quantities, Contents(), product=product) as fields:
-            rows = [
-                (_key(f, product), sampler.values_of(f, variable, options.units)) for f in fields
-            ]
-        if not rows:
-            names = " or ".join(name for q in variable.quantities for name in q.copernicus.split())
-            raise InputError(
-                NOTHING_IN[product].format(path, variable.name, names or variable.name)
-            )
-        keys, values = zip(*rows, strict=True)
-        table = _possible(pd.DataFrame(np.array(values), columns=stations.index), variable, path)
-        parts.append(Rows(str(path), pd.DataFrame(keys), table))
-    sampler.warn_of_stations_outside(named(paths))
+        held, keys, values = Contents(), [], []
+        with fields_in(path, variable.quantities, held, product=product) as fields:
+            for field in fields:
+                if not (has_places or field.grid.sites):
+                    raise unplaced(path)
+                keys.append(_key(field, product))
+                values.append(sampler.values_of(field, variable, options.units))
+        contents.include(path, held)
+        if keys:
+            table = pd.DataFrame(np.array(values), columns=stations.index)
+            parts.append(Rows(str(path), pd.DataFrame(keys), table))
+        elif not held.unusable:
+            note_skipped(held)
+    if not parts and contents.unusable:
+        raise contents.refusal(named(paths), variable)
+    if not parts:
+        names = " or ".join(
+            n for q in variable.quantities for n in copernicus_names(q, product)[:2]
+        )
+        raise InputError(
+            NOTHING_IN[product].format(named(paths), variable.name, names or variable.name)
+        )
+    contents.warn()
+    sampler.warn_of_stations_without_values(named(paths))
     return parts
 
 
 def _key(field: Field, product: Product) -> dict[str, object]:
     start = field.init_time
     if product == "reanalysis":
-        return {"time": start}
+        return {"quantity": field.quantity.name, "time": start}
     valid = start + timedelta(hours=field.lead_hours - field.hours)
     return {
         "system": field.system,
@@ -115,17 +162,20 @@ def _key(field: Field, product: Product) -> dict[str, object]:
     }
 
 
-def _possible(values: pd.DataFrame, variable: Variable, source: Path) -> pd.DataFrame:
+def _possible(values: pd.DataFrame, variable: Variable, source: str) -> pd.DataFrame:
     """Takes packing noise off the lower limit, and refuses what lies far beyond either."""
     low, high = variable.limits
     beyond = values.to_numpy()[((values < low - 1) | (values > high)).to_numpy()]
     if beyond.size:
         raise InputError(
             f"{source}: {beyond.size:,} values of {variable.name}, such as {beyond[0]:g}, are "
-            f"outside the limits of {low:g} to {high:g} {variable.unit}. Check the field's unit."
+            f"outside the limits of {low:g} to {high:g} {variable.unit}. Correct the unit that "
+            "the file states."
         )
     if not values.notna().to_numpy().any():
-        raise InputError(f"{source} has no value at any station. Check their lat and lon.")
+        raise InputError(
+            f"{source} has no value at any station. Give a lat and lon at which it has values."
+        )
     return values.clip(lower=low)
 
 
@@ -135,16 +185,3 @@ def _merged(parts: list[Rows], tolerance: float, refusal: str) -> pd.DataFrame:
         return joined(parts, list(parts[0].keys), tolerance)
     except InputError:
         raise InputError(refusal) from None
-
-
-def _netcdf_product(path: Path) -> Product:
-    from .netcdf import attribute, opened
-
-    with opened(path) as file:
-        names = {name.lower() for name in file.variables}
-        kinds = [attribute(field, "GRIB_dataType") for field in file.variables.values()]
-        if "fcmean" in kinds or not names.isdisjoint(LEAD_NAMES):
-            return "seasonal"
-        has_runs = not names.isdisjoint({"time", "step", "forecast_reference_time", "init_time"})
-        is_era5 = "expver" in names or ("valid_time" in file.dimensions and not has_runs)
-        return "reanalysis" if is_era5 else "forecast"

@@ -2,22 +2,24 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Hashable
-from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
-from ...domain.readings import FORECAST_KEY, KEY_TYPES, Readings
+from ...domain.readings import FORECAST_KEY, KEY_TYPES, OBSERVATION_KEY, Readings
 from ...domain.variables import Variable
 from ...domain.variables.entry import Quantity
 from ..naming import some
-from .field import OROGRAPHY, Field
+from ..notes import note
+from .field import OBSERVED, OROGRAPHY, Field
+from .models import REMEDY, Claim, clashing, of_model
 from .sampling import Sampler
+from .slots import Slot, from_zero, without_analyses
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +27,16 @@ log = logging.getLogger(__name__)
 PACKING_NOISE = 0.1
 
 
-class Slot(NamedTuple):
-    init_time: datetime
-    lead_hours: int
-    hours: int
-    member: str
-
-
 @dataclass(frozen=True)
 class _Sample:
     values: Floats
     grid: Hashable
+    quantity: Quantity
+    nest: int
+    model: str
+
+
+_Gathered = dict[tuple[int, Slot], dict[Quantity, _Sample]]
 
 
 class Extraction:
@@ -54,9 +55,9 @@ class Extraction:
         self._elevations = stations["elevation"].to_numpy(float)
         self._sampler = Sampler(stations, interpolation)
         self._lapse_rate = lapse_rate if variable.lapses else None
-        self._samples: dict[tuple[int, Slot], dict[Quantity, _Sample]] = defaultdict(dict)
+        self._samples: list[tuple[Slot, _Sample]] = []
         self._heights: dict[Hashable, Floats] = {}
-        self._contradicted: list[str] = []
+        self._unsure: set[str] = set()
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -70,38 +71,93 @@ class Extraction:
             return
         values = self._sampler.values_of(field, self._variable, units)
         slot = Slot(field.init_time, field.lead_hours, field.hours, field.member)
-        samples = self._samples[field.nest, slot]
-        if earlier := samples.get(field.quantity):
-            if (np.abs(values - earlier.values) > 0.01).any():
-                self._contradicted.append(field.member)
-            values = np.where(np.isnan(values), earlier.values, values)
-        samples[field.quantity] = _Sample(values, field.grid.key)
+        sample = _Sample(values, field.grid.key, field.quantity, field.nest, field.model)
+        self._samples.append((slot, sample))
+        if field.is_unsure:
+            self._unsure.add(field.member)
 
     def slots(self) -> set[Slot]:
         """Those for which every needed field has come."""
-        return {slot for (_, slot), samples in self._samples.items() if self._is_complete(samples)}
+        gathered, _ = self._gathered(())
+        return {slot for (_, slot), samples in gathered.items() if self._is_complete(samples)}
 
-    def readings(self, source: str) -> Readings:
-        """The forecasts so far. Messages name `source`."""
-        self._check_components(source)
+    def readings(self, source: str, apart: Collection[str] = ()) -> Readings:
+        """The forecasts so far. Messages name `source`.
+
+        The models in `apart` are known to clash with others that were not read.
+        """
+        gathered, contradicted = self._gathered(self._models_apart(source, apart))
+        self._check_components(gathered, source)
+        nests: dict[int, dict[Slot, Floats]] = defaultdict(dict)
+        for (nest, slot), samples in gathered.items():
+            if self._is_complete(samples):
+                nests[nest][slot] = self._combined(samples, slot, source)
         series: dict[Slot, Floats] = {}
-        for nest, slot in sorted(self._samples):
-            if self._is_complete(samples := self._samples[nest, slot]):
-                values = self._combined(samples, source)
+        for _, own in sorted(nests.items()):
+            for slot, values in (
+                from_zero(own, source) if self._variable.is_total else own
+            ).items():
                 series[slot] = np.where(np.isnan(values), series.get(slot, np.nan), values)
-        if not series:
+        if not (series := without_analyses(series, self._unsure, source)):
             return Readings(self._variable)
-        self._warn(source)
-        return Readings(self._variable, self._table(series, source))
+        self._warn(source, contradicted)
+        observed = {slot: series.pop(slot) for slot in list(series) if slot.member == OBSERVED}
+        tables = {"forecasts": self._table(series, source)} if series else {}
+        if observed:
+            note("Read the NetCDF that is called observations as observations.")
+            rows = self._table(observed, source).reset_index()
+            rows = rows.rename(columns={"init_time": "time", OBSERVED: "value"})
+            tables["observations"] = rows.filter([*OBSERVATION_KEY, "value"])
+        return Readings(self._variable, **tables)
 
-    def _combined(self, samples: dict[Quantity, _Sample], source: str) -> Floats:
+    def _models_apart(self, source: str, known: Collection[str]) -> set[str]:
+        claims = {
+            Claim(slot.init_time, slot.member, sample.quantity.name, sample.model)
+            for slot, sample in self._samples
+            if slot.lead_hours and sample.model
+        }
+        apart = (clashing(claims) | set(known)) & {sample.model for _, sample in self._samples}
+        if apart:
+            log.warning(
+                "%s: several models of one centre give the same members, so each name ends in its "
+                "model's generating process (%s). For names that do not depend on what else is "
+                "read, %s.",
+                *(source, some(sorted(apart)), REMEDY),
+            )
+        # ECMWF's number changes with each cycle. Elsewhere another number is another model.
+        others = (one for one in claims if one.model not in apart and "ecmf" not in one.model)
+        if mixed := clashing(one._replace(run=None) for one in others):
+            log.warning(
+                "%s: runs of different generating processes (%s) were taken as one model's. If "
+                "they are not, %s.",
+                *(source, some(sorted(mixed)), REMEDY),
+            )
+        return apart
+
+    def _gathered(self, apart: Collection[str]) -> tuple[_Gathered, list[str]]:
+        """The samples by nest and slot, and the member of each that contradicted an earlier one."""
+        gathered: _Gathered = defaultdict(dict)
+        contradicted = []
+        for slot, sample in self._samples:
+            if sample.model in apart:
+                slot = slot._replace(member=of_model(slot.member, sample.model))
+            samples = gathered[sample.nest, slot]
+            if earlier := samples.get(sample.quantity):
+                if (np.abs(sample.values - earlier.values) > 0.01).any():
+                    contradicted.append(slot.member)
+                values = np.where(np.isnan(sample.values), earlier.values, sample.values)
+                sample = replace(sample, values=values)
+            samples[sample.quantity] = sample
+        return gathered, contradicted
+
+    def _combined(self, samples: dict[Quantity, _Sample], slot: Slot, source: str) -> Floats:
         parts = [
             samples[each].values for each in self._variable.names.components if each in samples
         ]
         if len(parts) == 2:
             return np.hypot(*parts)
         sample = samples[self._variable.quantities[-1]]
-        if not self._lapse_rate:
+        if not self._lapse_rate or slot.member == OBSERVED:
             return sample.values
         if sample.grid not in self._heights:
             raise InputError(
@@ -135,13 +191,15 @@ class Extraction:
                 f"to {high:g} {self._variable.unit}"
             )
             if count == np.count_nonzero(~np.isnan(values)):
-                raise InputError(f"{fault}, and so is every value. Check the field's unit.")
+                raise InputError(
+                    f"{fault}, and so is every value. Correct the unit that the file states."
+                )
             log.warning("%s. Such values were left out: %d in all.", fault, count)
         return np.where(impossible, np.nan, np.maximum(values, low))
 
-    def _check_components(self, source: str) -> None:
-        lone = [next(iter(held)) for held in self._samples.values() if not self._is_complete(held)]
-        if lone and len(lone) == len(self._samples):
+    def _check_components(self, gathered: _Gathered, source: str) -> None:
+        lone = [next(iter(held)) for held in gathered.values() if not self._is_complete(held)]
+        if lone and len(lone) == len(gathered):
             raise InputError(
                 f"{source} holds the wind's {lone[0].name} component without the other. "
                 "Read the files of u and v together, or join them into one."
@@ -149,15 +207,13 @@ class Extraction:
         if lone:
             log.warning("%s: left out %d wind components that lack the other.", source, len(lone))
 
-    def _warn(self, source: str) -> None:
-        self._sampler.warn_of_stations_outside(source)
-        if self._contradicted:
+    def _warn(self, source: str, contradicted: list[str]) -> None:
+        self._sampler.warn_of_stations_without_values(source)
+        if contradicted:
             log.warning(
                 "%s: %d fields of %s came twice with different values, and the later were kept. "
-                "If they are different members, give each a folder such as mem01.",
-                source,
-                len(self._contradicted),
-                some(sorted(set(self._contradicted))),
+                "If they are of different models or members, %s.",
+                *(source, len(contradicted), some(sorted(set(contradicted))), REMEDY),
             )
         unknown = list(self._stations.index[np.isnan(self._elevations)])
         if self._lapse_rate and unknown:

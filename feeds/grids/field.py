@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import Literal
 
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
 from ...domain.variables import Variable
 from ...domain.variables.entry import Quantity
-from ..naming import some
+from ..naming import named, some
 from .geometry import Grid
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,35 @@ OROGRAPHY = Quantity(
 GRAVITY = 9.80665
 SEASONAL = "seasonal monthly means, which `aftercast seasonal` reads"
 OFF_THE_HOUR = "steps that are not a whole number of hours after the start"
+SUMMARY = "the ensemble's mean, spread, quantiles or probabilities, not its members"
+ANALYSIS = "analyses or observations on a grid, not forecasts"
+OVER_TIME = "means or extremes over a period, not values at a time"
+NO_RUN = "values without a forecast_reference_time and a lead or valid time"
+NO_PERIOD = "amounts or rates whose periods are not given by time bounds"
+DAILY = "daily or monthly statistics, or other means, sums or extremes of several hours"
+ONE_A_DAY = "one value a day or fewer, as in daily or monthly means, sums or extremes"
+_HOURLY = "Give hourly values, or give `correct` the days as a table of station, date and model."
+_REMEDIES = {
+    SEASONAL: "Give the file to that command.",
+    SUMMARY: "Give each member's forecast. If this is one, take words such as mean out of its "
+    "name.",
+    ANALYSIS: "Give forecasts. `aftercast correct` takes a reanalysis.",
+    NO_RUN: "Add a coordinate forecast_reference_time to a forecast, or put obs in the name of a"
+    " file of observations at stations.",
+    NO_PERIOD: "Add the bounds or, if the totals run from the start, the words 'since start' to"
+    " the variable's long_name.",
+    DAILY: _HOURLY,
+    ONE_A_DAY: _HOURLY,
+}
+# As ECMWF's archive and cfgrib call the products that sum up an ensemble.
+SUMMARY_TYPES = {"em", "es", "ep", "cm", "cs", "efi", "sot", "pb", "taem", "taes"}
+REANALYSIS_CLASSES = "ea", "l5"
+# The member of a field of observations.
+OBSERVED = "(observations)"
+
+
+class DamagedError(ValueError):
+    """A file is not as it was written. Any other ValueError of a reader gives its own remedy."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +66,10 @@ class Field:
 
     Orography is in metres. Where grids overlap, the field of the higher `nest` counts.
     A reanalysis has its valid time as `init_time`. A seasonal mean covers a month, and names its
-    `system`.
+    `system`. So has an observation its time. A total of no hours is what a running total begins at.
+
+    `name` is the field's in the file. `model` is GRIB's centre and generating process. A member
+    `is_unsure` if only a file's path names it, and nothing says that the file holds a forecast.
     """
 
     quantity: Quantity
@@ -49,6 +82,15 @@ class Field:
     values: Floats
     nest: int = 0
     system: str = ""
+    name: str = ""
+    model: str = ""
+    is_unsure: bool = False
+
+
+def copernicus_names(quantity: Quantity, product: Product) -> list[str]:
+    """ERA5's wind comes as components. Their monthly means would give no mean speed."""
+    components = quantity.netcdf if product == "reanalysis" else ""
+    return (quantity.copernicus or components).split()
 
 
 @dataclass
@@ -57,6 +99,14 @@ class Contents:
 
     others: dict[str, None] = field(default_factory=dict)
     unusable: Counter[str] = field(default_factory=Counter)
+    holders: dict[str, list[Path]] = field(default_factory=dict)
+
+    def include(self, path: Path, held: "Contents") -> None:
+        """Adds what one file held."""
+        self.note(held.others)
+        self.unusable.update(held.unusable)
+        for reason in held.unusable:
+            self.holders.setdefault(reason, []).append(path)
 
     def note(self, names: Iterable[str]) -> None:
         self.others.update(dict.fromkeys(names))
@@ -66,13 +116,17 @@ class Contents:
         if self.unusable:
             return InputError(
                 f"{source} holds {wanted} only as {'; '.join(self.unusable)}. "
-                "Give each member's forecast, step by step."
+                + _REMEDIES.get(
+                    next(iter(self.unusable)), "Give each member's forecast of it, at whole hours."
+                )
             )
         return InputError(
             f"{source} holds no {wanted}, but {some(list(self.others), 20) or 'no field at all'}. "
             f"Give a file with {variable.name}, or choose another variable."
         )
 
-    def warn(self, source: str) -> None:
-        for reason, count in self.unusable.items():
-            log.warning("%s: left out %d fields, which are %s.", source, count, reason)
+    def warn(self) -> None:
+        for reason, paths in self.holders.items():
+            fields = f"{(count := self.unusable[reason])} field{'s' * (count > 1)}"
+            remedy = _REMEDIES[reason] if reason in (NO_RUN, NO_PERIOD) else ""
+            log.warning("%s", f"{named(paths)}: left out {fields} of {reason}. {remedy}".strip())

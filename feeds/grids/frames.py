@@ -7,6 +7,8 @@ switch that is global to the process. The same checks here serve files, gzip and
 from collections.abc import Iterator
 from typing import IO
 
+from .field import DamagedError
+
 MESSAGE_LIMIT = 512 * 2**20
 PADDING_LIMIT = 2**20
 _END = b"7777"
@@ -21,7 +23,7 @@ def frames(stream: IO[bytes]) -> Iterator[bytes]:
             message = _read_message(stream)
             yield from _single_fields(message) if message[7] == 2 else [message]
         except ValueError as fault:
-            raise ValueError(f"GRIB message {number} {fault}") from None
+            raise type(fault)(f"GRIB message {number} {fault}") from None
 
 
 def _skip_to_message(stream: IO[bytes]) -> bool:
@@ -31,25 +33,29 @@ def _skip_to_message(stream: IO[bytes]) -> bool:
         if window == b"GRIB":
             return True
         if not (byte := stream.read(1)):
-            if window.endswith((b"G", b"GR", b"GRI")):
-                raise ValueError("the last GRIB message is cut short")
+            # A lone G is no cut: Herbie's subsets end with the first byte of the next message.
+            if window.endswith((b"GR", b"GRI")):
+                raise DamagedError("the last GRIB message is cut short")
             return False
         window = window[1:] + byte
-    raise ValueError("it has a long stretch that is not GRIB")
+    raise DamagedError("it has a long stretch that is not GRIB")
 
 
 def _read_message(stream: IO[bytes]) -> bytes:
     message = _filled(b"GRIB", 16, stream)
     if message[7] not in (1, 2):
-        raise ValueError(f"is of edition {message[7]}, not 1 or 2")
+        raise DamagedError(f"is of edition {message[7]}, not 1 or 2")
     length = int.from_bytes(message[4:7] if message[7] == 1 else message[8:16])
     if message[7] == 1 and length >= 2**23:
         message, length = _large_edition_1(message, length, stream)
     if length > MESSAGE_LIMIT:
-        raise ValueError(f"claims {length:,} bytes, above the limit of {MESSAGE_LIMIT >> 20} MB")
+        raise ValueError(
+            f"claims {length:,} bytes, above the limit of {MESSAGE_LIMIT >> 20} MB. "
+            "Give a smaller area"
+        )
     message = _filled(message, length, stream)
     if len(message) != length or not message.endswith(_END):
-        raise ValueError("is cut short or damaged: it does not end where it says")
+        raise DamagedError("is cut short or damaged: it does not end where it says")
     return message
 
 
@@ -67,7 +73,7 @@ def _large_edition_1(message: bytes, length: int, stream: IO[bytes]) -> tuple[by
 def _filled(message: bytes, length: int, stream: IO[bytes]) -> bytes:
     message += stream.read(max(length - len(message), 0))
     if len(message) < length:
-        raise ValueError("is cut short")
+        raise DamagedError("is cut short")
     return message
 
 
@@ -80,7 +86,7 @@ def _single_fields(message: bytes) -> Iterator[bytes]:
         section = view[start : start + int.from_bytes(view[start : start + 4])]
         start += len(section)
         if len(section) < 5 or start > end or not 1 <= section[4] <= 7:
-            raise ValueError("is damaged: its sections do not add up")
+            raise DamagedError("is damaged: its sections do not add up")
         if section[4] == 6 and section[5:6] == b"\x00":
             bitmap = section
         elif section[4] == 6 and section[5:6] == b"\xfe" and bitmap:
@@ -89,7 +95,7 @@ def _single_fields(message: bytes) -> Iterator[bytes]:
         if section[4] != 7:
             continue
         if not sections.keys() >= {1, 3, 4, 5, 6}:
-            raise ValueError("is damaged: it lacks a section")
+            raise DamagedError("is damaged: it lacks a section")
         fields += 1
         if fields == 1 and start == end:
             yield message

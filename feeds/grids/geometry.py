@@ -12,6 +12,9 @@ from ...domain.arrays import Booleans, Floats, Integers
 SLACK = 1e-3
 NEWTON_STEPS = 6
 POINT_LIMIT = 100_000_000
+# A lone point serves the stations within this distance: half the diagonal of a cell of 0.25°.
+REACH_KM = 20
+EARTH_RADIUS_KM = 6371
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,14 @@ class Stencil:
 class Grid:
     """Where a field's values lie. Grids with equal keys are equal, so `locate` runs once.
 
-    The grid of a file that is already at stations has their ids in `sites`.
+    The grid of a file that is already at stations has their ids in `sites`. Such a grid, and one of
+    lone points, is `scattered`: it is not meant to cover every station.
     """
 
     key: Hashable
     locate: Callable[[pd.DataFrame], Stencil] = field(compare=False)
     sites: tuple[str, ...] = field(default=(), compare=False)
+    scattered: bool = field(default=False, compare=False)
 
 
 def places_of(stations: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -126,23 +131,46 @@ def on_mesh(latitudes: Floats, longitudes: Floats, lat: Floats, lon: Floats) -> 
 def mesh_grid(latitudes: Floats, longitudes: Floats) -> Grid:
     """The grid of a file that gives the place of every point."""
     if min(latitudes.shape) < 2 or not np.isfinite(latitudes + longitudes).all():
-        raise ValueError("its grid has points without a place, or is less than 2 by 2")
+        raise ValueError(
+            "its grid has points without a place, or is less than 2 by 2. Give an area with a "
+            "place for every point"
+        )
     key = latitudes.shape, hash(latitudes.tobytes()), hash(longitudes.tobytes())
     return Grid(key, lambda stations: on_mesh(latitudes, longitudes, *places_of(stations)))
 
 
 def site_grid(sites: tuple[str, ...]) -> Grid:
-    """The grid of a file that holds one value for each of some stations."""
-    if len(set(sites)) < len(sites):
-        raise ValueError("it names a station twice")
+    """The grid of a file that holds one value for each of some stations. An id may be empty."""
+    columns = {site: column for column, site in enumerate(sites) if site}
+    if twice := [site for column, site in enumerate(sites) if columns.get(site, column) != column]:
+        raise ValueError(f"it names station {twice[0]} twice. Keep one of them")
 
     def locate(stations: pd.DataFrame) -> Stencil:
         # A file that holds ids as numbers has 1001 for 01001.
-        ids = stations.index.where(stations.index.isin(sites), stations.index.str.lstrip("0"))
-        column = pd.Index(sites).get_indexer(ids)
-        return in_cells(np.where(column < 0, np.nan, 0), column.astype(float), (1, len(sites)))
+        found = [columns.get(one, columns.get(one.lstrip("0"), np.nan)) for one in stations.index]
+        return _at_points(np.array(found, float), len(sites))
 
-    return Grid(sites, locate, sites)
+    return Grid(sites, locate, tuple(columns), scattered=True)
+
+
+def point_grid(latitudes: Floats, longitudes: Floats) -> Grid:
+    """The grid of points without ids or order. A station takes the nearest within `REACH_KM`."""
+    if not np.isfinite(latitudes + longitudes).all():
+        raise ValueError("it has points without a place. Leave them out")
+
+    def locate(stations: pd.DataFrame) -> Stencil:
+        from scipy.spatial import KDTree
+
+        targets = np.nan_to_num(on_sphere(*places_of(stations)))
+        gap, nearest = KDTree(on_sphere(latitudes, longitudes)).query(targets)
+        is_near = gap * EARTH_RADIUS_KM <= REACH_KM
+        return _at_points(np.where(is_near, nearest, np.nan), len(latitudes))
+
+    return Grid(("points", latitudes.tobytes(), longitudes.tobytes()), locate, scattered=True)
+
+
+def _at_points(index: Floats, size: int) -> Stencil:
+    return in_cells(0 * index, index, (1, size))
 
 
 def to_rotated(lat: Floats, lon: Floats, south_pole: tuple[float, float]) -> tuple[Floats, Floats]:

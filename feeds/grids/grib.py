@@ -1,11 +1,27 @@
 """Finds the fields in GRIB 1 and 2: which quantity, member and period each message holds."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import datetime
 from typing import IO, Any
 
 from ...domain.variables.entry import Quantity
-from .field import GRAVITY, OFF_THE_HOUR, OROGRAPHY, SEASONAL, Contents, Field, Product
+from ..notes import note
+from .field import (
+    ANALYSIS,
+    DAILY,
+    GRAVITY,
+    OFF_THE_HOUR,
+    OROGRAPHY,
+    REANALYSIS_CLASSES,
+    SEASONAL,
+    SUMMARY,
+    SUMMARY_TYPES,
+    Contents,
+    Field,
+    Product,
+    copernicus_names,
+)
 from .grib_grids import grid_of
 from .members import numbered, of_centre
 from .message import Message, messages
@@ -14,8 +30,13 @@ from .seasonal import monthly_field, start_month, system_name
 # From this run on, ECMWF's deterministic forecast is the control of its ensemble.
 CYCLE_50R1 = datetime(2026, 5, 12, 6)
 
-_SUMMARY_TEMPLATES = {2, 3, 4, 5, 6, 9, 10, 12, 13, 14}
-_SUMMARY_TYPES = {"em", "es", "ep", "cm", "cs", "efi", "sot", "pb", "taem", "taes"}
+# Only the templates of means, spreads, clusters, probabilities and quantiles have these keys.
+_SUMMARY_KEYS = "derivedForecast", "probabilityType", "percentileValue", "quantileValue"
+# The types of generating process for a probability, a forecast's error and an analysis's error.
+_SUMMARY_PROCESSES = 5, 6, 7
+_MONTHLY_STREAMS = "moda", "mnth", "edmo", "edmm"
+# The GFS gives its step 0 the number of its analysis.
+_SAME_MODEL = {"kwbc 81": "kwbc 96"}
 _MINUTES = {"s": 1 / 60, "m": 1, "15m": 15, "30m": 30, "h": 60, "3h": 180, "6h": 360}
 _MINUTES |= {"12h": 720, "D": 1440}
 _NEGATIVELY_PERTURBED = 2
@@ -56,22 +77,30 @@ def grib_fields(
             contents.note([name])
             metres = message.values() / (GRAVITY if name == "z" else 1)
             yield Field(quantity, "", message.time(), 0, 0, "m", grid_of(message), metres)
-        elif product == "reanalysis":
-            valid = message.time("validity")
-            yield Field(quantity, "", valid, 0, 0, unit, grid_of(message), message.values())
         elif product == "seasonal":
             if case := _seasonal_case(message):
-                yield monthly_field(quantity, case, unit, grid_of(message), message.values())
-        elif reason := _unusable(message, quantity):
+                field = monthly_field(quantity, case, unit, grid_of(message), message.values())
+                yield replace(field, name=name)
+        elif reason := _unusable(message, quantity, product):
             contents.unusable[reason] += 1
+        elif product == "reanalysis":
+            valid, values = message.time("validity"), message.values()
+            yield Field(quantity, "", valid, 0, 0, unit, grid_of(message), values, name=name)
         elif (period := _period(message, quantity)) is None:
             contents.unusable[OFF_THE_HOUR] += 1
-        elif quantity.accumulated and not period[1]:
+        elif (
+            quantity.accumulated
+            and not period[1]
+            and (period[0] or not (message.values() > 0).any())
+        ):
             contents.note(["its empty total at step 0"])
         else:
             grid, values = grid_of(message), message.values()
-            member = _member(message, unnumbered)
-            yield Field(quantity, member, message.time(), *period, unit, grid, values)
+            when = message.time(), *period
+            if not period[0] and _kind(message) == "an":
+                note("Took the analysis as step 0 of its run.")
+            member, model = _member(message, unnumbered), _model(message)
+            yield Field(quantity, member, *when, unit, grid, values, name=name, model=model)
 
 
 def _parameter(message: Message, wanted: Collection[Quantity], product: Product) -> _Parameter:
@@ -83,7 +112,9 @@ def _parameter(message: Message, wanted: Collection[Quantity], product: Product)
     keys = "discipline", "parameterCategory", "parameterNumber"
     is_sum = (product, surface, message.get("stepType", "")) == ("forecast", "surface", "accum")
     for quantity in wanted:
-        names = (quantity.grib if product == "forecast" else quantity.copernicus).split()
+        names = (
+            quantity.grib.split() if product == "forecast" else copernicus_names(quantity, product)
+        )
         if name in names or f"{name}@{level}" in names:
             return name, quantity, unit
         if is_sum and tuple(message.get(key, -1) for key in keys) in quantity.grib_sums:
@@ -117,19 +148,32 @@ def _member(message: Message, unnumbered: str) -> str:
     return unnumbered or ("ctrl" if is_control else of_centre("det", centre))
 
 
+def _model(message: Message) -> str:
+    model = f"{message.get('centre', '')} {message.get('generatingProcessIdentifier', 255)}"
+    return _SAME_MODEL.get(model, model)
+
+
 def _kind(message: Message) -> str:
     """Such as `cf` for a control, `pf` for a perturbed member, or `em` for their mean."""
     return message.get("marsType", "") or message.get("dataType", "")
 
 
-def _unusable(message: Message, quantity: Quantity) -> str | None:
-    kind = _kind(message)
+def _unusable(message: Message, quantity: Quantity, product: Product) -> str | None:
+    kind, step_type = _kind(message), message.get("stepType", "")
     if kind == "fcmean" or message.has("verifyingMonth"):
         return SEASONAL
-    template = message.get("productDefinitionTemplateNumber", 0)
-    if kind in _SUMMARY_TYPES or template in _SUMMARY_TEMPLATES:
-        return "the ensemble's mean, spread or probabilities, not its members"
-    step_type = message.get("stepType", "")
+    process = message.get("typeOfGeneratingProcess", 0)
+    if (
+        kind in SUMMARY_TYPES
+        or process in _SUMMARY_PROCESSES
+        or any(map(message.has, _SUMMARY_KEYS))
+    ):
+        return SUMMARY
+    if product == "reanalysis":
+        is_monthly = message.get("marsStream", "") in _MONTHLY_STREAMS
+        return DAILY if is_monthly or step_type not in ("instant", "accum") else None
+    if message.get("marsClass", "") in REANALYSIS_CLASSES:
+        return ANALYSIS
     if step_type != "instant" and not (step_type == "accum" and quantity.accumulated):
         return f"means or extremes over a period ({step_type}), not values at a time"
     return None
@@ -142,6 +186,8 @@ def _period(message: Message, quantity: Quantity) -> tuple[int, int] | None:
         start = 0  # ECMWF's edition 1 gives a running total only its end.
     unit = message.get("stepUnits", "h")
     if unit not in _MINUTES:
-        raise ValueError(f"its steps are counted in {unit!r}, not in minutes, hours or days")
+        raise ValueError(
+            f"its steps are counted in {unit!r}, not in minutes, hours or days. Give steps of hours"
+        )
     start, end = (round(step * _MINUTES[unit] / 60, 6) for step in (start, end))
     return None if start % 1 or end % 1 or not 0 <= start <= end else (int(end), int(end - start))

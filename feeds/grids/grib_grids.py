@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Floats, Integers
+from .field import DamagedError
 from .geometry import Grid, Stencil, along, in_cells, on_axes, on_rows, places_of, to_rotated
 from .message import Message
 
@@ -27,7 +28,7 @@ def _locate(message: Message, stations: pd.DataFrame) -> Stencil:
         raise ValueError(f"its grid is {kind}, which is not read. Regrid it to regular_ll")
     shape = message.get("Nj", 0), message.get("Ni", 0)
     if min(shape) < 1 or shape[0] * shape[1] != message.get("numberOfDataPoints", 0):
-        raise ValueError("the size of its grid does not match its values")
+        raise DamagedError("the size of its grid does not match its values")
     stencil = _RECTANGULAR[kind](message, shape, lat, lon)
     return replace(
         stencil,
@@ -50,7 +51,9 @@ def _regular(message: Message, shape: tuple[int, int], lat: Floats, lon: Floats)
 
 def _rotated(message: Message, shape: tuple[int, int], lat: Floats, lon: Floats) -> Stencil:
     if message.get("angleOfRotationInDegrees", 0.0):
-        raise ValueError("its grid is turned about its own pole, which is not read. Regrid it")
+        raise ValueError(
+            "its grid is turned about its own pole, which is not read. Regrid it to regular_ll"
+        )
     pole = (
         message.get("latitudeOfSouthernPoleInDegrees", -90.0),
         message.get("longitudeOfSouthernPoleInDegrees", 0.0),
@@ -70,12 +73,14 @@ def _projected(message: Message, shape: tuple[int, int], lat: Floats, lon: Float
     try:
         project = Proj(definition)
     except ProjError:
-        raise ValueError(f"its projection, {definition}, is not valid") from None
+        raise ValueError(
+            f"its projection, {definition}, is not valid. Regrid it to regular_ll"
+        ) from None
     (x, y), (first_x, first_y) = project(lon, lat), project(first_lon, first_lat)
     dx = message.get("DxInMetres", 0.0) * (-1 if message.get("iScansNegatively", 0) else 1)
     dy = message.get("DyInMetres", 0.0) * (1 if message.get("jScansPositively", 0) else -1)
     if not (dx and dy and np.isfinite(first_x)):
-        raise ValueError("its grid has no valid spacing or first point")
+        raise DamagedError("its grid has no valid spacing or first point")
     row = along(first_y + dy * np.arange(shape[0]), np.asarray(y))
     return in_cells(row, along(first_x + dx * np.arange(shape[1]), np.asarray(x)), shape)
 

@@ -73,6 +73,11 @@ def marked_in(path: Path) -> str:
     return next((one for one in _telling_names(path)[:3] if re.fullmatch(_MEMBER, one, re.I)), "")
 
 
+def is_forecast_name(member: str) -> bool:
+    """Whether a name from a path says that the file holds a forecast, as `mem03` and `hres` do."""
+    return bool(re.search(rf"{_MEMBER}|(?<![a-z])(det|hres|highres|fcs?t?)(?![a-z])", member, re.I))
+
+
 def _nearest(names: list[str]) -> str:
     return next(filter(None, names), "det")
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from ..codes import eccodes
+from .field import DamagedError
 from .frames import frames
 from .geometry import POINT_LIMIT
 
@@ -43,7 +44,9 @@ class Message:
         if self.has("numberOfParallelsBetweenAPoleAndTheEquator"):
             self._check_gaussian_rows()
         if max(self.get("numberOfDataPoints", 0), self.get("numberOfValues", 0)) > POINT_LIMIT:
-            raise ValueError(f"a field has more than the limit of {POINT_LIMIT:,} points")
+            raise ValueError(
+                f"a field has more than the limit of {POINT_LIMIT:,} points. Give a smaller area"
+            )
         if not (self.get("bitmapPresent", 0) or self.get("missingValueManagementUsed", 0)):
             return self.array("values")
         # The default mark, 9999, could be a true value.
@@ -61,19 +64,22 @@ class Message:
     def time(self, kind: Literal["data", "validity"] = "data") -> datetime:
         """The start of the run, or the valid time."""
         stamp = f"{self.get(f'{kind}Date', 0):08d}{self.get(f'{kind}Time', 0):04d}"
-        return datetime.strptime(stamp, "%Y%m%d%H%M")
+        try:
+            return datetime.strptime(stamp, "%Y%m%d%H%M")
+        except ValueError:
+            raise DamagedError(f"a GRIB message's time, {stamp}, is damaged") from None
 
     def _check_gaussian_rows(self) -> None:
         """ecCodes takes minutes over very many rows, and ends the process on one without points."""
         empty_row = self.get("PLPresent", 0) and (self.array("pl") < 2).any()
         if empty_row or self.get("N", 0) > GAUSSIAN_NUMBER_LIMIT:
-            raise ValueError("the rows of its grid are damaged")
+            raise DamagedError("the rows of its grid are damaged")
 
     def _ask(self, function: Any, key: str, *arguments: Any) -> Any:
         try:
             return function(self._handle, key, *arguments)
         except eccodes.CodesInternalError as error:
-            raise ValueError(f"a GRIB message's {key} cannot be read: {error}") from None
+            raise DamagedError(f"a GRIB message's {key} cannot be read: {error}") from None
 
 
 def messages(stream: IO[bytes]) -> Iterator[Message]:
@@ -82,7 +88,7 @@ def messages(stream: IO[bytes]) -> Iterator[Message]:
         try:
             handle = eccodes.codes_new_from_message(frame)
         except eccodes.CodesInternalError as error:
-            raise ValueError(f"a GRIB message is damaged: {error}") from None
+            raise DamagedError(f"a GRIB message is damaged: {error}") from None
         try:
             yield Message(handle, frame)
         finally:

@@ -14,6 +14,7 @@ import netCDF4
 import numpy as np
 
 from ...domain.arrays import Floats
+from .field import DamagedError
 from .geometry import POINT_LIMIT
 
 # The NetCDF library is not safe in threads, and a flow reads its variables side by side.
@@ -24,16 +25,16 @@ POINTS_AT_ONCE = 10_000_000
 
 @contextmanager
 def opened(path: Path) -> Generator[netCDF4.Dataset]:
-    """Raises ValueError for a damaged file, also where that shows only inside the block."""
+    """Raises DamagedError for a damaged file, also where that shows only inside the block."""
     try:
         with _LIBRARY, netCDF4.Dataset(path) as file:
             # The library reads the missing part of a classic file as zeros.
             if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
-                raise ValueError("it is cut short")
+                raise DamagedError("it is cut short")
             yield file
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise ValueError(f"it is cut short or damaged ({cause})") from None
+        raise DamagedError(f"it is cut short or damaged ({cause})") from None
 
 
 def attribute(holder: Any, name: str, default: Any = "") -> Any:
@@ -43,7 +44,10 @@ def attribute(holder: Any, name: str, default: Any = "") -> Any:
 def numbers(variable: Any, where: Any = ...) -> Floats:
     """Part of a variable, unpacked, with NaN for missing values."""
     if np.broadcast_to(False, variable.shape)[where].size > POINT_LIMIT:
-        raise ValueError(f"{variable.name} has more than the limit of {POINT_LIMIT:,} points")
+        raise ValueError(
+            f"{variable.name} has more than the limit of {POINT_LIMIT:,} points. Give a smaller "
+            "area"
+        )
     with warnings.catch_warnings(action="ignore"):
         return np.ma.filled(np.ma.asarray(variable[where], float), np.nan)
 
@@ -56,7 +60,9 @@ def flat_fields(
     Of a dimension in `fixed`, only that place is read, and its index is 0.
     """
     if varying := set(fixed) & set(space):
-        raise ValueError(f"the height of {variable.name} varies along {varying.pop()}")
+        raise ValueError(
+            f"the height of {variable.name} varies along {varying.pop()}. Keep one height"
+        )
     sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
     others = [name for name in sizes if name not in space]
     shape = [1 if name in fixed else sizes[name] for name in others]
@@ -75,8 +81,15 @@ def flat_fields(
 
 
 def texts(variable: Any) -> list[str]:
-    """Strings, rows of characters or whole numbers, as text."""
-    values: np.ndarray = np.ma.getdata(variable[...])
+    """Strings, rows of characters or whole numbers, as text. A missing number is empty."""
+    stored = variable[...]
+    values: np.ndarray = np.ma.getdata(stored)
+    absent = np.zeros(1, bool) if values.dtype.kind in "SUO" else np.ma.getmaskarray(stored)
+    if absent.any():
+        return [
+            "" if gap else f"{value:.15g}"
+            for value, gap in zip(values.flat, absent.flat, strict=True)
+        ]
     if values.dtype == "S1":
         values = netCDF4.chartostring(values)
     if values.dtype.kind == "f" and not np.mod(values, 1).any():

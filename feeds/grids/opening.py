@@ -10,6 +10,8 @@ from typing import IO, Any
 
 from ...domain.errors import InputError
 from ..content import NETCDF_SIGNS, Kind, kind_of, opened
+from ..zips import stat_of
+from .field import DamagedError
 
 # A compressed file may unpack to the larger of these.
 UNPACKED_LIMIT = 256 * 2**20
@@ -24,12 +26,14 @@ def model_file(path: Path) -> Generator[IO[bytes] | Path]:
     """
     try:
         with opened(path) as content:
-            is_plain, size = isinstance(content, io.BufferedReader), path.stat().st_size
+            is_plain, size = isinstance(content, io.BufferedReader), stat_of(path).st_size
             stream = content if is_plain else io.BufferedReader(_Limited(content, size))
             head = content.read(4)
             content.seek(0)
             if head != b"GRIB" and kind_of(path) is not Kind.GRID:
-                raise ValueError("it is neither GRIB nor NetCDF" if head else "it is empty")
+                if not head:
+                    raise DamagedError("it is empty")
+                raise ValueError("it is neither GRIB nor NetCDF. Read it apart from the grids")
             if head not in NETCDF_SIGNS:
                 yield stream
             elif is_plain:
@@ -39,8 +43,10 @@ def model_file(path: Path) -> Generator[IO[bytes] | Path]:
                     with (plain := Path(folder, "unpacked.nc")).open("wb") as target:
                         shutil.copyfileobj(stream, target)
                     yield plain
-    except ValueError as fault:
+    except DamagedError as fault:
         raise InputError(f"{path}: {fault}. Check the file, or fetch it again.") from None
+    except ValueError as fault:
+        raise InputError(f"{path}: {fault}.") from None
 
 
 class _Limited(io.RawIOBase):
@@ -54,5 +60,7 @@ class _Limited(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         count = self._stream.readinto(buffer)
         if self._stream.tell() > self._limit:
-            raise ValueError(f"it unpacks to more than the limit of {self._limit >> 20} MB")
+            raise ValueError(
+                f"it unpacks to more than the limit of {self._limit >> 20} MB. Unpack it"
+            )
         return count

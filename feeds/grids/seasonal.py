@@ -33,11 +33,13 @@ def monthly_field(
     system, start, month, number = case
     start, month = np.datetime64(start, "M"), np.datetime64(month, "M")
     if month < start:
-        raise ValueError(f"a mean of {month} belongs to a forecast from {start}")
+        raise ValueError(f"a mean of {month} belongs to a forecast from {start}. Correct its times")
     run, first, end = (each.astype("datetime64[s]").item() for each in (start, month, month + 1))
     lead, hours = ((end - since) // timedelta(hours=1) for since in (run, first))
     if quantity.accumulated:
         if not (amount := amount_of(unit)):
-            raise ValueError(f"its {quantity.name} is in {unit!r}, which is no rate such as m/s")
+            raise ValueError(
+                f"its {quantity.name} is in {unit!r}, which is no rate such as m/s. Give tprate"
+            )
         unit, values = amount, values * (3600 * hours)
     return Field(quantity, f"m{number:02d}", run, lead, hours, unit, grid, values, system=system)

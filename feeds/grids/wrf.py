@@ -1,12 +1,16 @@
 """Reads WRF output. XLAT and XLONG place it, so any projection, cropping or movement serves."""
 
+import re
 from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
+import numpy as np
+
 from ...domain.arrays import Floats
 from ...domain.variables.entry import Quantity
-from .field import OFF_THE_HOUR, Contents, Field
+from .cf_axes import hours_in, times
+from .field import OFF_THE_HOUR, Contents, DamagedError, Field
 from .geometry import mesh_grid
 from .netcdf import attribute, numbers, texts
 
@@ -38,13 +42,14 @@ def wrf_fields(
             continue
         grid = mesh_grid(_plane(file, "XLAT", step), _plane(file, "XLONG", step))
         for quantity, (name, unit) in present.items():
-            if quantity.accumulated and lead == 0:
+            values = _rain(file, step) if name == "RAINNC" else _plane(file, name, step)
+            if quantity.accumulated and lead == 0 and not (values > 0).any():
                 contents.note(["its empty total at step 0"])
                 continue
-            values = _rain(file, step) if name == "RAINNC" else _plane(file, name, step)
             unit = attribute(file[name], "units") or unit
-            hours = lead if quantity.accumulated else 0
-            yield Field(quantity, member, start, lead, hours, unit, grid, values.ravel(), nest)
+            when = start, lead, lead if quantity.accumulated else 0
+            name = "RAINNC with RAINC" if name == "RAINNC" else name
+            yield Field(quantity, member, *when, unit, grid, values.ravel(), nest, name=name)
 
 
 def _rain(file: Any, step: int) -> Floats:
@@ -61,7 +66,14 @@ def _rain(file: Any, step: int) -> Floats:
 
 def _elapsed(file: Any, start: datetime) -> list[timedelta]:
     if "Times" not in file.variables and "XTIME" in file.variables:
-        return [timedelta(minutes=minutes) for minutes in numbers(file["XTIME"]).ravel()]
+        # WRF counts minutes from the start, but a program that saves it again may count otherwise.
+        clock = file["XTIME"]
+        unit, values = str(attribute(clock, "units")) or "minutes", numbers(clock).ravel()
+        if not np.isfinite(values).all():
+            raise DamagedError("XTIME has gaps; the model may still be writing")
+        if re.search(r"since +\d", unit):
+            return [time - start for time in times(values, clock).tolist()]
+        return [value * hours_in(unit.partition(" ")[0], clock) * _HOUR for value in values]
     _require(file, "Times")
     return [_time(text) - start for text in texts(file["Times"])]
 
@@ -69,7 +81,10 @@ def _elapsed(file: Any, start: datetime) -> list[timedelta]:
 def _plane(file: Any, name: str, step: int) -> Floats:
     variable = file[name]
     if variable.dimensions[-2:] != ("south_north", "west_east") or variable.ndim > 3:
-        raise ValueError(f"{name} does not lie on Time, south_north and west_east")
+        raise ValueError(
+            f"{name} does not lie on Time, south_north and west_east. Give each member a file of "
+            "its own, as WRF writes it"
+        )
     return numbers(variable, step if variable.ndim == 3 else ...)
 
 
@@ -77,9 +92,9 @@ def _time(text: str) -> datetime:
     try:
         return datetime.strptime(str(text), "%Y-%m-%d_%H:%M:%S")
     except ValueError:
-        raise ValueError(f"{text!r} is not a WRF time; the model may still be writing") from None
+        raise DamagedError(f"{text!r} is not a WRF time; the model may still be writing") from None
 
 
 def _require(file: Any, *names: str) -> None:
     if lacking := [name for name in names if name not in file.variables]:
-        raise ValueError(f"it lacks {' and '.join(lacking)}, which must be kept in WRF output")
+        raise ValueError(f"it lacks {' and '.join(lacking)}. Give WRF output in which that is kept")

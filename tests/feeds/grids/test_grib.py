@@ -269,7 +269,7 @@ def test_a_message_of_edition_1_beyond_8_mb_is_read(read):
 @pytest.mark.parametrize("edition", [1, 2])
 def test_a_file_cut_inside_a_message_is_an_error(read, edition):
     whole = message("2t", slope, edition=edition)
-    for kept in (1, 3, 4, 10, 60, len(whole.rstrip(b"\0")) - 1):
+    for kept in (2, 3, 4, 10, 60, len(whole.rstrip(b"\0")) - 1):
         with pytest.raises(InputError, match=r"model: .*cut short"):
             read(whole, whole[:kept])
 

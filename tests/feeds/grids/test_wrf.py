@@ -50,7 +50,8 @@ def test_a_moving_nest_is_followed_until_it_leaves_the_station(tmp_path):
 
 def test_rain_adds_every_kind_and_the_emptied_buckets(tmp_path):
     rain = {"RAINC": 1, "RAINNC": 20, "RAINSH": 0.5, "I_RAINC": 1, "I_RAINNC": 2}
-    full = write_wrf(tmp_path / "a", rain, leads=(0, 18), BUCKET_MM=100.0)
+    rising = {name: lambda _lat, _lon, lead, x=x: x * (lead > 0) for name, x in rain.items()}
+    full = write_wrf(tmp_path / "a", rising, leads=(0, 18), BUCKET_MM=100.0)
     table = read_grids([full], "precipitation", TEHRAN).forecasts
     assert table["a"].to_dict() == pytest.approx({("tehran", RUN, 18, 18): 321.5})
     off = write_wrf(tmp_path / "b", rain, BUCKET_MM=-1.0)
