@@ -9,7 +9,16 @@ import numpy as np
 from ...domain.variables.entry import Quantity
 from .cf_axes import coordinate, station_ids
 from .cf_steps import LEAD_TIME_NAMES, START_NAMES, UnusableError, bounds_hours
-from .field import ANALYSIS, DAILY, OVER_TIME, SEASONAL, SUMMARY, SUMMARY_TYPES, Product
+from .field import (
+    ANALYSIS,
+    CALLED_SUMMARY,
+    DAILY,
+    OVER_TIME,
+    SEASONAL,
+    SUMMARY,
+    SUMMARY_TYPES,
+    Product,
+)
 from .netcdf import attribute, numbers
 from .seasonal import LEAD_NAMES
 
@@ -88,9 +97,10 @@ def check_member(file: Any, variable: Any, path: Path) -> None:
         attribute(variable, "GRIB_dataType") in SUMMARY_TYPES
         or _DESCRIBED_SUMMARY.search(" | ".join(map(str, described)))
         or any(map(_SUMMARY_AXIS.fullmatch, axes))
-        or SUMMARY_WORDS.search(names)
     ):
         raise UnusableError(SUMMARY)
+    if SUMMARY_WORDS.search(names):
+        raise UnusableError(CALLED_SUMMARY)
     if _ANALYSIS_WORDS.search(names) and not _FORECAST_WORDS.search(names):
         raise UnusableError(ANALYSIS)
 

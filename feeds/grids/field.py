@@ -30,6 +30,7 @@ GRAVITY = 9.80665
 SEASONAL = "seasonal monthly means, which `aftercast seasonal` reads"
 OFF_THE_HOUR = "steps that are not a whole number of hours after the start"
 SUMMARY = "the ensemble's mean, spread, quantiles or probabilities, not its members"
+CALLED_SUMMARY = "a mean, spread, quantile or probability, to judge by its name"
 ANALYSIS = "analyses or observations on a grid, not forecasts"
 OVER_TIME = "means or extremes over a period, not values at a time"
 NO_RUN = "values without a forecast_reference_time and a lead or valid time"
@@ -39,7 +40,9 @@ ONE_A_DAY = "one value a day or fewer, as in daily or monthly means, sums or ext
 _HOURLY = "Give hourly values, or give `correct` the days as a table of station, date and model."
 _REMEDIES = {
     SEASONAL: "Give the file to that command.",
-    SUMMARY: "Give each member's forecast. If this is one, take words such as mean out of its "
+    SUMMARY: "Give each member's forecast.",
+    CALLED_SUMMARY: "Give each member's forecast. If this is one, take words such as mean out of "
+    "its "
     "name.",
     ANALYSIS: "Give forecasts. `aftercast correct` takes a reanalysis.",
     NO_RUN: "Add a coordinate forecast_reference_time to a forecast, or put obs in the name of a"
@@ -117,7 +120,7 @@ class Contents:
             return InputError(
                 f"{source} holds {wanted} only as {'; '.join(self.unusable)}. "
                 + _REMEDIES.get(
-                    next(iter(self.unusable)), "Give each member's forecast of it, at whole hours."
+                    next(iter(self.unusable)), "Give each member's forecast, step by step."
                 )
             )
         return InputError(

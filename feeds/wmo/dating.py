@@ -9,6 +9,7 @@ from typing import Self
 
 from ...domain.errors import InputError
 from ...domain.times import DAY, Days
+from ..zips import stat_of
 
 # A report further than this from a file's date may as well be of another month.
 _NEAR = 3 * DAY
@@ -32,7 +33,7 @@ class Dating:
             if found:
                 return cls(month, datetime(int(found[1]), int(found[2]), int(found[3]), 12))
         if dropped:
-            written = datetime.fromtimestamp(path.stat().st_mtime, UTC).replace(tzinfo=None)
+            written = datetime.fromtimestamp(stat_of(path).st_mtime, UTC).replace(tzinfo=None)
             return cls(month, written - _NEAR + timedelta(hours=6))
         return cls(month)
 
