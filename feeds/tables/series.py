@@ -27,9 +27,9 @@ WETTEST_MONTH = 10_000.0
 
 def series_rows(table: Table, variable: Variable, stations: pd.DataFrame | None) -> Rows:
     """`model`, with `obs` and `temperature` if the table has them."""
-    table = with_standard_title(table, variable)
     if isinstance(table, Export):
         table = table.model_days(variable, stations)
+    table = with_standard_title(table, variable)
     table.require("station", "date", "model")
     check_is_daily(table, ["model"], variable, "forecasts")
     values = {"model": table.values("model", variable, modelled=True)}

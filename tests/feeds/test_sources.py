@@ -351,6 +351,18 @@ def test_the_runs_of_one_place_share_a_station(tmp_path):
         assert set(forecasts.index.get_level_values("station")) == {station}
 
 
+def test_the_remedy_for_an_impossible_value_names_the_sources_own_column(tmp_path):
+    kelvin = IRIMO.replace("13.5", "283.15").replace("15.0", "293.15")
+    with pytest.raises(InputError, match=r"--column 't=t \(K\)'"):
+        read(tmp_path, kelvin, "temperature")
+    assert values(read(tmp_path, kelvin, "temperature", column="t=t (K)")) == [10, 20]
+
+
+def test_irimos_rrr_is_read_once_it_is_given_a_period(tmp_path):
+    rain = observed(read(tmp_path, IRIMO, "precipitation", column="rrr=precipitation (3 h)"))
+    assert [row[2:] for row in rain] == [(3, 0.3), (3, 2)]
+
+
 def test_a_missing_variable_is_met_with_what_the_file_has(tmp_path):
     with pytest.raises(
         InputError, match=r"no wind_speed\. It is NOAA's GHCN-Daily, with prcp, tmax"

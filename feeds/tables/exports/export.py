@@ -13,10 +13,11 @@ from ....domain.units import convert
 from ....domain.variables import VARIABLES, Variable
 from ...naming import some
 from ...notes import note
-from ..headers import Header, meaning_of
+from ..headers import Header, meaning_of, new_title
 from ..table import Table
 from .cells import values_of
 from .places import listed_ids, run_in_name, unnamed_ids
+from .recognition import parted
 from .source import Block, Column
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ class Export(Table):
         columns = block._columns(variable)
         note(f"Read as {self.block.source.name}: the model is {_described(columns)}.")
         rows = block._rows(columns, variable, stations).filter(["station", "date", "value", "line"])
-        return block._table(rows, "model", block._unit(columns, variable))
+        return block._table(rows, "model", next(iter(columns)), block._unit(columns, variable))
 
     def block_of(self, variable: Variable) -> "Export":
         """The first of the file's tables that holds the variable."""
@@ -96,13 +97,17 @@ class Export(Table):
             note(f"In {source.name}, {source.day}.")
         elif self.block.daily:
             rows = self._at_midnight(rows, variable)
-        return self._table(rows, "value" if "init_time" in rows else variable.name, unit)
+        name = "value" if "init_time" in rows else variable.name
+        return self._table(rows, name, next(iter(columns)), unit)
 
-    def _table(self, rows: pd.DataFrame, values: str, unit: str) -> Table:
-        """`values` is the name to give the column `value`."""
+    def _table(self, rows: pd.DataFrame, values: str, title: str, unit: str) -> Table:
+        """`values` is the name to give the column `value`, and `title` that in the file."""
         cells = rows.drop(columns="line").rename(columns={"value": values}).reset_index(drop=True)
         headers = {name: self.headers.get(name, Header(name, name)) for name in cells.columns}
-        headers |= {name: Header(name, name, unit) for name in (values, "obs") if name in cells}
+        headers[values] = Header(values, title, unit)
+        if "obs" in cells:
+            given = parted(new_title("obs", self.options.new_titles) or "")[1]
+            headers["obs"] = Header("obs", "obs", given or unit)
         return Table(self.name, headers, cells, rows["line"].to_numpy(), self.options)
 
     def _columns(self, variable: Variable) -> dict[str, Column]:

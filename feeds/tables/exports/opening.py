@@ -113,9 +113,9 @@ def _held(block: Block, options: ReadOptions) -> dict[str, Column]:
         name, unit = parted(new or "")
         if unit := unit or block.units.get(title):
             column = replace(column, unit=unit, tenths=column.tenths and bool(column.cell))
-        if (meaning := meaning_of(name)) in VARIABLES:
+        if (meaning := meaning_of(name)) in VARIABLES and not (own and name == title):
             chosen[title] = replace(column, variable=meaning)
-        elif own and (new is None or meaning in ("value", "obs")):
+        elif own and (new is None or name == title or meaning in ("value", "obs")):
             held[title] = replace(column, variable=block.variable or column.variable)
         elif new is None and not (source.long or source.modelled):
             added[meaning_of(title)] = title, column

@@ -31,9 +31,10 @@ def recognised(text: str, new_titles: Mapping[str, str]) -> list[Found]:
     """The tables of an export, or none for any other text."""
     lines = text[:_HEAD_LETTERS].lstrip("\ufeff").split("\n")[:_HEAD_LINES]
     head = "\n".join(lines)
+    first = head.lstrip("\n").partition("\n")[0].rstrip()
     words = set(re.findall(r"[a-z]\w*", head.lower()))
     for source in SOURCES:
-        if source.headerless and re.match(source.headerless[0], lines[0].rstrip()):
+        if source.headerless and re.match(source.headerless[0], first):
             return [Found(source, text, Heading(-1, ",", source.headerless[1].split(), 0))]
         if not _has_signs(source, words) or not re.search(source.row, head):
             continue

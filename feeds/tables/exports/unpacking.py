@@ -69,7 +69,7 @@ def located(block: Block) -> Block:
     ids = cells["location_id"] if "location_id" in cells else pd.Series("", cells.index)
     wanted = ["latitude", "longitude", "elevation", "utc_offset_seconds"]
     places = pd.DataFrame.from_dict(listed, orient="index").reindex(ids, columns=wanted)
-    places = places.set_axis(cells.index).fillna("")
+    places = places.set_axis(cells.index).astype(object).fillna("")
     offsets = _seconds(places.pop("utc_offset_seconds"))
     _refuse(block, offsets.isna(), "of a place that is listed above")
     since_1970 = _seconds(cells.loc[:, "time"]) + pd.Timestamp(0)
