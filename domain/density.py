@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from .errors import InputError
 
-MOST_PLACES_A_CASE = 40
+MOST_PLACES_A_CASE = 30
 # An array of no more values than this is cheap, however empty.
-ALWAYS_VALUES = 5_000_000
+ALWAYS_VALUES = 3_500_000
 # What a place costs besides its members, in values: its observation, forecasts and scores.
 VALUES_FOR_A_PLACE = 16
 

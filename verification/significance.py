@@ -76,10 +76,11 @@ def gain_interval(
         own, other = (np.nansum(in_rows(each, len(others)), -1) for each in (own, other))
         on_day = np.zeros((len(day), *cases.shape[:-1]), int)
         np.add.at(on_day, number, np.moveaxis(cases, -1, 0))
-        days = np.count_nonzero(on_day, axis=0)
-        gains, tail = gain_of(own @ draws, other @ draws), _widened_tail(level, days / block)
-        enough = days >= max(FEWEST_DAYS, 2 * block)
-        limits = (np.where(enough, _percentile(gains, share), np.nan) for share in (tail, 1 - tail))
+        days = np.asarray(np.count_nonzero(on_day, axis=0))
+        tail, enough = _widened_tail(level, days / block), days >= max(FEWEST_DAYS, 2 * block)
+        limits = np.full((2, *days.shape), np.nan)
+        gains = gain_of(own[enough] @ draws, other[enough] @ draws)
+        limits[:, enough] = [_percentile(gains, share[enough]) for share in (tail, 1 - tail)]
         return gain_of(own.sum(-1), other.sum(-1)), *limits, cases.sum(-1), days
 
     names = ("gain", "lower", "upper", "cases", "days")

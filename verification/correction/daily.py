@@ -35,6 +35,7 @@ RANKED = ("absolute_bias", "quantile_error", "sd_ratio", "correlation", "rmse", 
 PERCENTILES = (np.arange(100) + 0.5) / 100
 BAND_EDGES = [0, 2, *range(5, 95, 5), 95, 97, 98, 99]
 RESAMPLES, FEWEST_MONTHS, LEVEL = 1000, 6, 0.05
+RESAMPLED_STATIONS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -87,15 +88,23 @@ class DailyScores:
         draws = np.random.default_rng(0).multinomial(months, [1 / months] * months, RESAMPLES)
         weights = xr.DataArray(draws.astype(float), dims=("resample", "month"))
 
+        filled = _pooled(self.sums[["cases"]].sel(correction=RAW, drop=True), groups)["cases"] > 0
+        judged = filled.sum("month") >= FEWEST_MONTHS
+        # Only the groups that can be judged are resampled; if none can, one gives the layout.
+        names = judged.indexes["group"]
+        stations = groups.reindex(self.sums.indexes["station"]).isin(names[judged.data]).to_numpy()
+        stations = stations if stations.any() else np.arange(len(stations)) == 0
+        at_once = max(1, RESAMPLED_STATIONS_AT_ONCE // stations.sum())
+
         def errors(method: str) -> xr.Dataset:
-            sums = self.sums.sel(correction=method, drop=True)
-            resampled = sums.map(lambda by_month: xr.dot(by_month, weights, optimize=True))
-            return errors_of(_scores_of(resampled, groups))
+            sums = self.sums.sel(correction=method, drop=True).isel(station=stations)
+            parts = (weights[first : first + at_once] for first in range(0, RESAMPLES, at_once))
+            resampled = (sums.map(xr.dot, args=(part,), optimize=True) for part in parts)
+            return xr.concat([errors_of(_scores_of(one, groups)) for one in resampled], "resample")
 
         raw, methods = errors(RAW), self.sums.indexes["correction"].drop(RAW)
         verdicts = xr.concat([_verdict(raw - errors(method)) for method in methods], methods)
-        filled = _pooled(self.sums[["cases"]].sel(correction=RAW, drop=True), groups)["cases"] > 0
-        return verdicts.where(filled.sum("month") >= FEWEST_MONTHS)
+        return verdicts.reindex(group=names).where(judged)
 
 
 def errors_of(scores: xr.Dataset) -> xr.Dataset:
