@@ -40,6 +40,7 @@ SPARSE = {
     "the emptiest that is read": (ROW // 2, ROW // 2 % 30 + ROW % 2 * 45_000, 24),
     "one mistyped year": (DENSE[0], np.where(ROW == 77, 7400, DENSE[1]), 24),
 }
+REFUSALS = ("are scattered over", "too short for a window")
 DENSE_HINDCASTS = ROW % 50, 32_200 + ROW // 50 % 30 * 365.25, ROW // 1500
 
 
@@ -90,7 +91,7 @@ def _in_new_process(table: pd.DataFrame, lines: list[str]) -> tuple[float, float
 
 
 def _run(folder: str, lines: list[str]) -> tuple[float, float, bool]:
-    """CPU seconds with start-up, peak GB, and whether the table was refused as too scattered."""
+    """CPU seconds with start-up, peak GB, and whether the table was refused."""
     from aftercast.cli import main
 
     said, refused = io.StringIO(), False
@@ -99,7 +100,7 @@ def _run(folder: str, lines: list[str]) -> tuple[float, float, bool]:
             try:
                 _issue(Path("p")) if line == "issue" else main(line.split())
             except SystemExit as ended:
-                if refused := "are scattered over" in said.getvalue():
+                if refused := any(words in said.getvalue() for words in REFUSALS):
                     break
                 stale = line.startswith("status") and ended.code == 1
                 assert stale or not ended.code, said.getvalue()

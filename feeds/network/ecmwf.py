@@ -31,14 +31,18 @@ def read_index(content: bytes) -> Index:
     try:
         lines = [json.loads(line) for line in content.splitlines() if line.strip()]
         return {
-            (line["param"], int(line.get("number", 0))): Span(
-                line["_offset"], line["_offset"] + line["_length"] - 1
-            )
+            (line["param"], int(line.get("number", 0))): _span(line["_offset"], line["_length"])
             for line in lines
             if line["levtype"] == "sfc" and line["type"] in ("cf", "pf", "fc")
         }
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         raise ValueError("the index is cut short or damaged") from None
+
+
+def _span(offset: object, length: object) -> Span:
+    if type(offset) is not int or type(length) is not int or offset < 0 or length < 1:
+        raise ValueError
+    return Span(offset, offset + length - 1)
 
 
 def _read(source: EcmwfSource, request: Request, steps: list[int], run: datetime) -> Readings:

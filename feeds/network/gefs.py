@@ -34,6 +34,8 @@ def read_index(content: bytes) -> Index:
     try:
         lines = [line.split(":") for line in content.decode().splitlines() if line.strip()]
         starts = sorted({int(line[1]) for line in lines})
+        if min(starts, default=0) < 0:
+            raise ValueError
         ends = dict(zip(starts, [*(start - 1 for start in starts[1:]), None], strict=True))
         spans: dict[Hashable, Span] = {}
         for _, start, _, name, level, _, *_ in lines:

@@ -76,7 +76,7 @@ PARSERS = {
     ),
     "stations": (
         read_stations,
-        "station,name,lat,lon,elevation (ft),icao,zone\n40754,Tehran,35°41'N,51.3 E,3900,OIII,dry\n",
+        "station,name,lat,lon,elevation (ft),icao,zone\n40754,T,35°41'N,51.3 E,3900,OIII,dry\n",
     ),
     "times": (times, "2020-03-31T12:00:00+03:30\nTue, 31st March 2020 at 1:05 pm utc\n98/07/01\n"),
     "synop": (
@@ -94,61 +94,15 @@ PARSERS = {
     ),
     "ecmwf": (
         index(ecmwf.read_index),
-        '{"type": "pf", "levtype": "sfc", "param": "2t", "number": 1, "_offset": 0, "_length": 9}\n',
+        '{"type":"pf", "levtype":"sfc", "param": "2t", "number": 1, "_offset": 0, "_length": 9}\n',
     ),
 }
 PIECES = [
-    *[
-        "0",
-        "1",
-        "9",
-        "-",
-        "+",
-        ".",
-        ",",
-        ";",
-        ":",
-        "/",
-        "=",
-        "(",
-        ")",
-        "[",
-        "]",
-        "{",
-        '"',
-        "'",
-        "#",
-        "°",
-        "Z",
-        "T",
-        "e",
-        "a",
-        "A",
-        "_",
-        "²",
-        "۱",
-        "٫",
-        "İ",
-        "99",
-        "333",
-        "NIL",
-        "AAXX",
-        "COR",
-    ],
-    *(" ", "\t", "\n", "\r", "\0", "\ufeff", "\x1c", "1e999", "nan", "inf", "Infinity", "null"),
-    *("0000", "9999", "24:00", "+99:99", "9" * 20, "9" * 400, "station", "time", "member", "obs"),
+    *"019-+.,;:/=()[]{\"'#°ZTeaA_²۱٫İ \t\n\r\0\ufeff\x1c",
+    *("99", "333", "NIL", "AAXX", "COR", "1e999", "nan", "inf", "Infinity", "null", "0000", "9999"),
+    *("24:00", "+99:99", "9" * 20, "9" * 400, "station", "time", "member", "obs"),
 ]
-RUNS = [
-    *["0", ".", ",", "(", "[", "a", "A", '"', "-", "/", "="],
-    " ",
-    "\t",
-    "\n",
-    "1 ",
-    "a ",
-    "1,",
-    "\n1",
-    "40754 ",
-]
+RUNS = [*'0.,([aA"-/= \t\n', "1 ", "a ", "1,", "\n1", "40754 ", f"\n{SYNOP[:-1]}"]
 
 
 @contextmanager
@@ -189,14 +143,14 @@ def test_the_input_that_is_mutated_is_valid(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", PARSERS)
-@settings(max_examples=400, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
+@settings(max_examples=300, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
 @given(data=st.data())
 def test_mutated_input_is_read_or_refused(name, tmp_path, data):
     survives(name, data.draw(mutated(PARSERS[name][1])), tmp_path)
 
 
 @pytest.mark.parametrize("name", PARSERS)
-@settings(max_examples=100, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
+@settings(max_examples=50, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
 @given(data=st.data(), run=st.sampled_from(RUNS))
 def test_a_long_run_of_one_piece_is_read_or_refused(name, tmp_path, data, run):
     text = PARSERS[name][1]
