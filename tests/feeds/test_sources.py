@@ -288,7 +288,7 @@ def test_open_meteo_has_several_places_and_tables(tmp_path, caplog):
 
 
 def test_verif_gives_pairs_whose_members_are_its_e_columns(tmp_path, caplog):
-    path = saved(tmp_path, VERIF)
+    path = saved(tmp_path, VERIF + "#20190504 12 6 40719 37.3 49.6 -8 1 2 3 4 0 5 0\n")
     readings, stations = read_pairs(path, "temperature", stations=None, options=ReadOptions())
     assert readings.forecasts.index[0] == ("40719", pd.Timestamp("2019-05-02 12:00"), 6, 0)
     assert readings.forecasts.to_dict("list") == {"e0": [10, 0], "e1": [15, 5]}

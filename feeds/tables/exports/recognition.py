@@ -45,6 +45,8 @@ def recognised(text: str, new_titles: Mapping[str, str]) -> list[Found]:
             if source.starts:
                 return _blocks(text, source)
             if not _is_users_own(heading.cells, source, new_titles):
+                # In a spaced table even a row is a remark, once # stands before it.
+                text = text.replace("\n#", "\n# ") if source.spaced else text
                 return [Found(source, text, heading)]
     return []
 
