@@ -15,6 +15,7 @@ from ..domain.variables.entry import Quantity
 from .content import Kind, files_among, kind_of
 from .merging import Rows, merge, rows_of
 from .naming import named
+from .running_totals import checked_totals
 from .stations import stations_of, table_of_stations
 from .tables import read_table
 from .tables.exports import Export
@@ -89,7 +90,7 @@ def read_files(
     if not (grids or len(readings.forecasts) or len(readings.observations) or readings.withdrawn):
         raise _nothing_in(list(kinds), variable, options)
     _warn_of_unused_patterns(readings, options)
-    return readings
+    return readings if grids else checked_totals(readings, named(list(kinds)))
 
 
 def read_pairs(
@@ -105,7 +106,7 @@ def read_pairs(
     if readings.forecasts.empty and readings.observations.empty:
         raise _nothing_in([path], variable, options)
     _warn_of_unused_patterns(readings, options)
-    return readings, stations
+    return checked_totals(readings, str(path)), stations
 
 
 def variables_in(

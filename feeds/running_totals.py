@@ -21,7 +21,7 @@ TELLING_RISES = 5
 
 
 def checked_totals(readings: Readings, source: str) -> Readings:
-    """Leaves out the given days in which a running total falls, and warns if amounts never do."""
+    """Leaves out a first day in which the running total falls, and warns if amounts never do."""
     forecasts, variable = readings.forecasts, readings.variable
     if not variable.is_total or forecasts.empty:
         return readings
@@ -32,19 +32,19 @@ def checked_totals(readings: Readings, source: str) -> Readings:
             "or a table's hours.",
             source,
         )
-    days = forecasts.loc[forecasts.index.get_level_values("hours") == variable.hours]
+    keys = forecasts.index.to_frame(index=False)
+    is_running = (keys["hours"] == keys["lead_hours"]).to_numpy()
+    days = forecasts.loc[is_running & (keys["hours"] == variable.hours).to_numpy()]
     unsound = holds_a_fall(days, forecasts)
     if not unsound.to_numpy().any():
         return readings
     warn_of_falls(unsound, " So were the run's later steps.")
     # Without its total at the day's end, a later day could no longer show the fall.
-    keys = forecasts.index.to_frame(index=False)
     first_day = pd.MultiIndex.from_frame(
         keys.assign(lead_hours=variable.hours, hours=variable.hours)
     )
-    is_later = (keys["hours"] == keys["lead_hours"]) & (keys["hours"] >= variable.hours)
-    lost = unsound.reindex(first_day, fill_value=False).to_numpy() & is_later.to_numpy()[:, None]
-    lost |= unsound.reindex(forecasts.index, fill_value=False).to_numpy()
+    is_later = is_running & (keys["hours"] >= variable.hours).to_numpy()
+    lost = unsound.reindex(first_day, fill_value=False).to_numpy() & is_later[:, None]
     return replace(readings, forecasts=forecasts.mask(lost).dropna(how="all"))
 
 

@@ -82,7 +82,7 @@ def _with_forecast_days(
     if variable.is_total:
         unsound = (derived < -PACKING_NOISE) | holds_a_fall(derived, forecasts)
         # A day that is given stands, unless it is itself the running total.
-        is_first = derived.index.get_level_values("lead_hours") == variable.hours
+        is_first = derived.index.get_level_values("lead_hours").to_numpy() == variable.hours
         unsound &= forecasts.reindex(derived.index).isna() | is_first[:, None]
         if unsound.to_numpy().any():
             warn_of_falls(unsound)

@@ -14,7 +14,7 @@ from ..feeds.quality import summary
 from ..feeds.totals import with_gauge_days
 from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received
-from ..store.ensembles import load_ensembles, save_ensembles
+from ..store.ensembles import erase_members, load_ensembles, save_ensembles
 from ..store.observations import any_reported
 from .opening import Project
 from .screening import screen_again
@@ -70,6 +70,7 @@ def _take_forecasts(connection: Connection, project: Project, readings: Readings
         totals = with_gauge_days(Readings(variable, given), gauge_hour).forecasts
         added = totals.where(given.reindex_like(totals).isna())
         save_ensembles(connection, variable, added, derived=True)
+        erase_members(connection, variable, given.notna() & totals.reindex_like(given).isna())
     return changed
 
 

@@ -45,6 +45,26 @@ def save_ensembles(
     return connection.execute(text(insert), parameters).rowcount
 
 
+def erase_members(connection: Connection, variable: Variable, chosen: pd.DataFrame) -> None:
+    """Makes missing the stored values that are True in `chosen`, and drops rows left empty."""
+    chosen = chosen.loc[chosen.any(axis=1)]
+    if chosen.empty:
+        return
+    keys = {name: chosen.index.get_level_values(name) for name in FORECAST_KEY}
+    marks = chosen.reindex(columns=member_names(connection, variable), fill_value=False)
+    stage(connection, {**keys, "members": marks.to_numpy(float)})
+    same = " AND ".join(f"ensembles.{name} = staged.{name}" for name in FORECAST_KEY)
+    for change in (
+        """UPDATE ensembles SET members = ARRAY(
+            SELECT CASE WHEN mark = 1 THEN 'NaN' ELSE coalesce(stored, 'NaN') END
+            FROM unnest(staged.members, ensembles.members) AS pair (mark, stored)
+        ) FROM staged WHERE""",
+        "DELETE FROM ensembles USING staged WHERE 'NaN' = ALL(ensembles.members) AND",
+    ):
+        sql = f"{change} variable = :variable AND {same}"
+        connection.execute(text(sql), {"variable": variable.name})
+
+
 def load_ensembles(
     connection: Connection,
     variable: Variable,

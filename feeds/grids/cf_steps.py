@@ -145,8 +145,8 @@ def _in_reforecast_years(file: Any, starts: Times, dimensions: tuple[str, ...]) 
         return starts
     note("Took year 1 to 20 as the 20 years before each run, as in EUPPBench's reforecasts.")
 
-    def earlier(start: np.datetime64, year: float) -> object:
-        return pd.Timestamp(start) - pd.DateOffset(years=_REFORECAST_YEARS + 1 - int(year))
+    def earlier(start: Any, year: float) -> object:
+        return pd.to_datetime(start) - pd.DateOffset(years=_REFORECAST_YEARS + 1 - int(year))
 
     return np.vectorize(earlier, [object])(starts, years).astype(starts.dtype)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...domain.arrays import Times
 from ...domain.errors import InputError
 from ...domain.settings.correction import CASE_KEY
 from ...domain.settings.reading import ReadOptions
@@ -85,14 +86,14 @@ def hourly_values(
         speed = (u**2 + v**2) ** 0.5
         own = speed if own is None else own.combine_first(speed)
     hourly = _possible(pd.DataFrame(own), variable, named(paths))
-    _check_spacing(pd.DatetimeIndex(hourly.index), variable, named(paths))
+    _check_spacing(hourly.index.to_numpy(), variable, named(paths))
     return hourly_amounts(hourly) if variable.is_total else hourly
 
 
-def _check_spacing(times: pd.DatetimeIndex, variable: Variable, source: str) -> None:
+def _check_spacing(times: Times, variable: Variable, source: str) -> None:
     """Daily statistics keep the names and attributes of the hourly fields that they come from."""
-    hours = np.diff(times.to_numpy()).min() / np.timedelta64(1, "h") if len(times) > 1 else 0
-    if hours >= 24 and (variable.is_total or times[0].hour == 0):
+    hours = np.diff(times).min() / np.timedelta64(1, "h") if len(times) > 1 else 0
+    if hours >= 24 and (variable.is_total or times[0] == times[0].astype("datetime64[D]")):
         raise Contents(unusable=Counter([ONE_A_DAY])).refusal(source, variable)
     if hours >= 24:
         log.warning(

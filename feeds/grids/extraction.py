@@ -108,7 +108,7 @@ class Extraction:
             rows = self._table(observed, source).reset_index()
             rows = rows.rename(columns={"init_time": "time", OBSERVED: "value"})
             tables["observations"] = rows.filter([*OBSERVATION_KEY, "value"])
-        return Readings(self._variable, **tables)
+        return replace(Readings(self._variable), **tables)
 
     def _models_apart(self, source: str, known: Collection[str]) -> set[str]:
         claims = {
