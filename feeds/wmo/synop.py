@@ -10,6 +10,7 @@ from .report import Report, ReportFile, Values, group_values
 
 _WIND_UNITS = {"0": "m/s", "1": "m/s", "3": "knots", "4": "knots"}
 _RAIN_HOURS = dict(zip("123456789", (6, 12, 18, 24, 1, 2, 3, 9, 15), strict=True))
+_MOST_GROUPS = 200  # Far more than any report has, so a position further back is another's.
 _GROUP = re.compile(r"[0-9/]{5}")
 _OPENING = re.compile(r"[0-9]{5} [0-4/][1-7/][0-9/]{3} [0-9/]([0-2][0-9]|3[0-6]|99|//)[0-9/]{2}")
 _WITH_TEMPERATURE = re.compile(rf"{_OPENING.pattern} 1[01/]")
@@ -77,7 +78,8 @@ def _opens_another(line: Line, groups: list[str]) -> bool:
     if line.fresh or not _WITH_TEMPERATURE.match(line.text):
         return False
     same_block = len(groups[0]) == 5 and line.text[:2] == groups[0][:2]
-    return same_block and not _POSITION.search(" ".join([*groups, line.text[:5]]))
+    latest = [*groups[-_MOST_GROUPS:], line.text[:5]]
+    return same_block and not _POSITION.search(" ".join(latest))
 
 
 def _report(groups: list[str], line: Line, source: str) -> Report:

@@ -125,6 +125,11 @@ def survives(name, text, folder):
         PARSERS[name][0](path)
 
 
+def test_a_ships_report_that_never_ends_is_read_or_refused(tmp_path):
+    ship = "AAXX 31181\n40754" + " 11111" * 8000 + " 31181 99123 10123"
+    survives("synop", ship + "\n40754 12565 52705 10125" * 8000 + "=", tmp_path)
+
+
 @st.composite
 def mutated(draw, text):
     for _ in range(draw(st.integers(1, 4))):

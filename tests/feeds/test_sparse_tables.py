@@ -155,3 +155,9 @@ def test_a_damaged_index_is_a_bad_reply(fields):
 def test_a_negative_offset_in_an_index_is_a_bad_reply():
     with pytest.raises(ValueError, match="damaged"):
         gefs.read_index(b"1:-9:d=2020013100:TMP:2 m above ground:6 hour fcst:")
+
+
+def test_a_ships_report_without_an_end_does_not_swallow_the_whole_file(tmp_path):
+    ship = "AAXX 31181\n40754 31181 99123 10123" + " 11111" * 300
+    readings = read(tmp_path, f"{ship}\n40700 42565 52705 10125=\n", month="2020-01")
+    assert readings.observations["value"].tolist() == [5]

@@ -49,7 +49,7 @@ def daily_histories(
     Runs of a series that are further apart than `longest_gap` days are laid out that far apart.
     """
     day, time = np.divmod(arrays.starts, DAY_SECONDS)
-    asked = wanted.any(axis=2)
+    asked = np.asarray(wanted.any(axis=2))
     days = day[asked.any(axis=0)]
     if not len(days):
         return
