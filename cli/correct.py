@@ -58,9 +58,11 @@ def correct(
         --train-until 2009-12-31 --output corrected.csv --report corrected.html
     """
     from ..domain.settings.correction import ReanalysisSettings
+    from ..feeds.notes import taking_notes
     from ..postprocess.correction import correct_series
     from ..reports.correction.rows import corrected_days
     from ..reports.files import write_csv
+    from .summary import review_series
 
     given = {"train_until": train_until, "window_days": window_days, "wet_day": wet_day}
     chosen = {"methods": methods_in(method, variable), "files": str(series[0])}
@@ -69,7 +71,9 @@ def correct(
     check_outputs([output, report], inputs=[*series, *observations, *temperatures, stations])
     with working("Correcting"):
         reader = climate.reader(variable, stations)
-        days = reader.series(series, observations=observations, temperatures=temperatures)
+        with taking_notes() as notes:
+            days = reader.series(series, observations=observations, temperatures=temperatures)
+        found = review_series(reader.variable, days, notes, reader.origin(series, observations))
         result = correct_series(
             days, variable, own.methods, train_until=train_until, window_days=own.window_days
         )
@@ -79,7 +83,9 @@ def correct(
             from ..reports.correction.daily import write_series_report
 
             places = reader.stations_of(series)
-            write_series_report(report, result, places, title=series[0].name, wet_day=own.wet_day)
+            write_series_report(
+                report, result, places, title=series[0].name, wet_day=own.wet_day, mismatches=found
+            )
     warn_of_fallbacks(result["status"])
     _print_scores(result, f"{reader.variable.label} ({reader.variable.unit})", own.wet_day)
     for path in filter(None, [output, report]):

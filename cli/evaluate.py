@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from ..verification.mismatch import Mismatch
+
 
 def evaluate(
     *,
@@ -60,7 +62,7 @@ def evaluate(
     levels, quantity = levels_in(quantiles), as_variable(variable)
     check_outputs([output, report], inputs=[pairs, stations])
     with working("Replaying the archive"):
-        archive, doubted, places = _read(pairs, variable, stations, model, table)
+        archive, doubted, places, found = _read(pairs, variable, stations, model, table)
         forecasts = {
             name: calibrate(archive, quantity, name, model.training) for name in model.methods
         }
@@ -73,7 +75,12 @@ def evaluate(
             from ..reports.monthly.page import write_report
 
             write_report(
-                report, [issued], places, title=pairs.name, group_by=model.training.group_by
+                report,
+                [issued],
+                places,
+                title=pairs.name,
+                group_by=model.training.group_by,
+                mismatches={quantity: found},
             )
     print_skill(values, f"{quantity.label} ({quantity.unit})")
     for path in filter(None, [output, report]):
@@ -152,14 +159,26 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
 
 def _read(
     pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: PairFlags
-) -> "tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]":
-    """The archive, the reports that were doubted, and the stations."""
-    from ..feeds.archives import checked_archive
+) -> "tuple[xr.Dataset, pd.DataFrame, pd.DataFrame, list[Mismatch]]":
+    """The archive, the reports that were doubted, the stations, and any mismatch."""
+    from ..feeds.archives import (
+        checked_archive,
+        checked_leads,
+        with_forecast_days,
+        with_observed_days,
+    )
+    from ..feeds.notes import taking_notes
     from ..postprocess.method import check_methods
+    from .summary import origin_of, review_readings
 
     check_methods(variable, model.methods)
-    readings, places = table.pairs_in(pairs, variable, stations)
-    return *checked_archive(readings, str(pairs), stations=places, leads=model.lead_hours), places
+    with taking_notes() as notes:
+        readings, places = table.pairs_in(pairs, variable, stations)
+        readings = with_forecast_days(readings, leads := model.lead_hours)
+    checked_leads(readings, str(pairs), leads)
+    days = with_observed_days(readings, leads)
+    found = review_readings(days, notes, origin_of([pairs]), needs_pairs=True)
+    return *checked_archive(readings, str(pairs), stations=places, leads=leads), places, found
 
 
 def _lengths(text: str) -> Sequence[int]:

@@ -26,8 +26,11 @@ def import_(
     from ..feeds import read_files
     from ..feeds.archives import check_spread
     from ..feeds.naming import named
+    from ..feeds.notes import taking_notes
     from ..project.ingest import ingest
+    from ..project.mismatches import mismatches_after
     from ..project.opening import open_project
+    from .summary import origin_of, review_readings, warned
 
     options = file.options
     with working("Importing"), open_project(project) as opened:
@@ -36,13 +39,18 @@ def import_(
             if variable
             else _files_by_variable(opened, files, options)
         )
-        readings = [
-            read_files(paths, quantity, stations=opened.stations, options=options)
-            for quantity, paths in chosen.items()
-        ]
-        for each in readings:
-            check_spread(each, named(chosen[each.variable]))
+        readings, unchecked = [], []
+        for quantity, paths in chosen.items():
+            with taking_notes() as notes:
+                own = read_files(paths, quantity, stations=opened.stations, options=options)
+            check_spread(own, named(paths))
+            readings.append(own)
+            # The other side, or a gauge day's other parts, may be in the store already.
+            if not review_readings(own, notes, origin_of(paths), all_there=False):
+                unchecked.append(own)
         counts = ingest(opened, readings)
+        for own in unchecked:
+            warned(mismatches_after(opened, own))
     for quantity, stored in zip(chosen, counts, strict=True):
         print(f"{quantity.label}: stored {stored}.")
 

@@ -46,8 +46,15 @@ def init(
     elif variable is None:
         raise InputError("--from needs to know what the archive holds. Pass --variable.")
     else:
+        from ..feeds.archives import with_forecast_days, with_observed_days
+        from ..feeds.notes import taking_notes
+        from .summary import origin_of, review_readings
+
         with working("Reading the archive"):
-            readings, places = table.pairs_in(pairs, variable, stations)
+            with taking_notes() as notes:
+                readings, places = table.pairs_in(pairs, variable, stations)
+                days = with_observed_days(with_forecast_days(readings, own.leads), own.leads)
+            review_readings(days, notes, origin_of([pairs]))
             stored = create_from_archive(folder, own, readings, places, source=str(pairs))
         print(f"Wrote {folder / 'aftercast.toml'}, and stored {stored}. Next:")
         print(f"  aftercast backfill {where}")

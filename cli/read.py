@@ -45,16 +45,20 @@ def read(
     from ..domain.variables import as_variable
     from ..feeds import read_files
     from ..feeds.files import product_among
-    from ..feeds.series import ClimateReader
+    from ..feeds.notes import taking_notes
+    from ..feeds.series import ClimateReader, as_hindcasts
     from ..reports.correction.rows import raw_cases
     from ..reports.files import write_csv
+    from .summary import origin_of, review_hindcasts, review_readings
 
     check_outputs([output], inputs=[*files, stations])
-    with working("Reading"):
+    with working("Reading"), taking_notes() as notes:
         places = file.station_list(stations) if stations else None
         climate = ClimateReader(as_variable(variable), places, ClimateOptions(**dict(file.options)))
         if (kind := product_among(files)) == "seasonal":
-            rows = raw_cases(climate.cases(files))
+            cases = climate.cases(files)
+            review_hindcasts(climate.variable, as_hindcasts(cases), notes, origin_of(files))
+            rows = raw_cases(cases)
         else:
             if kind == "reanalysis":
                 readings = climate.reanalysis(files)
@@ -62,6 +66,7 @@ def read(
                 readings = read_files(files, variable, stations=places, options=file.options)
             if gauge_hour is not None:
                 readings = _with_sound_totals(readings, gauge_hour)
+            review_readings(readings, notes, origin_of(files))
             rows = _rows(readings)
     write_csv(rows, output or sys.stdout)
     if output:
@@ -85,8 +90,6 @@ def _with_sound_totals(readings: "Readings", gauge_hour: int) -> "Readings":
 
 def _rows(readings: "Readings") -> "pd.DataFrame":
     """Forecasts in the long form, beside any observation of the same period; else observations."""
-    import pandas as pd
-
     from ..domain.readings import OBSERVATION_KEY
     from ..postprocess.archive import in_natural_order
 
@@ -95,8 +98,24 @@ def _rows(readings: "Readings") -> "pd.DataFrame":
     if readings.forecasts.empty:
         return reports.filter(["station", "time", "value", *period])
     wide = readings.forecasts.sort_index().filter(in_natural_order(readings.forecasts.columns))
-    rows = wide.rename_axis(columns="member").stack().dropna().to_frame("value").reset_index()
     if not reports.empty:
-        rows["time"] = rows["init_time"] + rows["lead_hours"] * pd.Timedelta(hours=1)
-        rows = rows.merge(reports.rename(columns={"value": "obs"}), "left", OBSERVATION_KEY)
+        wide = wide.set_index(_observed(wide.index.to_frame(index=False), reports), append=True)
+    rows = wide.rename_axis(columns="member").stack().dropna().to_frame("value").reset_index()
     return rows.filter(["station", "init_time", "lead_hours", "member", "value", *period, "obs"])
+
+
+def _observed(cases: "pd.DataFrame", reports: "pd.DataFrame") -> "pd.Index":
+    """The report of the same period that verifies each case, as in a project; or NaN."""
+    import numpy as np
+    import pandas as pd
+
+    from ..postprocess.archive import MATCH_MINUTES, timeline, verifying_rows
+
+    both = pd.concat([rows[["station", "hours"]] for rows in (cases, reports)])
+    series = both.groupby(["station", "hours"]).ngroup().to_numpy()
+    valid = cases["init_time"] + cases["lead_hours"] * np.timedelta64(1, "h")
+    wanted = timeline(series[: len(cases)], valid.to_numpy())
+    reported = timeline(series[len(cases) :], reports["time"].to_numpy())
+    order = np.argsort(reported)
+    rows = verifying_rows(reported[order], wanted, MATCH_MINUTES)
+    return pd.Index(np.append(reports["value"].to_numpy()[order], np.nan)[rows], name="obs")

@@ -69,9 +69,11 @@ def seasonal(
         --variable temperature --method variance-scaling --forecast new.grib --terciles new.csv
     """
     from ..domain.settings.correction import SeasonalSettings
+    from ..feeds.notes import taking_notes
     from ..postprocess.correction import correct_forecast, correct_hindcasts
     from ..reports.correction.rows import corrected_cases, tercile_rows
     from ..reports.files import write_csv
+    from .summary import origin_of, review_hindcasts
 
     if leave_one_out and train_share is not None:
         raise InputError("--train-share and --leave-one-out are two kinds of split. Give one.")
@@ -84,7 +86,10 @@ def seasonal(
     )
     with working("Correcting"):
         reader = climate.reader(variable, stations, own.members)
-        past = reader.hindcasts(hindcasts, observations=observations)
+        with taking_notes() as notes:
+            past = reader.hindcasts(hindcasts, observations=observations)
+        origin = origin_of([*hindcasts, *observations])
+        found = review_hindcasts(reader.variable, past, notes, origin)
         written = tested = correct_hindcasts(
             past,
             variable,
@@ -109,6 +114,7 @@ def seasonal(
                 title=hindcasts[0].name,
                 group_by=own.group_by,
                 terciles=tercile_rows(written) if forecast else None,
+                mismatches=found,
             )
         if output:
             write_csv(corrected_cases(written), output)

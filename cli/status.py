@@ -21,7 +21,7 @@ def status(
         date | None, day_flag("--date", "Judge as of that day's run. [the latest that is due]")
     ] = None,
 ) -> None:
-    """Show how fresh each feed and product is, with gaps and fallbacks. Exits 1 if stale.
+    """Show how fresh each feed and product is, with gaps and fallbacks. Exits 1 on a problem.
 
     \b
     aftercast status --project iran --json

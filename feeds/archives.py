@@ -14,8 +14,12 @@ from ..domain.readings import Readings
 from ..domain.settings.reading import ReadOptions
 from ..domain.variables import Variable
 from .files import read_files
+from .notes import note
+from .totals import with_gauge_days
 
 log = logging.getLogger(__name__)
+
+USUAL_GAUGE_HOUR = 6
 
 
 def read_archive(
@@ -65,14 +69,53 @@ def checked_archive(
     from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
     from .quality import screened, summary
 
-    # As in a project made from it, a gauge day ends when the usual run's first total does.
-    first_lead = min(checked_leads(readings, name, leads))
-    gauge_hour = (usual_run_hour(readings) + first_lead) % 24
-    reports = screened(readings, stations=stations, gauge_hour=gauge_hour)
+    readings = with_forecast_days(readings, leads)
+    checked_leads(readings, name, leads)
+    reports = screened(readings, stations=stations, gauge_hour=gauge_hour_of(readings, leads))
     if words := summary(reports, readings.variable):
         log.warning("%s: %s", name, words)
     readings = replace(readings, observations=reports)
     return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]
+
+
+def with_forecast_days(readings: Readings, leads: Sequence[int] | None) -> Readings:
+    """Puts gauge days in place of the forecasts' other periods, if any can be had."""
+    variable, forecasts = readings.variable, readings.forecasts
+    if set(forecasts.index.unique("hours")) <= {variable.hours}:
+        return readings
+    days = with_gauge_days(Readings(variable, forecasts), gauge_hour_of(readings, leads)).forecasts
+    own = days.index.get_level_values("hours") == variable.hours
+    if not own.any():
+        return readings
+    note(f"The forecasts' other periods were made into {variable.hours} h totals.")
+    return replace(readings, forecasts=days.loc[own])
+
+
+def with_observed_days(readings: Readings, leads: Sequence[int] | None) -> Readings:
+    """Adds the observed gauge days that can be had, before any report is checked."""
+    if (
+        readings.forecasts.empty
+        or (readings.observations["hours"] == readings.variable.hours).all()
+    ):
+        return readings
+    reports = Readings(readings.variable, observations=readings.observations)
+    days = with_gauge_days(reports, gauge_hour_of(readings, leads))
+    return replace(readings, observations=days.observations)
+
+
+def gauge_hour_of(readings: Readings, leads: Sequence[int] | None) -> int:
+    """When an archive's gauge day ends: with the usual run's first day, as in a project of it.
+
+    If days have yet to be derived, the observed ones tell, and else the usual hour is preferred.
+    """
+    keys, reports, hours = readings.forecasts.index, readings.observations, readings.variable.hours
+    periods = keys.droplevel(["station", "init_time"]).unique()
+    days, start = [lead for lead, own in periods if own == hours], usual_run_hour(readings)
+    observed = reports.loc[reports["hours"] == hours, "time"]
+    if not leads and len(days) < len(periods) and len(observed):
+        return int(observed.dt.ceil("h").dt.hour.mode().iloc[0])
+    ends = [(start + lead) % 24 for lead in sorted(leads or days or keys.unique("lead_hours"))]
+    return USUAL_GAUGE_HOUR if USUAL_GAUGE_HOUR in ends and not (leads or days) else int(ends[0])
 
 
 def usual_run_hour(readings: Readings) -> int:

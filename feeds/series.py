@@ -14,6 +14,7 @@ from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.settings.correction import CASE_KEY, ClimateOptions
 from ..domain.variables import TEMPERATURE, Variable
 from ..postprocess.archive import in_natural_order
+from ..verification.mismatch import Origin, Sides, unpaired
 from .content import Kind, files_among
 from .days import modelled_days, read_observed, screened_days
 from .files import supported_kind
@@ -23,7 +24,7 @@ from .naming import named
 from .stations import stations_in
 from .stray_years import warn_of_stray_years
 from .tables import Table, read_table
-from .tables.series import DAY_KEY, first_days, hindcast_rows, series_rows
+from .tables.series import DAY_KEY, first_days, hindcast_rows, is_daily, series_rows
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class ClimateReader:
         days = _filled(parts, DAY_KEY, paths)
         if observations:
             observed = read_observed(observations, self.variable, self.stations, self.options)
-            days["obs"] = _completed(days, observed.reindex(days.index), observations)
+            days["obs"] = self._completed(days, days.index, observed, observations)
         if temperatures:
             options = self.options.model_copy(update={"units": None})
             observed = read_observed(temperatures, TEMPERATURE, self.stations, options)
@@ -71,8 +72,8 @@ class ClimateReader:
             keys = cases.index.to_frame(index=False)
             months = (keys["start_month"] + keys["lead_month"]).to_numpy()
             valid = [keys["station"], first_days(keys["start_year"].to_numpy(), months)]
-            found = observed.reindex(pd.MultiIndex.from_arrays(valid)).set_axis(cases.index)
-            cases["obs"] = _completed(cases, found, observations)
+            keys = pd.MultiIndex.from_arrays(valid)
+            cases["obs"] = self._completed(cases, keys, observed, observations)
         _require_obs(cases, paths)
         return as_hindcasts(cases)
 
@@ -95,12 +96,40 @@ class ClimateReader:
         rows = rows.assign(hours=int(self.variable.hours > 0))
         return Readings(self.variable, observations=rows.filter([*OBSERVATION_KEY, "value"]))
 
+    def origin(self, paths: Sequence[Path], observations: Sequence[Path]) -> Origin:
+        """How a series came in. Another gauge hour moves only a side that is made from hours."""
+        model = any(supported_kind(path) is Kind.GRID for path in files_among(paths))
+        reports = bool(observations) and not any(
+            supported_kind(path) is Kind.TABLE and is_daily(read_table(path, self.options))
+            for path in files_among(observations)[:1]
+        )
+        moved = (reports - model) * bool(self.variable.hours)
+        hours = {shift: self.options.gauge_hour + moved * shift for shift in (-24, 24)}
+        cures = {shift: hour for shift, hour in hours.items() if moved and 0 <= hour < 48}
+        return Origin(not (observations or model), cures)
+
     def stations_of(self, paths: Sequence[Path]) -> pd.DataFrame:
         """The station list or, for want of one, what the tables say of their stations."""
         if self.stations is not None:
             return self.stations
         lists = pd.concat([stations_in(path, options=self.options) for path in files_among(paths)])
         return lists.loc[~lists.index.duplicated()]
+
+    def _completed(
+        self, table: pd.DataFrame, keys: pd.Index, observed: pd.Series, paths: Sequence[Path]
+    ) -> pd.Series:
+        """The table's own `obs`, or else those `observed` at its stations and dates, the `keys`."""
+        found = observed.reindex(keys).set_axis(table.index)
+        if found.isna().all():
+            model, obs = (
+                each.to_frame(index=False).set_axis(["station", "time"], axis=1).assign(value=0.0)
+                for each in (keys, observed.index)
+            )
+            reason = unpaired(Sides(self.variable, model.assign(lead=0), obs, "days"), Origin())
+            raise InputError(
+                f"{named(paths)} holds no observation of the model's stations and dates. {reason}"
+            )
+        return table.loc[:, "obs"].fillna(found) if "obs" in table else found
 
     def _sorted(self, paths: Sequence[Path]) -> tuple[list[Table], list[Path]]:
         kinds = {path: supported_kind(path) for path in files_among(paths)}
@@ -149,15 +178,6 @@ def _filled(parts: list[Rows], key: list[str], paths: Sequence[Path]) -> pd.Data
     remedy = "Split the rows into files whose stations share their dates, and give one at a time."
     check_density(named(paths), len(table), axes, width, remedy)
     return table
-
-
-def _completed(table: pd.DataFrame, found: pd.Series, observations: Sequence[Path]) -> pd.Series:
-    if found.isna().all():
-        raise InputError(
-            f"{named(observations)} holds no observation of the model's stations and "
-            "dates. Check that both use the same ids and years."
-        )
-    return table.loc[:, "obs"].fillna(found) if "obs" in table else found
 
 
 def _require_obs(table: pd.DataFrame, paths: Sequence[Path]) -> None:

@@ -14,6 +14,7 @@ from ..domain.times import TIME_TYPE
 CASE = ("station", "init_time", "lead_hours")
 # Readers refuse far smaller arrays. This guards against what a store has gathered bit by bit.
 MOST_SCATTERED_VALUES = 100_000_000
+MATCH_MINUTES = 30
 
 
 def to_archive(
@@ -21,7 +22,7 @@ def to_archive(
     *,
     stations: pd.DataFrame | None = None,
     leads: Sequence[int] | None = None,
-    match_minutes: int = 30,
+    match_minutes: int = MATCH_MINUTES,
 ) -> xr.Dataset:
     """Pairs each forecast with the observation that verifies it, as `calibrate` needs them.
 
@@ -115,10 +116,20 @@ def observed_at(cases: xr.Dataset, reports: pd.DataFrame, match_minutes: int) ->
     numbers = stations.get_indexer(pd.Index(reports["station"]))
     reported = timeline(numbers, reports["time"].to_numpy())
     known = pd.Series(reports["value"].to_numpy(float), reported).loc[numbers >= 0].sort_index()
-    found = known.reindex(wanted.ravel(), method="ffill", tolerance=match_minutes * 60)
+    rows = verifying_rows(known.index.to_numpy(), wanted.ravel(), match_minutes)
+    found = np.append(known.to_numpy(), np.nan)[rows]
     return xr.DataArray(
-        found.to_numpy().reshape(wanted.shape), {name: cases[name].data for name in CASE}, CASE
+        found.reshape(wanted.shape), {name: cases[name].data for name in CASE}, CASE
     )
+
+
+def verifying_rows(reported: np.ndarray, wanted: np.ndarray, match_minutes: int) -> np.ndarray:
+    """The place of the latest report at or shortly before each wanted key, or -1.
+
+    Both hold keys of a `timeline`, and `reported` is sorted.
+    """
+    rows = np.searchsorted(reported, wanted, side="right") - 1
+    return np.where(wanted - np.append(reported, 0)[rows] <= 60 * match_minutes, rows, -1)
 
 
 def in_natural_order(members: Iterable[str]) -> list[str]:

@@ -17,7 +17,7 @@ from ..domain.settings.section import complaint
 from ..domain.settings.sources import FolderSource, GefsSource, IemSource, OgimetSource
 from ..domain.text import read_text
 from ..domain.variables import VARIABLES, Variable, as_variable
-from ..feeds.archives import check_spread, checked_leads, usual_run_hour
+from ..feeds.archives import check_spread, checked_leads, usual_run_hour, with_forecast_days
 from ..feeds.stations import read_stations, stations_named
 from ..postprocess.archive import to_archive
 from ..postprocess.arrays import ArchiveArrays
@@ -48,10 +48,11 @@ def create_from_archive(
 ) -> RowCounts:
     """Writes a project with the archive's own run hour and gauge day, and stores the archive."""
     variable = readings.variable
-    checked_leads(readings, source, own.leads)
     check_spread(readings, source)  # All leads are stored.
+    days = with_forecast_days(readings, own.leads)
+    checked_leads(days, source, own.leads)
     # The reports wait for `ingest`, which checks them.
-    archive = to_archive(Readings(variable, readings.forecasts), stations=stations, leads=own.leads)
+    archive = to_archive(Readings(variable, days.forecasts), stations=stations, leads=own.leads)
     ArchiveArrays.of(archive, variable, own.training)  # Refuses unfit patterns and groups.
     run_hour = usual_run_hour(readings)
     if variable.hours:

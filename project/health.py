@@ -11,6 +11,7 @@ from ..verification.cases import RAW, case_values, common_cases
 from ..verification.scorecard import accuracy_scores, scored
 from .changes import SuspectedChange, described, suspected_changes
 from .loading import load_issued
+from .mismatches import stored_mismatches
 from .months import months_due
 from .opening import Project
 
@@ -74,6 +75,10 @@ def health_of(project: Project, day: date) -> Health:
         health = _variable_health(project, variable, day, gains.get(variable.name, {}))
         variables[variable.name] = health
         problems += [f"{variable.name}: {text}" for text in _problems(project, health, day)]
+        if health.latest_run:
+            days = Days(date.min, min(day, health.latest_run.date()))
+            found = stored_mismatches(project, variable, days)
+            problems += [f"{variable.name}: {each}" for each in found]
         if health.changes:
             notices.append(f"{variable.name}: {described(project, variable, health.changes)}")
     due = [f"{month.first:%Y-%m}" for month in months_due(project, day)]

@@ -10,6 +10,7 @@ from typing import Literal, Self
 import jinja2
 import pandas as pd
 
+from ..verification.mismatch import Mismatch
 from .figures import Picture, Style
 from .files import replacing
 from .wording import UNDEFINED, heading, number
@@ -145,6 +146,15 @@ def write_page(
         if finding.details:
             paragraphs.append("\n".join(f"- {_escaped(detail)}" for detail in finding.details))
     return PageSummary("\n\n".join(paragraphs) + "\n", key_figure)
+
+
+def in_doubt(label: str, mismatches: Sequence[Mismatch]) -> Finding:
+    """Stands in place of a verdict, since undoing a slip in the data passes for skill."""
+    return Finding(
+        f"Warning. {label}: the forecasts and the observations do not seem to belong together.",
+        [*map(str, mismatches), "Until that is settled, do not take a gain below for skill."],
+        "bad",
+    )
 
 
 def against_chance(lower: float, upper: float, ending: str) -> tuple[Tone, str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..domain.times import DAY, Days
 from ..project.loading import load_issued, load_reports
+from ..project.mismatches import stored_mismatches
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
 from ..reports.bulletin.page import write_bulletin
@@ -53,6 +54,9 @@ def verify(project: Project, month: Days) -> Path:
         history=load_scores(database, month.first - TREND, month.first - DAY, overall=True),
         group_by=group_by,
         simulated=settings.simulated,
+        mismatches={
+            each.variable: stored_mismatches(project, each.variable, month) for each in issued
+        },
     )
     if issued:
         save_scores(database, month.first, score_rows(scores), forecasts)

@@ -13,6 +13,7 @@ from ..project.batches import Batch, BatchResult
 from ..project.opening import Project
 from ..reports.correction.daily import write_series_report
 from ..store.corrections.series import load_corrected, load_series, save_corrections, save_series
+from ..verification.mismatch import Origin, Sides, mismatches
 from .step import announce_page, step
 
 logger = logging.getLogger(__name__)
@@ -75,6 +76,7 @@ def publish_series_report(
         title=f"{project.settings.name}: corrected reanalysis",
         wet_day=own.wet_day,
         simulated=project.settings.simulated,
+        mismatches=mismatches(Sides.of_series(variable, series), Origin(one_table=False)),
     )
     announce_page(project, f"reanalysis {variable.name}", page, summary)
     return page

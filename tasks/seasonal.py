@@ -16,6 +16,7 @@ from ..project.corrections import SeasonalRun, seasonal_run
 from ..project.opening import Project
 from ..reports.correction.seasonal import write_seasonal_report
 from ..store.corrections.seasonal import issue, load_cases, load_terciles, save_cases
+from ..verification.mismatch import Origin, hindcast_mismatches
 from .step import announce_page, step
 
 
@@ -82,8 +83,9 @@ def publish_outlook(
     with project.database.transaction() as connection:
         cases = load_cases(connection, variable, run.systems, list(project.stations.index))
         terciles = load_terciles(connection, variable, run.month)
+    past = as_hindcasts(cases.loc[cases["obs"].notna()])
     tested = correct_hindcasts(
-        as_hindcasts(cases.loc[cases["obs"].notna()]),
+        past,
         variable.name,
         own.methods,
         train_share=own.train_share,
@@ -98,6 +100,7 @@ def publish_outlook(
         title=f"{project.settings.name}: outlook from {run.month:%B %Y}",
         group_by=own.group_by,
         terciles=None if terciles.empty else terciles,
+        mismatches=hindcast_mismatches(variable, past, Origin(one_table=False)),
         simulated=project.settings.simulated,
     )
     announce_page(project, f"seasonal {variable.name}", page, summary)

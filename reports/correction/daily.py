@@ -1,5 +1,6 @@
 """The report on a corrected daily series."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +10,10 @@ from ...domain.variables import as_variable
 from ...verification.cases import RAW
 from ...verification.correction.aridity import CLASSES, de_martonne
 from ...verification.correction.daily import FEWEST_MONTHS, DailyScores, errors_of, mean_rank
+from ...verification.mismatch import Mismatch
 from ..figures import FONT_SIZE, heat_map, picture, png
 from ..maps import CREDIT, NO_COORDINATES, located, station_maps
-from ..page import FigureGroup, Finding, Page, PageSummary, Section, Table, write_page
+from ..page import FigureGroup, Finding, Page, PageSummary, Section, Table, in_doubt, write_page
 from ..wording import counted, listed, number, station_names
 from .diagrams import quantile_plot, taylor
 from .fallbacks import fallback_section
@@ -45,6 +47,7 @@ def write_series_report(
     title: str,
     wet_day: float,
     simulated: bool = False,
+    mismatches: Sequence[Mismatch] = (),
 ) -> PageSummary:
     """Writes the page for the result of `correct_series`."""
     variable, until = as_variable(result.attrs["variable"]), result.attrs["train_until"]
@@ -61,6 +64,8 @@ def write_series_report(
         reason = f"No day after {until} has both a model value and an observation."
         finding = Finding("Nothing can be scored.", [reason, "Train until an earlier date."])
         figure, sections = None, [fallbacks]
+    if mismatches:
+        finding = in_doubt(variable.label, mismatches)
     window = result.attrs["window_days"]
     fitted = f"in moving windows of {counted(window, 'day')}" if window else "on the whole year"
     subtitle = (

@@ -1,6 +1,7 @@
 """The report on corrected seasonal hindcasts, with the outlook of any new forecast."""
 
 import calendar
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from ...domain.variables import Variable, as_variable
 from ...verification.cases import RAW
 from ...verification.correction.seasonal import crps_gain_interval, hindcast_cases, hindcast_table
+from ...verification.mismatch import Mismatch
 from ...verification.reduction import average
 from ..figures import FONT_SIZE, Picture, colour_scale, heat_map, panel, png, styles
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
@@ -23,6 +25,7 @@ from ..page import (
     Section,
     Table,
     against_chance,
+    in_doubt,
     write_page,
 )
 from ..wording import counted, lower_or_higher, number, station_names
@@ -75,6 +78,7 @@ def write_seasonal_report(
     group_by: str = "zone",
     terciles: pd.DataFrame | None = None,
     simulated: bool = False,
+    mismatches: Sequence[Mismatch] = (),
 ) -> PageSummary:
     """Writes the page for the result of `correct_hindcasts`, and a forecast's `tercile_rows`."""
     variable, years = as_variable(result.attrs["variable"]), result.indexes["start_year"]
@@ -99,6 +103,8 @@ def write_seasonal_report(
             _system(variable, name, rows, stations, names) for name, rows in systems.items()
         ]
         figure = _key_figure(variable, cases)
+    if mismatches:
+        findings = [in_doubt(variable.label, mismatches)]
     sections += [fallback_section(result["status"], names), DEFINITIONS]
     tested = f"{years[0]} to {years[-1]}" if len(years) > 1 else f"{years[0]}"
     where = counted(len(names), "station")

@@ -1,15 +1,17 @@
 """The verification report, for a month or for a whole archive."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from ...domain.variables import Variable
 from ...postprocess.issued import Issued
 from ...verification.climatology import FEWEST_OTHERS
 from ...verification.comparison import compare
+from ...verification.mismatch import Mismatch
 from ..figures import FONT_SIZE, png
-from ..page import Page, PageSummary, Section, write_page
+from ..page import Page, PageSummary, Section, in_doubt, write_page
 from ..wording import counted
 from . import dependence, diagrams, skill
 from .completeness import completeness
@@ -56,6 +58,7 @@ def write_report(
     history: pd.DataFrame | None = None,
     group_by: str = "zone",
     simulated: bool = False,
+    mismatches: Mapping[Variable, Sequence[Mismatch]] | None = None,
 ) -> tuple[PageSummary, list[VariableScores]]:
     """Writes the page, and gives its summary and the scores of each variable that had a case.
 
@@ -63,15 +66,16 @@ def write_report(
     """
     findings, sections, verified = [], [], []
     for each in issued:
-        cases = compare(each)
+        cases, found = compare(each), (mismatches or {}).get(each.variable)
+        doubt = in_doubt(each.variable.label, found) if found else None
         if cases is None:
-            findings.append(nothing_to_verify(each))
+            findings.extend(filter(None, [doubt, nothing_to_verify(each)]))
             if each.archive["forecast"].count():
                 blocks = [completeness(each, stations, None), data_quality(each, stations)]
                 sections.append(Section(each.variable.label, blocks))
             continue
         scores = VariableScores(each, cases, stations, group_by)
-        findings.append(verdict(scores))
+        findings.append(doubt or verdict(scores))
         sections.append(_section(scores, history))
         verified.append(scores)
     page = Page(title, _period(issued), findings, [*sections, DEFINITIONS], simulated)

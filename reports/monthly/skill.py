@@ -144,8 +144,9 @@ def trend(scores: VariableScores, history: pd.DataFrame | None) -> Section:
         FigureGroup(
             "Gain month by month",
             [picture(axes, "CRPS gain of each method by month")],
-            "Above zero, calibration helped. A lasting fall may mean that the model or a station"
-            f" changed. Months with fewer than {FEWEST_CASES_DRAWN} cases are not drawn.",
+            "Above zero, the calibrated forecasts did better. A lasting fall may mean that the"
+            f" model or a station changed. Months with fewer than {FEWEST_CASES_DRAWN} cases are"
+            " not drawn.",
             scores.calibrated_legend,
         ),
         Table.of("Gain in each month", months, Columns(HEADINGS, FORMATS)),
