@@ -1,4 +1,4 @@
-"""How many slips the mismatch checks catch in real tables, and how often they cry wolf.
+"""How many slips the mismatch checks catch in real tables, and how often they warn falsely.
 
 python benchmarks/mismatches.py FOLDER
 """

@@ -55,7 +55,7 @@ def review_readings(
         when.append(_paired(sides) if len(keys) else f"Observed {_dates(reports['time'])}")
     stations = {*keys.unique("station"), *reports["station"].unique()}
     _print(variable, what, stations, when, notes)
-    if not (all_there or sides.cases["obs"].count()):
+    if not (all_there or sides.paired):
         return []
     if periods := other_periods(readings):
         return warned([periods])
@@ -143,6 +143,6 @@ def _dates(times: "pd.Index | pd.Series | pd.DataFrame") -> str:
 
 
 def _paired(sides: Sides) -> str:
-    paired, count = int(sides.cases["obs"].count()), len(sides.cases)
+    paired, count = sides.paired, len(sides.cases)
     share = f" ({100 * paired // count} %)" if count else ""
     return f"{paired:,} of {counted(count, 'case')} paired with an observation{share}"

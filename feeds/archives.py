@@ -93,10 +93,9 @@ def with_forecast_days(readings: Readings, leads: Sequence[int] | None) -> Readi
 
 def with_observed_days(readings: Readings, leads: Sequence[int] | None) -> Readings:
     """Adds the observed gauge days that can be had, before any report is checked."""
-    if (
-        readings.forecasts.empty
-        or (readings.observations["hours"] == readings.variable.hours).all()
-    ):
+    if readings.forecasts.empty or set(readings.observations["hours"].unique()) <= {
+        readings.variable.hours
+    }:
         return readings
     reports = Readings(readings.variable, observations=readings.observations)
     days = with_gauge_days(reports, gauge_hour_of(readings, leads))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
+import pandas as pd
+
 from ..domain.readings import Readings
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable
@@ -24,11 +26,11 @@ IN_A_PROJECT = (
 def mismatches_after(project: Project, readings: Readings) -> list[Mismatch]:
     """Judges the stored days and stations that some new readings touch."""
     keys, reports = readings.forecasts.index, readings.observations
-    times = keys.unique("init_time") if len(keys) else reports["time"]
+    times = pd.Series(keys.unique("init_time") if len(keys) else reports["time"]).dt.date
     runs = span(project.database, "ensembles", readings.variable)
     if not len(times) or not runs:
         return []
-    first, last = times.min().date() - DAY, min(times.max().date(), runs[1].date())
+    first, last = min(times) - DAY, min(max(times), runs[1].date())
     stations = sorted({*keys.unique("station"), *reports["station"].unique()})
     return stored_mismatches(project, readings.variable, Days(min(first, last), last), stations)
 
@@ -56,7 +58,7 @@ def stored_mismatches(
     valid = sides.forecasts.loc[:, "time"]
     due = sides.forecasts.loc[valid.dt.floor("D").isin(reports["time"].dt.floor("D").unique())]
     sides = replace(sides, forecasts=due)
-    if due["time"].dt.floor("D").nunique() < FEWEST_DAYS and not sides.cases["obs"].count():
+    if due["time"].dt.floor("D").nunique() < FEWEST_DAYS and not sides.paired:
         return []
     found = mismatches(sides, Origin(one_table=None))
     return [replace(each, cure=f"{each.cure} {IN_A_PROJECT}") for each in found]

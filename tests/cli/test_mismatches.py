@@ -9,6 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from aftercast.domain.times import Days
+from aftercast.domain.variables import VARIABLES
+from aftercast.feeds.simulation import demo_stations, simulate
+from aftercast.project.demo import DEMO_DAYS
+from aftercast.verification.mismatch import Origin, Sides, mismatches
+
 MEMBERS = ["m1", "m2", "m3"]
 DAY = pd.Timedelta(days=1)
 
@@ -113,6 +119,25 @@ def test_three_rows_are_enough_if_the_evidence_is_overwhelming(read):
     assert "in °F" in read("temperature", table.assign(obs=table["obs"] * 1.8 + 32)).err
     rain = table.assign(obs=[2.0, 0.0, 5.1], **dict.fromkeys(MEMBERS, (0.002, 0.0001, 0.004)))
     assert "in metres" in read("precipitation", rain).err
+
+
+def test_whole_degrees_fahrenheit_are_not_taken_for_tenths(read):
+    table = (
+        pairs("temperature")
+        .eval("obs = obs / 2 + 2")
+        .eval("m1 = obs + 1")
+        .drop(columns=["m2", "m3"])
+    )
+    said = read("temperature", table.assign(obs=(table["obs"] * 1.8 + 32).round())).err
+    assert advice(said) == ["--column", "obs=obs (F)", "--units", "C"]
+
+
+@pytest.mark.parametrize("variable", VARIABLES.values(), ids=VARIABLES)
+def test_the_demos_data_get_no_warning(variable):
+    for days in (DEMO_DAYS, Days.of_month("2024-03")):
+        sides = Sides.of_readings(simulate(variable, demo_stations(), days))
+        assert sides.paired
+        assert not mismatches(sides, Origin())
 
 
 def test_one_station_or_one_period_in_another_unit_is_named(read):

@@ -108,6 +108,10 @@ class Sides:
         order = np.lexsort((self.cases["lead"].to_numpy(), line))
         return self.cases.iloc[order[np.unique(line[order], return_index=True)[1]]]
 
+    @cached_property
+    def paired(self) -> int:
+        return int(np.isfinite(self.cases["obs"].to_numpy()).sum())
+
     def observed(self, numbers: Integers, times: np.ndarray) -> tuple[Floats, Floats]:
         """The report that verifies each station and time, and how many seconds early it was."""
         line, values = self._reported

@@ -78,7 +78,7 @@ class Sample:
         telling = rows & ((obs != 0) | (self.obs != 0))
         days = len(np.unique(self.day[telling]))
         count = np.sqrt(telling.sum() * days) if days >= FEWEST_DAYS else 0
-        gain = np.diff(np.arctanh(np.clip([paired, shifted], -0.999, 0.999)))[0]
+        gain = np.diff(np.arctanh(np.clip([paired, shifted], 0, 0.999)))[0]
         if not gain * np.sqrt(max(count - 3, 0) / 2) > STANDARD_ERRORS:
             return None
         shown = [self.r(each, groups, rows, plain=True) for each in (self.obs, obs)]
@@ -150,7 +150,11 @@ def likely_zone(sides: Sides) -> str | None:
     """For reports at other hours than the forecasts, the offset from UTC that fits best."""
     sample = _sample(sides)
     fits = pd.Series({h: sample.r(sample.observed(h), sample.block) for h in range(-12, 15)})
-    return _zone(sample.offset(int(fits.idxmax()))) if fits.max() > 0.4 else None
+    return (
+        _zone(sample.offset(int(fits.index.to_numpy()[fits.argmax()])))
+        if fits.max() > 0.4
+        else None
+    )
 
 
 def _sample(sides: Sides) -> Sample:

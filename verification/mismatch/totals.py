@@ -22,7 +22,7 @@ def running_members(sides: Sides, _: Origin) -> Mismatch | None:
     # One front raises every station at once, so each step of a run counts once.
     if (steps < 0).sum() > 0.02 * len(rising) or len(rising.drop_duplicates()) < FEWEST_RISES:
         return None
-    means, unit = cases.groupby("lead")["value"].mean().to_dict(), sides.variable.unit
+    means, unit = pd.Series(cases.groupby("lead")["value"].mean()).to_dict(), sides.variable.unit
     first, last = min(means), max(means)
     return Mismatch(
         f"The forecasts look like running totals since each run's start: they rise with the lead"
@@ -43,12 +43,13 @@ def running_counter(sides: Sides, _: Origin) -> Mismatch | None:
         rows = rows.sort_values(["station", "time"])
         steps = _steps(rows, ["station"])
         signs = pd.DataFrame({"rises": steps > 0, "falls": steps < 0})
-        counts = signs.groupby(rows["station"].to_numpy()).sum()
+        counts = pd.DataFrame(signs.groupby(rows["station"].to_numpy()).sum())
         rises, falls = (counts[sign].to_numpy() for sign in signs)
         running = (4 * falls <= rises) & (rises - falls > 3 * np.sqrt(rises + falls))
         if running.any():
+            where = at_stations([str(id_) for id_ in counts.index.to_numpy()[running]])
             return Mismatch(
-                f"{at_stations([str(id_) for id_ in counts.index[running]])} the {name} look like"
+                f"{where} the {name} look like"
                 f" a running total: they rise {rises[running].sum():,} times, and fall"
                 f" {falls[running].sum():,} times.",
                 "If they are, give the difference from each value to the one before.",

@@ -36,7 +36,7 @@ class Pairs(NamedTuple):
     obs: Floats
 
     def at(self, rows: np.ndarray | slice) -> "Pairs":
-        return Pairs(*(each[rows] for each in self))
+        return Pairs(self.day[rows], self.station[rows], self.model[rows], self.obs[rows])
 
 
 class Slip(NamedTuple):
@@ -72,8 +72,7 @@ def other_unit(sides: Sides, origin: Origin) -> Mismatch | None:
             return None
         return Mismatch(
             f"{where} the {_means(part, variable)}, as if {' or '.join(map(str, likely))}.",
-            f"Convert those values to {variable.unit}, or give the unit of each row of reports in"
-            " a column units.",
+            f"Convert those values to {variable.unit}.",
         )
 
     if (period := _odd_period(pairs, sides, alone=False)) and (found := in_part(*period)):
@@ -141,15 +140,18 @@ def _is_far_off(pairs: Pairs, sides: Sides, *, alone: bool) -> bool:
     days = np.unique(pairs.day, return_inverse=True)[1]
     shares = np.bincount(days, obs / obs.sum() - model / model.sum())
     telling = np.count_nonzero(np.bincount(days, obs * model))
+    if variable.support == "non_negative":  # Rain is wrong everywhere at once; wind less so.
+        telling *= len(np.unique(pairs.station)) ** 0.5
     doubt = max(np.sqrt(np.sum(shares**2)), DAILY_SCATTER[variable.support] / telling**0.5)
     if variable.support == "mass_at_zero":
         # A unit scales the heavy falls too. Drizzle in a dry place raises only the mean.
         heavy = np.log(np.sum(obs**2) / np.sum(model**2)) / 2
         if heavy / ratio < 0.5:
             return False
-    elif ratio < 0 and (alone or len(np.unique(pairs.station)) < NETWORK):
+    elif ratio < 0:
         # Shelter often halves a light wind, and can leave a fifth of it.
-        if model.mean() ** (2 / 3) - obs.mean() ** (2 / 3) < 2 * variable.checks.error:
+        errors = 2 if len(np.unique(pairs.station)) < NETWORK else 1
+        if model.mean() ** (2 / 3) - obs.mean() ** (2 / 3) < errors * variable.checks.error:
             return False
         honest += np.log(2) * alone
     return abs(ratio) > honest + CERTAINTY * doubt
@@ -178,12 +180,14 @@ def _fits(pairs: Pairs, variable: Variable) -> bool:
 def _likely(pairs: Pairs, slips: list[Slip], variable: Variable) -> list[Slip]:
     """The one or two slips that best close the gap, if they close most of it."""
     before, costs = _gap(pairs, variable), {}
-    scale = DAILY_SCATTER.get(variable.support, variable.checks.error * HONEST_ERRORS)
+    scale = (
+        np.log(HONEST_RATIO[variable.support][0]) if variable.is_bounded else variable.checks.error
+    )
     for rank, slip in enumerate(slips):
-        if (after := _gap(slip.undone(pairs), variable)) < min(before / 2, 2 * scale):
+        if (after := _gap(slip.undone(pairs), variable)) < min(before / 2, HONEST_ERRORS * scale):
             costs[slip] = after / scale + 0.02 * rank
             if slip.unit.factor == 0.1:  # Tenths are written to save the decimal point.
-                costs[slip] += -0.1 if _is_whole(getattr(pairs, slip.side)) else 0.3
+                costs[slip] += -0.05 if _is_whole(getattr(pairs, slip.side)) else 0.3
     best = sorted(costs, key=costs.__getitem__)[:2]
     return [slip for slip in best if costs[slip] < costs[best[0]] + 0.4]
 
@@ -250,7 +254,7 @@ def _figure(value: float) -> str:
 
 def _cure(slip: Slip, variable: Variable, origin: Origin) -> str:
     if slip.words.endswith("h totals"):
-        return "state their period in a column hours, in a table of their own"
+        return "give totals of the same period on both sides"
     if slip.words:
         return f"multiply them by {slip.unit.factor:,.9g}"
     own, other = units_of(variable)[0], slip.unit.spellings

@@ -16,7 +16,7 @@ def unpaired(sides: Sides, origin: Origin) -> Mismatch | None:
     cases, reports = sides.cases, sides.reports
     if cases.empty or reports.empty:
         return None
-    paired = int(cases["obs"].notna().sum())
+    paired = sides.paired
     count = f"{paired:,} of {len(cases):,} forecasts met an observation"
     ours, theirs = (set(rows["station"].unique()) for rows in (cases, reports))
     spellings = {_bare(name): name for name in sorted(theirs - ours)}
@@ -26,7 +26,7 @@ def unpaired(sides: Sides, origin: Origin) -> Mismatch | None:
             f"{f', and so with {len(alike) - 1:,} more' * (len(alike) > 1)}.",
             "Write the ids alike in both.",
         )
-    if paired >= LITTLE * len(cases) or sides.latest["obs"].count() >= LITTLE * len(reports):
+    if paired >= LITTLE * len(cases) or sides.latest.loc[:, "obs"].count() >= LITTLE * len(reports):
         return None
     if len(ours & theirs) <= LITTLE * min(len(ours), len(theirs)):
         return Mismatch(
@@ -34,11 +34,13 @@ def unpaired(sides: Sides, origin: Origin) -> Mismatch | None:
             f" the observations for {some_of(sorted(theirs - ours))}.",
             "Use the same ids in both.",
         )
-    cases, reports = (rows.loc[rows["station"].isin(ours & theirs)] for rows in (cases, reports))
+    cases, reports = (
+        rows.loc[rows["station"].isin(list(ours & theirs))] for rows in (cases, reports)
+    )
     valid, made = cases.loc[:, "time"], reports.loc[:, "time"]
     within = valid.dt.floor("D").isin(made.dt.floor("D").unique())
-    if cases["obs"].count() >= LITTLE * within.sum():
-        if cases["obs"].count() >= LITTLE * len(cases):
+    if paired >= LITTLE * within.sum():
+        if paired >= LITTLE * len(cases):
             return None
         return Mismatch(
             f"{count}: the forecasts are valid {_dates(valid)}, and the observations were made"
