@@ -19,14 +19,15 @@ from aftercast.feeds.stations import stations_named
 from .ratio import Ratio, cpu_seconds
 
 FEW, MANY = 1000, 10_000
-# Files at even steps through the folder are read, and their time is scaled to all of them.
-READ = 250
+# Only so many files in a row are read, and their time is scaled to all of them.
+READ = 240
 START = datetime(2020, 1, 1)
 
 
 def measure() -> list[Ratio]:
     ratios = []
     for kind, content in {"tables": _table, "reports": _report, "grids": _grid}.items():
+        _passes(content, READ + 1)  # The first reading imports libraries.
         passes = zip(_passes(content, FEW), _passes(content, MANY), strict=True)
         for name, (few, many) in zip(("first pass", "nothing new"), passes, strict=True):
             detail = f"{many:.1f} s for {MANY:,} files, {few:.2f} s for {FEW:,}"
@@ -51,11 +52,11 @@ def _passes(content: Callable[[datetime], bytes], count: int) -> tuple[float, fl
             offered[:] = registry.deliveries(FolderSource(path="in"), request)
 
         def read() -> None:
-            for delivery in offered[:: count // READ]:
+            for delivery in offered[1 : 1 + READ]:
                 readings = delivery.read()
                 assert len(readings.forecasts) + len(readings.observations) == 1
 
-        listing = cpu_seconds(offer, repeats=2)
+        listing = cpu_seconds(offer, repeats=3)
         indexing = cpu_seconds(offered[0].read)  # The first file pays for what the others share.
         return listing + indexing + cpu_seconds(read) * count / READ, listing
 

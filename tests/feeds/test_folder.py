@@ -108,6 +108,16 @@ def test_wind_components_in_two_files_find_each_other(tmp_path):
     assert contents(tmp_path)[0].forecasts.to_numpy().ravel() == pytest.approx([5, 5])
 
 
+def test_a_run_takes_the_orography_of_its_own_date_or_else_the_last(tmp_path):
+    for day, height in (("20200101", 1000), ("20200102", 0)):
+        dropped(tmp_path, f"{day}/orography.grib", message("orog", height, step=0), minute=1)
+    for day in ("20200101", "20200103"):
+        dropped(tmp_path, f"{day}/run.grib", message("2t", 283.15), minute=2)
+    *_, own, last = contents(tmp_path, "temperature", lapse_rate=6.5)
+    assert own.forecasts.to_numpy().ravel() == pytest.approx([16.5, 10], abs=1e-3)
+    assert last.forecasts.to_numpy().ravel() == pytest.approx([10, 3.5], abs=1e-3)
+
+
 def test_the_orography_for_a_lapse_rate_may_have_a_file_of_its_own(tmp_path):
     dropped(tmp_path, "orography.grib", message("orog", 1000, step=0), minute=1)
     dropped(tmp_path, "run.grib", message("2t", 283.15), minute=2)
