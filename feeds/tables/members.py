@@ -154,8 +154,12 @@ def _by_rule(
         for name in possible
         if are_named_as_members([name]) or (name in stems and names_variable(stems[name], variable))
     ]
-    counted = any(name in stems for name in possible)
-    unknown = [name for name in possible if name not in known and (name in stems or not counted)]
+    unknown = [name for name in possible if name not in known]
+    in_series = [name for name in possible if name in stems]
+    if len(in_series) <= len(possible) / 2 and not set(in_series) & set(known):
+        stems = {}  # Among ysu, myj, mynn2 and mynn3, the last two are no series.
+    if any(name in stems for name in possible):
+        unknown = [name for name in unknown if name in stems]
     unknown = _like_forecasts(table, unknown, known, variable)
     members = [name for name in columns if name in known or name in unknown]
     _warn_of_doubts(table, members, unknown if known else [], stems)

@@ -74,6 +74,7 @@ def test_named_models_are_told_from_the_rest(tmp_path, others):
         "p10",
         "fcst",
         "ysu_kf myj_bmj acm_gd",
+        "ysu myj acm2 mynn2 mynn3",
         "t2m_1 t2m_2",
         "t1 t2 t3",
         "T2.gfs T2.eta",
