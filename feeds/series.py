@@ -1,7 +1,7 @@
 """Reads a daily series or seasonal hindcasts from any mix of tables and model files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,9 @@ from .naming import named
 from .stations import stations_in
 from .stray_years import warn_of_stray_years
 from .tables import Table, read_table
+from .tables.members import selected
 from .tables.series import DAY_KEY, first_days, hindcast_rows, is_daily, series_rows
+from .tables.units import read_together
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class ClimateReader:
     stations: pd.DataFrame | None = None
     options: ClimateOptions = field(default_factory=ClimateOptions)
 
+    @read_together()
     def series(
         self,
         paths: Sequence[Path],
@@ -55,13 +58,14 @@ class ClimateReader:
             observed = read_observed(observations, self.variable, self.stations, self.options)
             days["obs"] = self._completed(days, days.index, observed, observations)
         if temperatures:
-            options = self.options.model_copy(update={"units": None})
+            options = self.options.model_copy(update={"units": None, "column": ()})
             observed = read_observed(temperatures, TEMPERATURE, self.stations, options)
             days["temperature"] = observed.reindex(days.index)
         _require_obs(days, paths)
         days["obs"] = screened_days(days, self.variable, self.stations, named(paths))
         return _as_array(days, "column").to_dataset("column")
 
+    @read_together()
     def hindcasts(self, paths: Sequence[Path], *, observations: Sequence[Path] = ()) -> xr.Dataset:
         """`forecast` by case and member, and `obs` by case."""
         cases = self.cases(paths)
@@ -86,7 +90,12 @@ class ClimateReader:
         tables, grids = self._sorted(paths)
         parts = [part for t in tables for part in hindcast_rows(t, self.variable, self.stations)]
         if grids:
-            parts += monthly_rows(grids, self.variable, self.stations, self.options)
+            modelled = monthly_rows(grids, self.variable, self.stations, self.options)
+            if patterns := self.options.member_patterns:
+                members = [name for part in modelled for name in part.values.columns]
+                chosen = selected(members, patterns, named(grids))
+                modelled = [replace(part, values=part.values.filter(chosen)) for part in modelled]
+            parts += modelled
         return _filled(parts, CASE_KEY, paths)
 
     def reanalysis(self, paths: Sequence[Path]) -> Readings:

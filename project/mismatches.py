@@ -60,5 +60,7 @@ def stored_mismatches(
     sides = replace(sides, forecasts=due)
     if due["time"].dt.floor("D").nunique() < FEWEST_DAYS and not sides.paired:
         return []
-    found = mismatches(sides, Origin(one_table=None))
+    feeds = project.settings.of(variable).observations
+    stated = any(feed.feed == "folder" and feed.units for feed in feeds)
+    found = mismatches(sides, Origin(one_table=None, unit_stated=stated))
     return [replace(each, cure=f"{each.cure} {IN_A_PROJECT}") for each in found]

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,10 @@ from .section import complaint
 SETTINGS_FILE = "aftercast.toml"
 STATE = ".aftercast"
 """The folder, beside the settings, for the local servers' files and for downloads."""
+_UNSEEN_OUTSIDE_TEXT = re.compile(
+    r"(?P<kept>" + r'"""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"' + r"|'{3}[\s\S]*?'{3}|'[^'\n]*'|#.*)"
+    r"|[\xa0\u2000-\u200f\u202a-\u202f\u2060-\u2069\u3000\ufeff]"
+)
 
 
 def read_settings(project: Path) -> Settings:
@@ -25,11 +30,11 @@ def read_settings(project: Path) -> Settings:
             f"{project} is not a project: it has no {SETTINGS_FILE}."
             " Pass --project DIR, or make one with `aftercast init DIR`."
         )
-    source = read_text(path)
+    source = _with_plain_spaces(read_text(path))
     try:
         return Settings.model_validate(tomllib.loads(source))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}. Mend that line; text needs quotes round it.") from None
+        raise InputError(f"{path}: {error}. {_remedy_for_syntax(source, str(error))}") from None
     except ValidationError as error:
         raise InputError(_explained(error.errors()[0], path, source)) from None
 
@@ -37,7 +42,30 @@ def read_settings(project: Path) -> Settings:
 def place_of(project: Path, *keys: str) -> str:
     """Such as `aftercast.toml, line 12`, for a fault that shows only after reading."""
     path = project / SETTINGS_FILE
-    return _place(path, read_text(path), keys)[0]
+    return _place(path, _with_plain_spaces(read_text(path)), keys)[0]
+
+
+def _with_plain_spaces(source: str) -> str:
+    """Text that is pasted from a web page has no-break spaces and marks that cannot be seen."""
+
+    def plain(found: re.Match[str]) -> str:
+        return found["kept"] or " " * found[0].isspace()
+
+    return _UNSEEN_OUTSIDE_TEXT.sub(plain, source)
+
+
+def _remedy_for_syntax(source: str, error: str) -> str:
+    place = re.search(r"line (\d+), column (\d+)", error)
+    line = source.split("\n")[int(place[1]) - 1] if place else ""
+    odd = line[int(place[2]) - 1 :][:1] if place else ""
+    if not odd.isascii():
+        name = unicodedata.name(odd, "unknown character").lower()
+        return f"There is a {name} ({odd}) there. Type plain digits, and text in plain quotes."
+    if "\\" in line:
+        return "Write a path with / in place of \\, or put it in 'single quotes'."
+    if re.search(r"= *[\"'\[{]", line) or "=" not in line:
+        return "Mend that line. It must be key = value, [a.table] or a # comment, and not a repeat."
+    return "Mend that line; text needs quotes round it."
 
 
 def _explained(error: ErrorDetails, path: Path, source: str) -> str:

@@ -32,8 +32,8 @@ def read_times(table: "Table", column: str, *, in_utc: bool = False) -> Times:
     table.refuse(
         np.array([offset is None for offset in offsets], bool)[codes],
         lambda row: (
-            f"{table.shown(column, row)} comes twice or never in {zones[places[row]]}, where the "
-            "clocks change. Write its offset, as in 2020-10-25T02:30+01:00."
+            f"{table.shown(column, row)}, which comes twice or never in {zones[places[row]]}, "
+            "where the clocks change. Write its offset, as in 2020-10-25T02:30+01:00."
         ),
     )
     seconds = [

@@ -113,6 +113,14 @@ def missing_codes_stated(remarks: Sequence[Remark]) -> list[float]:
     ]
 
 
+def trace_codes_stated(remarks: Sequence[Remark]) -> list[float]:
+    """From `-1 = trace`, `trace: -1` or `-1 for <0.05 mm`."""
+    code, trace = r"(?<![\w.])(-\d{1,4}(?:\.\d+)?)", r"(?:trace|< ?0[.,]\d)"
+    ways = (rf"{code}[^\d,;]{{1,25}}{trace}", rf"trace[^\d,;-]{{0,25}}{code}")
+    texts = [as_ascii(remark.text).lower() for remark in remarks]
+    return [float(found) for text in texts for way in ways for found in re.findall(way, text)]
+
+
 def zone_in(text: str) -> str | None:
     """A name that `zone_named` knows, for `Asia/Tehran`, `UTC +3.5` or `IRST`."""
     name = _ABBREVIATIONS.get(text.strip().upper(), text.replace(" ", ""))

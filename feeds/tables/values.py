@@ -7,7 +7,9 @@ import numpy as np
 from ...domain.arrays import Floats
 from ...domain.units import convert, units_of
 from ...domain.variables import Variable
+from ..notes import note
 from .missing import doubtful_codes, without_codes
+from .remarks import trace_codes_stated
 from .units import ASSUMED, OPTION, Units, converted, settled, tell
 from .vocabulary import Side
 
@@ -61,7 +63,11 @@ def typical_value(table: "Table", column: str, variable: Variable) -> float:
 def _written(table: "Table", column: str, variable: Variable) -> Floats:
     # Weather is under 1000 in every unit but millimetres.
     largest = max(variable.limits[1], 999)
-    return without_codes(table, table.as_written(column, largest, variable.names.words))
+    written = table.as_written(column, largest, variable.names.words)
+    if variable.is_total and (traces := trace_codes_stated(table.remarks)):
+        note(f"The code {traces[0]:g} was read as a trace, which is 0.")
+        written = np.where(np.isin(written, traces), 0.0, written)
+    return without_codes(table, written)
 
 
 def _remedy_for_impossible(

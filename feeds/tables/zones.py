@@ -44,6 +44,8 @@ def _in_header(table: "Table", column: str) -> tzinfo | None:
 
 def _in_column(table: "Table", source: str) -> tuple[Integers, list[tzinfo]]:
     codes, cells = table.distinct(source)
+    if {"CEST", "EEST"}.intersection(cells):  # Then CET is winter time, and not the whole zone.
+        cells = [{"CET": "+1", "EET": "+2"}.get(cell, cell) for cell in cells]
     names = [_zone_or_offset(cell) or table.options.time_zone for cell in cells]
     table.refuse(
         np.array([name is None for name in names], bool)[codes],

@@ -219,6 +219,11 @@ def test_a_remark_may_give_the_missing_code(tmp_path, remark):
     assert values(read(tmp_path, f"Missing days: 12\n{reports(12)}", "temperature")) == [12]
 
 
+def test_a_remark_may_give_the_code_for_a_trace(tmp_path):
+    table = f"# Rain in 0.1 mm (-1 for <0.05 mm)\n{reports(34, -1)}"
+    assert values(read(tmp_path, table, "precipitation")) == [3.4, 0]
+
+
 def start(readings):
     _, init, lead, _ = readings.forecasts.index[0]
     return f"{init:%m-%d %H:%M}", lead
@@ -300,6 +305,7 @@ def test_a_run_that_may_be_local_gets_a_warning_whose_remedy_works(tmp_path, cap
     [
         "station,time,tz,value\nA,2020-01-01 15:30,IRST,1\nB,2020-01-01 13:00,Europe/Berlin,1",
         "station,date,hour,utc_offset,value\nA,2020-01-01,7,-5,1\nB,2020-01-01,15:30,3.5,1",
+        "station,time,tz,value\nA,2020-01-01 13:00,CET,1\nB,2020-01-01 14:00,CEST,1",
         "station,time,utc_offset_seconds,value\nA,2020-01-01 15:30,12600,1",
         "station,time_utc,timezone,value\nA,2020-01-01 12:00,Asia/Tehran,1",
         "station,time,timezone,value\nA,2020-01-01T12:00Z,Asia/Tehran,1",
@@ -310,7 +316,7 @@ def test_a_run_that_may_be_local_gets_a_warning_whose_remedy_works(tmp_path, cap
         "station,date,HH,value\nA,2020-01-01 00:00:00,12.0,1",
         "station,date,value\nA,2020010112,1",
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_reports_zone_and_hour_may_be_given_apart(tmp_path, caplog, table):
     assert {row[1] for row in observed(read(tmp_path, table))} == {"2020-01-01 12:00"}

@@ -36,10 +36,12 @@ class Origin:
         one_table: Whether the observations are the column `obs` beside the forecasts, or None if
             that is not known.
         gauge_hours: For a shift of the observations in hours, the `--gauge-hour` that undoes it.
+        unit_stated: Whether the user has vouched for the observations' unit.
     """
 
     one_table: bool | None = True
     gauge_hours: dict[int, int] = field(default_factory=dict)
+    unit_stated: bool = False
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,8 @@ class Slip(NamedTuple):
 
 def other_unit(sides: Sides, origin: Origin) -> Mismatch | None:
     cases, variable = sides.latest.dropna(subset="obs"), sides.variable
-    if cases.empty:
+    # An exposed site can double a wind, so there the user has the last word.
+    if cases.empty or (origin.unit_stated and variable.support == "non_negative"):
         return None
     days = cases["time"].to_numpy().astype("datetime64[D]").astype(np.int64)
     pairs = Pairs(days, *(cases[name].to_numpy() for name in ("number", "value", "obs")))

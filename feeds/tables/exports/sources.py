@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+from ....domain.variables import PRECIPITATION, TEMPERATURE, WIND_SPEED
 from . import unpacking
 from .source import Column, Flag, Source
 
+TEMP, WIND, RAIN = TEMPERATURE.name, WIND_SPEED.name, PRECIPITATION.name
 _FAILED = "failed the source's quality checks"
 _USAF_WMO = r"(\d{5})099999"
 _GHCN_WMO = r"[A-Z]{2}M000(\d{5})"
@@ -14,15 +16,15 @@ GSOD = Source(
     "NOAA's GSOD",
     signs=("station date frshtt|temp_attributes|wdsp|mxspd",),
     columns=(
-        Column("temp", "temperature", "F", missing=r"9999\.9"),
+        Column("temp", TEMP, "F", missing=r"9999\.9"),
         Column("max", "temperature_max", "F", missing=r"9999\.9"),
         Column("min", "temperature_min", "F", missing=r"9999\.9"),
         Column("dewp", "dew_point", "F", missing=r"9999\.9"),
-        Column("wdsp", "wind_speed", "knots", missing=r"999\.9"),
+        Column("wdsp", WIND, "knots", missing=r"999\.9"),
         Column("gust", "wind_gust", "knots", missing=r"999\.9"),
         Column(
             "prcp",
-            "precipitation",
+            RAIN,
             "inches",
             missing=r"99\.99",
             flags=(
@@ -50,13 +52,13 @@ GHCN_DAILY = Source(
     signs=("station date prcp|tavg|tmax|tmin|awnd",),
     row=rf"\b{_GHCN_ID}\b",
     columns=(
-        Column("tavg", "temperature", "C", tenths=True, missing="-9999"),
+        Column("tavg", TEMP, "C", tenths=True, missing="-9999"),
         Column("tmax", "temperature_max", "C", tenths=True, missing="-9999"),
         Column("tmin", "temperature_min", "C", tenths=True, missing="-9999"),
         Column("adpt", "dew_point", "C", tenths=True, missing="-9999"),
-        Column("awnd", "wind_speed", "m/s", tenths=True, missing="-9999"),
+        Column("awnd", WIND, "m/s", tenths=True, missing="-9999"),
         Column("wsfg", "wind_gust", "m/s", tenths=True, missing="-9999"),
-        Column("prcp", "precipitation", "mm", tenths=True, missing="-9999"),
+        Column("prcp", RAIN, "mm", tenths=True, missing="-9999"),
     ),
     flags=(Flag("{}_attributes", "[^,]*, *[A-Z]", _FAILED), Flag("q_flag", "[A-Z]", _FAILED)),
     units_proved=unpacking.is_in_tenths,
@@ -93,13 +95,13 @@ GHCN_HOURLY = Source(
         "|wind_speed_quality_code|precipitation_quality_code",
     ),
     columns=(
-        Column("temperature", "temperature", "C"),
+        Column("temperature", TEMP, "C"),
         Column("dew_point_temperature", "dew_point", "C"),
-        Column("wind_speed", "wind_speed", "m/s"),
+        Column(WIND, WIND, "m/s"),
         Column("wind_gust", "wind_gust", "m/s"),
         Column(
-            "precipitation",
-            "precipitation",
+            RAIN,
+            RAIN,
             "mm",
             hours=1,
             flags=(
@@ -108,7 +110,7 @@ GHCN_HOURLY = Source(
             ),
         ),
         *(
-            Column(f"precipitation_{hours}_hour", "precipitation", "mm", hours=hours)
+            Column(f"precipitation_{hours}_hour", RAIN, "mm", hours=hours)
             for hours in range(3, 25, 3)
         ),
     ),
@@ -122,13 +124,13 @@ ISD = Source(
     "NOAA's ISD",
     signs=("station date report_type wnd|tmp|aa1",),
     columns=(
-        Column("tmp", "temperature", "C", True, missing=r"\+?9999", cell="(?P<value>[^,]*),."),
+        Column("tmp", TEMP, "C", True, missing=r"\+?9999", cell="(?P<value>[^,]*),."),
         Column("dew", "dew_point", "C", True, missing=r"\+?9999", cell="(?P<value>[^,]*),."),
-        Column("wnd", "wind_speed", "m/s", True, missing="9999", cell=r".*,(?P<value>\d+),."),
+        Column("wnd", WIND, "m/s", True, missing="9999", cell=r".*,(?P<value>\d+),."),
         Column("oc1", "wind_gust", "m/s", True, missing="9999", cell=r"(?P<value>\d+),."),
         Column(
             "aa[1-4]",
-            "precipitation",
+            RAIN,
             "mm",
             tenths=True,
             missing="9999",
@@ -146,13 +148,13 @@ ISD = Source(
 )
 
 _METEOSTAT_COLUMNS = (
-    Column("temp|tavg", "temperature", "C"),
+    Column("temp|tavg", TEMP, "C"),
     Column("tmax", "temperature_max", "C"),
     Column("tmin", "temperature_min", "C"),
     Column("dwpt", "dew_point", "C"),
-    Column("wspd", "wind_speed", "km/h"),
+    Column("wspd", WIND, "km/h"),
     Column("wpgt", "wind_gust", "km/h"),
-    Column("prcp", "precipitation", "mm", hours=1),
+    Column("prcp", RAIN, "mm", hours=1),
 )
 METEOSTAT_DAILY = Source(
     "Meteostat's daily data",
@@ -198,13 +200,13 @@ OPEN_METEO = Source(
     starts="(location_id[,;])?time[,;]",
     unpack=unpacking.located,
     columns=(
-        Column(f"temperature_2m(?:_mean)?{_OF_A_MODEL}", "temperature", "C"),
+        Column(f"temperature_2m(?:_mean)?{_OF_A_MODEL}", TEMP, "C"),
         Column(f"temperature_2m_max{_OF_A_MODEL}", "temperature_max", "C"),
         Column(f"temperature_2m_min{_OF_A_MODEL}", "temperature_min", "C"),
         Column(f"dew_?point_2m(?:_mean)?{_OF_A_MODEL}", "dew_point", "C"),
-        Column(f"wind_?speed_10m(?:_mean)?{_OF_A_MODEL}", "wind_speed", "km/h"),
+        Column(f"wind_?speed_10m(?:_mean)?{_OF_A_MODEL}", WIND, "km/h"),
         Column(f"wind_?gusts_10m(?:_max)?{_OF_A_MODEL}", "wind_gust", "km/h"),
-        Column(f"precipitation(?:_sum)?{_OF_A_MODEL}", "precipitation", "mm"),
+        Column(f"precipitation(?:_sum)?{_OF_A_MODEL}", RAIN, "mm"),
     ),
     day="a day runs from midnight in the zone that was asked for",
     modelled=True,
@@ -234,11 +236,11 @@ IRIMO_DAILY = Source(
         "station_elevation": "elevation",
     },
     columns=(
-        Column("tm", "temperature", "C"),
+        Column("tm", TEMP, "C"),
         Column("tmax", "temperature_max", "C"),
         Column("tmin", "temperature_min", "C"),
-        Column("ffm", "wind_speed", "m/s"),
-        Column("rrr24", "precipitation", "mm"),
+        Column("ffm", WIND, "m/s"),
+        Column("rrr24", RAIN, "mm"),
     ),
     utc=False,
     day="the table does not say when a day ends",
@@ -251,10 +253,10 @@ IRIMO_SYNOP = replace(
         "station_id data|date rrr24 t|ff",
     ),
     columns=(
-        Column("t", "temperature", "C"),
+        Column("t", TEMP, "C"),
         Column("td", "dew_point", "C"),
-        Column("ff", "wind_speed", "m/s"),
-        Column("rrr24", "precipitation", "mm", hours=24),
+        Column("ff", WIND, "m/s"),
+        Column("rrr24", RAIN, "mm", hours=24),
     ),
     day="",
     remark="IRIMO does not state the period of rrr, so by default rain is rrr24.",
@@ -273,13 +275,13 @@ WETTERDIENST = Source(
     has="value",
     long=("parameter", "value"),
     columns=(
-        Column("temperature_air_mean_(2m|200)", "temperature"),
+        Column("temperature_air_mean_(2m|200)", TEMP),
         Column("temperature_air_max_(2m|200)", "temperature_max"),
         Column("temperature_air_min_(2m|200)", "temperature_min"),
         Column("temperature_dew_point_mean_(2m|200)", "dew_point"),
-        Column("wind_speed", "wind_speed"),
+        Column(WIND, WIND),
         Column("wind_gust_max", "wind_gust"),
-        Column("precipitation_height", "precipitation"),
+        Column("precipitation_height", RAIN),
     ),
     day="the hours of a day are those of the service that reported it",
 )

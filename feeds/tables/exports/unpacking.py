@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ....domain.errors import InputError
-from ..headers import meaning_of
+from ....domain.variables import TEMPERATURE, VARIABLES
+from ..vocabulary import names_variable
 from .source import Block
 
 log = logging.getLogger(__name__)
 
 _DLY_LETTERS = 269
 _HOUR = pd.Timedelta(hours=1)
+# What verif's files call a variable, beyond the words in its entry.
 _VERIF_VARIABLES = {
-    "temperature": r"t|t2m?|(2 ?m )?(air )?temp\w*( 2 ?m)?",
-    "precipitation": r"(\w+ )?(precip|rain).*|rr\d*",
-    "wind_speed": r"(10 ?m )?wind( ?speed)?( 10 ?m)?|ws|ff",
+    TEMPERATURE.name: "t",
     "temperature_max": r"tmax|max\w* temp\w*",
     "temperature_min": r"tmin|min\w* temp\w*",
     "dew_point": r"td|dew ?point.*",
@@ -102,8 +102,9 @@ def runs_of_verif(block: Block) -> Block:
     cells = cells.drop(columns=["date", "hour", "unixtime", *summary], errors="ignore")
     unit = re.sub(r"\^\{?(o|\\circ)\}?|\\(degree|mathrm|text|,)|[${}]", "", said.get("units", ""))
     name = said.get("variable", "").lower().replace("_", " ")
-    known = (ours for ours, theirs in _VERIF_VARIABLES.items() if re.fullmatch(theirs, name))
-    if not (variable := next(known, meaning_of(name))) and name:
+    known = [ours for ours, theirs in _VERIF_VARIABLES.items() if re.fullmatch(theirs, name)]
+    known += [one.name for one in VARIABLES.values() if names_variable(name, one)]
+    if not (variable := next(iter(known), None)) and name:
         message = "%s says that it holds %r, which is taken as the variable that was asked for."
         log.warning(message, block.file, said["variable"][:60])
     return replace(
