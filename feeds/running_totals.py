@@ -28,8 +28,8 @@ def checked_totals(readings: Readings, source: str) -> Readings:
     if _never_fall(forecasts):
         log.warning(
             "%s: the amounts never fall from one step to the next, as if they were totals since "
-            "the start. If so, every period must begin at the start: correct the time bounds, "
-            "or a table's hours.",
+            "the start. If so, correct the time bounds, or give a table a column member_period "
+            "that equals lead_hours.",
             source,
         )
     keys = forecasts.index.to_frame(index=False)

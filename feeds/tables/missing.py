@@ -38,7 +38,9 @@ def doubtful_codes(
     """
     missing = np.zeros(len(written), bool)
     largest = variable.limits[1] / (4 if variable.is_total else 1)
-    for code in np.unique(written[np.isin(written, _DOUBTFUL)]):
+    # Gauges do report 99 mm, and one 99 of anything may be a slip, which is refused if impossible.
+    repeated = [99] if not variable.is_total and np.count_nonzero(written == 99) > 1 else []
+    for code in np.unique(written[np.isin(written, [*_DOUBTFUL, *repeated])]):
         rows = written == code
         first, count = int(rows.argmax()), int(rows.sum())
         place = f"line {table.lines[first]}: {column} is {code:g}"

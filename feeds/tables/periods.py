@@ -11,7 +11,7 @@ from ..notes import note
 from .durations import MAX_HOURS, durations, periods_in, read_hours
 from .remarks import periods_stated
 from .table import Table
-from .vocabulary import Side, any_word, is_about_another, own_words, plain
+from .vocabulary import Side, any_word, is_about_another, own_words, plain, side_of
 
 PERIOD_COLUMN = any_word(
     r"period duration interval time.?span acc(?:um\w*?)?(?:.?(?:h|hours))? دوره"
@@ -26,7 +26,7 @@ def periods_of(table: Table, columns: list[str], variable: Variable, side: Side)
     """
     if "hours" in table:
         return read_hours(table, "hours", 1)
-    if source := _column_of_periods(table, variable):
+    if source := _column_of_periods(table, variable, side):
         note(f"The totals' periods are those in the column {table.headers[source].title}.")
         return read_hours(table, source, 1, signed=True)
     stated = {
@@ -39,7 +39,10 @@ def periods_of(table: Table, columns: list[str], variable: Variable, side: Side)
         if one.side in (side, None)
     }
     if not stated:
-        return None
+        # A column for one side's periods shows that the other side's are the usual ones.
+        other = "forecasts" if side == "observations" else "observations"
+        apart = _column_of_periods(table, variable, other)
+        return np.full(len(table), variable.hours) if apart else None
     hours, source = next(iter(stated.items()))
     if len(stated) > 1 or hours % 1 or not 1 <= hours <= MAX_HOURS:
         periods = " and ".join(f"{hours:g} h" for hours in sorted(stated))
@@ -77,11 +80,12 @@ def check_is_daily(table: Table, columns: list[str], variable: Variable, side: S
         )
 
 
-def _column_of_periods(table: Table, variable: Variable) -> str | None:
+def _column_of_periods(table: Table, variable: Variable, side: Side) -> str | None:
     """A `period` that holds `train` and `test`, or years, is a label."""
     for name in table.columns:
         title = plain(table.headers[name].title)
-        if PERIOD_COLUMN.search(title) and not is_about_another(title, variable):
+        timed = PERIOD_COLUMN.search(title) and side_of(title) in (side, None)
+        if timed and not is_about_another(title, variable):
             hours = durations(table, name)
             if ((hours > 0) & (hours <= 24 * 31)).mean() > 0.5 and not _is_amount(title, variable):
                 return name

@@ -40,7 +40,7 @@ _LOCAL = any_word(r"local.(?:standard.|civil.|solar.)?times? (?:are|is|in).local
 _ABBREVIATIONS = {"Z": "UTC", "UTC": "UTC", "IRST": "+3:30", "IRDT": "+4:30", "CEST": "+2"}
 _ABBREVIATIONS |= {"EEST": "+3", "EDT": "-4", "MDT": "-6", "PDT": "-7", "JST": "+9", "KST": "+9"}
 _CODE = r"(?<![\d.])(-\d{1,6}(?:\.\d+)?|\d{2,7}(?:\.\d+)?)(?!\d)"
-_MISSING = r"(?:missing|no.?data|fill.?value|not available|مفقود)"
+_MISSING = r"(?:missing|no.?(?:data|report|obs\w*)|out of (?:service|order)|fail\w*|fill.?value|not available|مفقود)"
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,13 @@ def zones_stated(remarks: Sequence[Remark]) -> list[Statement[str]]:
 
 
 def missing_codes_stated(remarks: Sequence[Remark]) -> list[float]:
-    """From `missing = -9` and `777 means no data`. A count, as in `missing: 12`, is no code."""
+    """From `missing = -9` and `99 = out of service`. A count, as in `missing: 12`, is no code."""
     ways = (rf"{_MISSING}[^\d-]{{0,30}}{_CODE}", rf"{_CODE}[^\d,;]{{1,20}}{_MISSING}")
+    # A number that a remark has to explain is no measurement, whatever the explanation.
+    ways += (
+        rf"(?<![\w:+-]){_CODE} ?(?:=|means|denotes|indicates|marks) ?{LETTER}",
+        rf"code:? {_CODE}",
+    )
     return [
         float(code)
         for remark in remarks

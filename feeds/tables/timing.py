@@ -31,7 +31,9 @@ def says_when(column: str) -> bool:
     """True for a column that qualifies the rows' times, such as `run_hour` or `timezone`."""
     name = squeezed(column)
     parted = any(part.fullmatch(name) for part in _PARTS.values())
-    return bool(parted or ZONE_COLUMN.fullmatch(name) or PERIOD_COLUMN.fullmatch(column))
+    return bool(
+        parted or ZONE_COLUMN.fullmatch(name) or PERIOD_COLUMN.fullmatch(column.rpartition("_")[2])
+    )
 
 
 def run_and_lead(table: Table) -> tuple[Times, Integers]:

@@ -42,7 +42,7 @@ def read_values(
         what = variable.name if column == variable.name else f"{variable.name} in {column}"
         return (
             f"{what} is {said}, {end} the limit of {limit:g} {variable.unit}. "
-            f"{_remedy_for_impossible(table, column, written, units, variable)}{keep}"
+            f"{_remedy_for_impossible(table, column, written, row, units, variable)}{keep}"
         )
 
     if not (flaggable and table.options.impossible == "flag"):
@@ -71,7 +71,7 @@ def _written(table: "Table", column: str, variable: Variable) -> Floats:
 
 
 def _remedy_for_impossible(
-    table: "Table", column: str, written: Floats, units: Units, variable: Variable
+    table: "Table", column: str, written: Floats, row: int, units: Units, variable: Variable
 ) -> str:
     """Names the unit in which the whole column would be possible, unless one value stands alone."""
     known = np.unique(written[~np.isnan(written)]).clip(-1e99, 1e99)
@@ -81,6 +81,8 @@ def _remedy_for_impossible(
         lowest, highest = convert(known[[0, -1]], unit, variable)
         if variable.limits[0] <= lowest and highest <= variable.limits[1]:
             name = {"K": "kelvin", "F": "°F", "C": "°C"}.get(unit, unit)
+            if station := _lone_station(table, written, row):
+                return f"If station {station} alone reports in {name}, convert its values to {own}."
             title = table.headers[column].title
             alone = f"--column '{title}={title} ({unit})'"
             if units.grounds not in (ASSUMED, OPTION):
@@ -92,3 +94,13 @@ def _remedy_for_impossible(
             return f"{remedy}. If not, correct the value."
     cause = f"{variable.label} cannot be negative. " if known[0] < 0 == variable.limits[0] else ""
     return f"{cause}Correct the value, or leave the cell empty if it is missing."
+
+
+def _lone_station(table: "Table", written: Floats, row: int) -> str | None:
+    """The row's station, if nearly all of its values lie above nearly all of the others'."""
+    if "station" not in table:
+        return None
+    ids, known = table.ids(), ~np.isnan(written)
+    own, rest = written[known & (ids == ids[row])], written[known & (ids != ids[row])]
+    apart = min(len(own), len(rest)) >= 10 and np.quantile(own, 0.1) > np.quantile(rest, 0.9)
+    return ids[row] if apart else None

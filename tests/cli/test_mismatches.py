@@ -191,8 +191,10 @@ def test_running_totals_are_found_and_a_column_of_hours_makes_days_of_them(after
     true = pairs("precipitation", days=30, leads=(24, 48, 72))
     table = true.assign(**true.groupby(["station", "init_time"])[MEMBERS].cumsum())
     command = ["--variable", "precipitation", "--method", "emos"]
-    assert "hours that equals lead_hours" in aftercast("evaluate", save(table), *command).err
-    cured = aftercast("evaluate", save(table.assign(hours=table["lead_hours"])), *command)
+    assert (
+        "member_period that equals lead_hours" in aftercast("evaluate", save(table), *command).err
+    )
+    cured = aftercast("evaluate", save(table.assign(member_period=table["lead_hours"])), *command)
     assert "Warning" not in cured.err
     # The last runs' later days have no observation of 24 h.
     true.loc[true["init_time"] + true["lead_hours"] // 24 * DAY > "2023-04-01", "obs"] = np.nan
@@ -305,6 +307,11 @@ def test_status_has_the_problem_until_the_data_are_imported_again(aftercast, sav
         )
 
     assert "in knots" in problems()
+    settings = tmp_path / "project" / "aftercast.toml"
+    written = settings.read_text()
+    settings.write_text(re.sub(r"(?m)^(observations = .*) }", r'\1, units = "m/s" }', written))
+    assert "in knots" not in problems()
+    settings.write_text(written)
     assert "Warning" not in aftercast("import", path, *project, *advice(said)).err
     assert "average" not in problems()
     # Observations that come alone are set against the stored forecasts.

@@ -183,6 +183,22 @@ def test_a_stated_period_is_read(tmp_path, table, hours):
     assert [row[2] for row in observed(read(tmp_path, table, "precipitation"))] == hours
 
 
+def test_a_period_may_be_that_of_the_members_alone(tmp_path, caplog):
+    readings = read(tmp_path, pairs(1, "5,12", "obs,m1,member_period"), "precipitation")
+    assert (readings.forecasts.index[0][3], observed(readings)[0][2], caplog.text) == (12, 24, "")
+
+
+def test_a_repeated_99_is_no_wind(tmp_path, caplog):
+    assert len(values(read(tmp_path, reports(8, 99, 11, 99), units="knots"))) == 2
+    assert "99 (2 times), which was taken as a code" in caplog.text
+
+
+def test_one_station_in_another_unit_is_named(tmp_path):
+    table = reports(*range(10)) + reports(*range(60, 70)).replace("A,", "B,")
+    with pytest.raises(InputError, match="If station B alone reports in °F"):
+        read(tmp_path, table, "temperature")
+
+
 def test_periods_that_disagree_are_refused_until_a_column_gives_them(tmp_path):
     remark = "Daily totals; 6 h rain amounts\n"
     with pytest.raises(InputError, match=r"6 h and 24 h .* Add a column hours"):
@@ -213,7 +229,9 @@ def test_99_9_is_judged_by_its_company(tmp_path, caplog):
     assert len(values(read(tmp_path, reports(true, 3, true), "precipitation"))) == 3
 
 
-@pytest.mark.parametrize("remark", ["Missing values are coded -9", "# -9.0 = no data"])
+@pytest.mark.parametrize(
+    "remark", ["Missing values are coded -9", "# -9.0 = no data", "-9 = iced up"]
+)
 def test_a_remark_may_give_the_missing_code(tmp_path, remark):
     assert values(read(tmp_path, f"{remark}\n{reports(3, -9)}", "temperature")) == [3]
     assert values(read(tmp_path, f"Missing days: 12\n{reports(12)}", "temperature")) == [12]

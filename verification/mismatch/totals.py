@@ -28,7 +28,7 @@ def running_members(sides: Sides, _: Origin) -> Mismatch | None:
         f"The forecasts look like running totals since each run's start: they rise with the lead"
         f" {len(rising):,} times and fall {(steps < 0).sum():,} times, from a mean of"
         f" {means[first]:.2f} {unit} at {first} h to {means[last]:.2f} at {last} h.",
-        "If they are, add a column hours that equals lead_hours.",
+        "If they are, add a column member_period that equals lead_hours.",
     )
 
 
