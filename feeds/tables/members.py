@@ -251,13 +251,16 @@ def _like_forecasts(
     for name in [*known[:3], *columns]:
         with suppress(InputError):  # A column that is taken will be refused then.
             mean = typical_value(table, name, variable)
-            means[name] = np.sign(mean) * abs(mean) ** _POWERS[variable.support]
+            # Where no name vouches for the rest, an impossible column may be a broken member.
+            if known or variable.limits[0] <= mean <= variable.limits[1]:
+                means[name] = np.sign(mean) * abs(mean) ** _POWERS[variable.support]
     anchors = [
         means[name] for name in known[:3] or columns if not np.isnan(means.get(name, np.nan))
     ]
     if len(anchors) < (1 if known else 3):
         return columns
-    middle, reach = np.quantile(anchors, 0.5, method="lower"), _UNLIKE * variable.checks.error
+    middle = np.quantile(anchors, 0.5, method="lower")
+    reach = _UNLIKE * variable.checks.error * (1 + 2 / len(table) ** 0.5)  # A day's file scatters.
     return [name for name in columns if not abs(means.get(name, middle) - middle) > reach]
 
 

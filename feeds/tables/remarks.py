@@ -40,7 +40,7 @@ _LOCAL = any_word(r"local.(?:standard.|civil.|solar.)?times? (?:are|is|in).local
 _ABBREVIATIONS = {"Z": "UTC", "UTC": "UTC", "IRST": "+3:30", "IRDT": "+4:30", "CEST": "+2"}
 _ABBREVIATIONS |= {"EEST": "+3", "EDT": "-4", "MDT": "-6", "PDT": "-7", "JST": "+9", "KST": "+9"}
 _CODE = r"(?<![\d.])(-\d{1,6}(?:\.\d+)?|\d{2,7}(?:\.\d+)?)(?!\d)"
-_MISSING = r"(?:missing|no.?(?:data|report|obs\w*)|out of (?:service|order)|fail\w*|fill.?value|not available|مفقود)"
+_MISSING = r"(?:missing|no.?(?:data|report|obs\w*)|out of \w+|fail|fill.?value|not avail\w*|مفقود)"
 
 
 @dataclass(frozen=True)

@@ -187,7 +187,7 @@ def test_the_time_zone_that_is_advised_cures_local_times(read, step, zone):
     assert "Warning" not in read("temperature", model, obs, flags=["--time-zone", zone]).err
 
 
-def test_running_totals_are_found_and_a_column_of_hours_makes_days_of_them(aftercast, save):
+def test_running_totals_are_found_and_a_column_of_periods_makes_days_of_them(aftercast, save):
     true = pairs("precipitation", days=30, leads=(24, 48, 72))
     table = true.assign(**true.groupby(["station", "init_time"])[MEMBERS].cumsum())
     command = ["--variable", "precipitation", "--method", "emos"]
@@ -196,8 +196,6 @@ def test_running_totals_are_found_and_a_column_of_hours_makes_days_of_them(after
     )
     cured = aftercast("evaluate", save(table.assign(member_period=table["lead_hours"])), *command)
     assert "Warning" not in cured.err
-    # The last runs' later days have no observation of 24 h.
-    true.loc[true["init_time"] + true["lead_hours"] // 24 * DAY > "2023-04-01", "obs"] = np.nan
     assert cured.out == aftercast("evaluate", save(true), *command).out
 
 
@@ -309,7 +307,7 @@ def test_status_has_the_problem_until_the_data_are_imported_again(aftercast, sav
     assert "in knots" in problems()
     settings = tmp_path / "project" / "aftercast.toml"
     written = settings.read_text()
-    settings.write_text(re.sub(r"(?m)^(observations = .*) }", r'\1, units = "m/s" }', written))
+    settings.write_text(written.replace('/observations"', '/observations"\nunits = "m/s"'))
     assert "in knots" not in problems()
     settings.write_text(written)
     assert "Warning" not in aftercast("import", path, *project, *advice(said)).err

@@ -130,7 +130,9 @@ def test_a_run_outlives_the_reader_of_its_output(project):
         assert (run.end(), run.output) == (0, "")
 
 
-@pytest.mark.parametrize(("words", "status"), [("run", 1), ("report --month 2024-01", 0)])
+@pytest.mark.parametrize(
+    ("words", "status"), [("run --date 2024-03-01", 1), ("report --month 2024-01", 0)]
+)
 def test_a_command_opens_its_project_once(aftercast, project, monkeypatch, words, status):
     parse = Mock(wraps=tomllib.loads)
     monkeypatch.setattr(tomllib, "loads", parse)
