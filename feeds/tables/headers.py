@@ -22,7 +22,7 @@ _ALIASES = {
     "date": "تاریخ",
     "hour": "hourutc utchour hh hr ساعت localhour hourlocal",
     "hours": "periodhours",
-    "obs": "observation observations observed obsvalue measured measurement",
+    "obs": "observation observations observed obsvalue measured",
     "member": "ensemblemember realization realisation number",
     "value": "مقدار",
     "variable": "parameter",

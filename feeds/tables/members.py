@@ -33,7 +33,7 @@ _LABEL = re.compile(
     |(wmo|national|local)?(station|site)\w*|province|state|country|county|city|district
     |(climate)?(zone|region|group|cluster|class)(id|name|code)?
     |basin|network|type|category|source|method|system|origin|version|season|week|doy|dayofyear
-    |comments?|notes?|remarks?|status|\w*(flag|quality)|qc\w*|weight|count|nmembers
+    |comments?|notes?|remarks?|status|\w*(flag|quality)|qc\w*|weight|count|resolution|nmembers
     |\w*(latitude|longitude|elevation|altitude|height|orography)\w*|(grid|model)(lat|lon|elev)""",
     re.VERBOSE,
 )
@@ -59,7 +59,7 @@ _MODEL = any_word(
     " graphcast gencast pangu fourcastnet"
 )
 _LEVELS = re.compile(r"(?<!\d)(1000|925|850|700|500|300|250|200)(?!\d)")
-_PERCENTILE = re.compile(r"(?<![a-z])p_?(\d?[05]|[6-9]\d)$")
+_PERCENTILE = re.compile(r"(?<![a-z\d])p_?(\d?[05]|[6-9]\d)$")
 _COUNTER = re.compile(r"\d+")
 # A column is unlike a forecast if its mean is off by this many of a forecast's usual errors.
 _UNLIKE = 3
@@ -145,7 +145,7 @@ def _by_rule(
     # A series may have a column that is empty or mistyped; it is then refused, and not dropped.
     numeric = {stems.get(name, name) for name in columns if shares[name] >= 0.5}
     columns = [name for name in columns if stems.get(name, name) in numeric]
-    columns = [name for name in columns if name in stems or not _is_label(table, name)]
+    columns = [name for name in columns if name in stems or not is_label(table, name)]
     possible = _possible(columns, stems, variable)
     if not possible:
         return _only_series(table, columns, stems, variable)
@@ -156,7 +156,8 @@ def _by_rule(
     ]
     unknown = [name for name in possible if name not in known]
     in_series = [name for name in possible if name in stems]
-    if len(in_series) <= len(possible) / 2 and not set(in_series) & set(known):
+    counted = [name for name in in_series if name in known and not _MODEL.search(plain(name))]
+    if len(in_series) <= len(possible) / 2 and not counted:
         stems = {}  # Among ysu, myj, mynn2 and mynn3, the last two are no series.
     if any(name in stems for name in possible):
         unknown = [name for name in unknown if name in stems]
@@ -276,7 +277,7 @@ def _pattern_of(name: str) -> str:
     return re.sub(r"\d+(?!.*\d)", "[0-9]*", name)
 
 
-def _is_label(table: Table, column: str) -> bool:
+def is_label(table: Table, column: str) -> bool:
     """True for a number that differs between stations but never changes at any."""
     cells, stations = table.cells[column], table.cells["station"]
     if not 1 < len(cells.unique()) <= len(stations.unique()) <= len(table) / 10:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...domain.arrays import Integers
+from ...domain.arrays import Floats, Integers
 from ...domain.errors import InputError
 from ...domain.variables import Variable
 from ..notes import note
@@ -17,6 +17,7 @@ PERIOD_COLUMN = any_word(
     r"period duration interval time.?span acc(?:um\w*?)?(?:.?(?:h|hours))? دوره"
 )
 _USUAL_HOURS = "1|3|6|12|24|01|03|06"
+_REPORTED_HOURS = (1, 2, *range(3, 24 * 31, 3))
 
 
 def periods_of(table: Table, columns: list[str], variable: Variable, side: Side) -> Integers | None:
@@ -81,15 +82,23 @@ def check_is_daily(table: Table, columns: list[str], variable: Variable, side: S
 
 
 def _column_of_periods(table: Table, variable: Variable, side: Side) -> str | None:
-    """A `period` that holds `train` and `test`, or years, is a label."""
     for name in table.columns:
         title = plain(table.headers[name].title)
         timed = PERIOD_COLUMN.search(title) and side_of(title) in (side, None)
-        if timed and not is_about_another(title, variable):
-            hours = durations(table, name)
-            if ((hours > 0) & (hours <= 24 * 31)).mean() > 0.5 and not _is_amount(title, variable):
-                return name
+        other = is_about_another(title, variable) or _is_amount(title, variable)
+        if timed and not other and _are_periods(durations(table, name), title):
+            return name
     return None
+
+
+def _are_periods(hours: Floats, title: str) -> bool:
+    """False for labels (`train`, years, or 1, 2, 3), a return period, and how long it rained."""
+    known = np.unique(hours[~np.isnan(hours)])
+    if "return" in title or (len(known) > 1 and (known == 1 + np.arange(len(known))).all()):
+        return False
+    if "duration" in title and not np.isin(known, _REPORTED_HOURS).all() and len(known) > 1:
+        return False
+    return len(hours) > 0 and ((hours > 0) & (hours <= 24 * 31)).mean() > 0.5
 
 
 def _is_amount(title: str, variable: Variable) -> bool:

@@ -19,11 +19,15 @@ from .zones import ZONE_COLUMN
 
 HOUR = np.timedelta64(1, "h")
 
-_OF_RUN = "init|initial|initiali[sz]ation|run|base|reference|ref|issue|start"
+_OF_RUN = "init|initial|initiali[sz]ation|run|issue"
+_PART = "(date|day|time|hour|hr|h|hh)"
 # The columns that may give a time's date, or its hour, beside the one with its standard name.
+# Alone, `base`, `ref` and `target` are as likely to hold values.
 _PARTS = {
-    "init_time": re.compile(rf"({_OF_RUN})(date|day|time|hour|hr|h|hh)?(utc|z)?|cycle(hour|utc)?"),
-    "valid_time": re.compile(r"(valid|validity|target)(date|day|time|hour|hr|h|hh)?(utc|z)?"),
+    "init_time": re.compile(
+        rf"(({_OF_RUN}){_PART}?|(base|reference|ref|start){_PART})(utc|z)?|cycle(hour|utc)?"
+    ),
+    "valid_time": re.compile(rf"((valid|validity){_PART}?|target{_PART})(utc|z)?"),
 }
 
 
@@ -175,6 +179,8 @@ def _with_whole_times(table: Table) -> Table:
 def _with_shared_hour(table: Table, dates: list[str], clock: str) -> Table:
     """A plain `hour` goes with the dates, unless it follows the lead, as the valid hour does."""
     hours = _hours_of_day(table, clock)
+    if (hours > 24).any() and ":" in str(table.cells[dates[0]].iloc[0]):
+        return table.without(clock)  # It repeats the lead.
     if dates[0] == "init_time" and "lead_hours" in table:
         of_run = (hours - _leads(table)) % 24
         timed = ":" in str(table.cells["init_time"].iloc[0])
@@ -183,6 +189,14 @@ def _with_shared_hour(table: Table, dates: list[str], clock: str) -> Table:
             run = table.with_column(clock, clocks[np.nan_to_num(of_run).astype(int)])
             table = table.with_column("init_time", _joined(run, "init_time", clock))
             dates = dates[1:]
+        elif timed and (hours % 6).any():
+            return table.without(clock)  # No run starts then, so midnight is meant.
+        elif hours.any() and not of_run.any():
+            title = table.headers[clock].title
+            table.warn(
+                f"{title} was taken as the hour at which each run starts. If it is the hour at "
+                f"which a run of 00 UTC holds, pass --column '{title}='."
+            )
     for column in dates:
         note(f"The hour of {table.headers[column].title} is in {table.headers[clock].title}.")
         table = table.with_column(column, _joined(table, column, clock))
@@ -224,7 +238,8 @@ def _leads(table: Table) -> Integers:
 
 
 def _is_time_of_day(table: Table, column: str) -> bool:
-    pattern = r"\d{1,4}(:|(\.0+)?$| ?(z|utc|h)$| ?[ap]m)"
+    """False for a count such as a model's cycle 47, or a lead of 48."""
+    pattern = r"(?!(2[5-9]|[3-9]\d)(?!\d))\d{1,4}(:|(\.0+)?$| ?(z|utc|h)$| ?[ap]m)"
     return re.match(pattern, _first_cell(table, column)) is not None
 
 

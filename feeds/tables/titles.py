@@ -3,9 +3,10 @@
 import re
 
 from ...domain.units import is_unit
-from ...domain.variables import Variable
+from ...domain.variables import VARIABLES, Variable
 from .durations import without_periods
 from .headers import Header, meaning_of, previous_in_series
+from .members import is_label
 from .table import Table
 from .vocabulary import OBSERVED, any_word, names_variable, own_words, plain
 
@@ -22,6 +23,7 @@ def with_standard_title(table: Table, variable: Variable) -> Table:
         if meaning_of(name) is None and (header := _header_for(table.headers[name], variable))
         if (previous_in_series(name) or "?") not in table
         if header.name not in table and ("value" not in table or header.name == "obs")
+        if names_variable(plain(header.title), variable) or _may_be_observed(table, name)
     }
     preferred = (
         {name: one for name, one in found.items() if one.name == "obs"}
@@ -29,6 +31,16 @@ def with_standard_title(table: Table, variable: Variable) -> Table:
         or found
     )
     return table.renamed(*preferred.popitem()) if len(preferred) == 1 else table
+
+
+def _may_be_observed(table: Table, column: str) -> bool:
+    """A column such as `gauge` or `synop` may instead describe the station or the report."""
+    has_forecasts = any(name in table for name in ("init_time", "lead_hours", "model"))
+    if not has_forecasts and any(name in table for name in ("value", *VARIABLES)):
+        return False
+    return table.share_of_numbers(column) != 0 and not (
+        "station" in table and is_label(table, column)
+    )
 
 
 def _header_for(header: Header, variable: Variable) -> Header | None:

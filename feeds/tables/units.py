@@ -16,7 +16,7 @@ from ...domain.variables import Variable
 from ..notes import note
 from .durations import without_periods
 from .remarks import units_stated
-from .vocabulary import UNIT_WORD, Side, is_about_another, plain, side_of
+from .vocabulary import UNIT_WORD, Side, is_about_another, names_variable, plain, side_of
 
 if TYPE_CHECKING:
     from .table import Table
@@ -130,6 +130,7 @@ def _column_of_units(table: "Table", variable: Variable, side: Side) -> str | No
         for name in table.columns
         if UNIT_WORD.search(title := plain(table.headers[name].title) + " " + name)
         if not is_about_another(title, variable) and side_of(title) in (side, None)
+        if not re.search(r"depth|level|(\b|_)id\b", title) or names_variable(title, variable)
         if name == "units" or any(is_unit(cell, variable) for cell in table.distinct(name)[1][:50])
     ]
     return min(fitting, key=lambda name: name == "units", default=None)

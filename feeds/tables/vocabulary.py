@@ -17,8 +17,8 @@ def any_word(words: str) -> re.Pattern[str]:
 
 
 OBSERVED = any_word(
-    r"obs observ\w*? measure[dm]?(?:ents?)? actuals? truth gauges? reported synop metar"
-    r" مشاهد\w*? دیدبانی"
+    r"obs observ(?:ed|ations?|ational) measure[dm]?(?:ents?)? actuals? truth gauges?"
+    r" reported synop metar مشاهد\w*? دیدبانی"
 )
 UNIT_WORD = any_word("units? uom واحد")
 _FORECAST = any_word(r"forecasts? fcst? members? models? ensembles? reanalysis پیش.?بینی مدل")
@@ -29,10 +29,10 @@ _OTHER_QUANTITY = any_word(
     r" (?:dew.?point|wet.?bulb|soil|skin|sea|surface|apparent)(?:.?temp(?:erature)?)?"
     r" td dewp dpt d2m 2d tsk skt sst t[xn] tm(?:ax|in) m[xn]2t"
     r" (?:rel(?:ative)?.?)?hum(?:idity)? rh q2 tcwv pwat [thml]cc clct cloud(?:s|iness|.?cover)?"
-    r" pres(?:sure)? m?slp? pmsl psfc sp qnh gh hgt geopotential cape cin blh pblh? vis(?:ibility)?"
-    r" (?:solar|rad(?:iation)?|ssrd?|strd?|sunshine) snow(?:fall|.?depth)? evap(?:oration)?"
+    r" pres(?:sure)? m?slp? pmsl psfc sp qnh gh hgt geopotential cape cin blh pblh vis(?:ibility)?"
+    r" (?:solar|radiation|ssrd?|strd?|sunshine) snow(?:fall|.?depth)? evap(?:oration)?"
     r" (?:lat|lon)(?:g?itude)? elev(?:ation)? alt(?:itude)? height oro(?:g|graphy)? slope aspect"
-    r" dist(?:ance)? resolution grid.?spacing رطوبت فشار ارتفاع جهت.?باد"
+    r" dist(?:ance)? grid.?spacing رطوبت فشار ارتفاع جهت.?باد"
 )
 
 

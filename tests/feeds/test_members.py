@@ -82,6 +82,11 @@ def test_named_models_are_told_from_the_rest(tmp_path, others):
         "wrf_9km wrf_27km",
         "r1i1p1f1 r2i1p1f1",
         "m199 m200 m201",
+        "base new old",
+        "gfs_0p25 gfs_0p50",
+        "wrf_ysu wrf_myj wrf_mynn2 wrf_mynn3",
+        "wrf_pbl1 wrf_pbl2 wrf_rad1 wrf_rad2",
+        "wrf_high_resolution wrf_low_resolution",
     ],
 )
 def test_a_clean_ensemble_gets_no_warning(tmp_path, caplog, titles):

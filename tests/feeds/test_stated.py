@@ -59,6 +59,9 @@ def options_in(advice):
         ("Rainfall (cm)", "precipitation", 100),
         ("Rainfall in Rasht; height in m", "precipitation", 10),
         ("Precipitation (mm), snow depth (cm)", "precipitation", 10),
+        ("Wind at 10 m above ground in 0.1 m/s", "wind_speed", 1),
+        ("Mehrabad airport, knots", "wind_speed", 10 * KNOT),
+        ("Rain over 24 h in 0.1 mm with -1 for trace", "precipitation", 1),
         ("# units: in", "precipitation", 254),
         ("واحد: knots", "wind_speed", 10 * KNOT),
     ],
@@ -329,12 +332,13 @@ def test_a_run_that_may_be_local_gets_a_warning_whose_remedy_works(tmp_path, cap
         "station,time,timezone,value\nA,2020-01-01T12:00Z,Asia/Tehran,1",
         "# Times are local (UTC+03:30)\nstation,time,value\nA,2020-01-01 15:30,1",
         "Time zone: Asia/Tehran\nstation,time,value\nA,2020-01-01 15:30,1",
+        "UTC offset: +03:30\nstation,time,value\nA,2020-01-01 15:30,1",
         "Times in UTC; local time is UTC+3:30\nstation,time,value\nA,2020-01-01 12:00,1",
         "station,time,hour,value\nA,2020-01-01,12,1",
         "station,date,HH,value\nA,2020-01-01 00:00:00,12.0,1",
         "station,date,value\nA,2020010112,1",
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_reports_zone_and_hour_may_be_given_apart(tmp_path, caplog, table):
     assert {row[1] for row in observed(read(tmp_path, table))} == {"2020-01-01 12:00"}
@@ -354,3 +358,115 @@ def test_local_times_in_no_known_zone_are_refused_until_it_is_given(tmp_path, ta
     with pytest.raises(InputError, match="--time-zone Asia/Tehran"):
         read(tmp_path, table)
     assert observed(read(tmp_path, table, time_zone="Asia/Tehran"))[0][1] == "2020-01-01 12:00"
+
+
+@pytest.mark.parametrize(
+    ("variable", "remark"),
+    [
+        ("precipitation", "Rain gauge resolution 0.1 mm"),
+        ("precipitation", "Precipitation (mm), precision 0.1 mm"),
+        ("precipitation", "Rainfall to the nearest 0.1 mm"),
+        ("precipitation", "Rainfall (0.1 mm resolution)"),
+        ("precipitation", "T = trace (<0.1 mm)"),
+        ("precipitation", "Rainfall, Fort Wayne, IN"),
+        ("precipitation", "Rain gauge at 1191, m a.s.l."),
+        ("precipitation", "Rainfall totals for 30 days in January"),
+        ("precipitation", "Training period 40 days"),
+        ("precipitation", "Rainfall read at 06h UTC"),
+        ("precipitation", "Rainfall in the 1990s"),
+        ("precipitation", "Precipitation at +48h"),
+        ("precipitation", "Daily precipitation summed from 6-hourly reports"),
+        ("precipitation", "Rain gauge logged every 10 minutes"),
+        ("temperature", "Temperature records: F. Rezaei"),
+        ("temperature", "Prepared by Kelvin Wong"),
+        ("temperature", "Temperature (K - 273.15)"),
+        ("temperature", "Sensor accuracy 0.1 °C"),
+        ("temperature", "All times UTC. Local time is UTC+03:30"),
+        ("temperature", "Time zone: Asia/Tehran\n# All times are in UTC"),
+        ("temperature", "Time zone: Coordinated Universal Time"),
+        ("temperature", "Export date: 2020-03-01 10:00 CET"),
+        ("temperature", "Observed at 12 UTC (15:30 local time)"),
+        ("temperature", "Times: see MET Office"),
+        ("temperature", "LST and air temperature"),
+        ("wind_speed", "Station: Knots Landing"),
+        ("wind_speed", "Multiply by 1.94 for knots"),
+        ("wind_speed", "Calm is below 0.1 m/s"),
+        ("wind_speed", "Station code: 55"),
+        ("wind_speed", "Missing days: 55"),
+    ],
+)
+def test_an_innocent_remark_changes_nothing(tmp_path, caplog, variable, remark):
+    plain = observed(read(tmp_path, reports(55), variable))
+    assert observed(read(tmp_path, f"# {remark}\n{reports(55)}", variable)) == plain
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("rain_duration", (0, 5)),
+        ("duration_min", (45, 130)),
+        ("period", (1, 2)),
+        ("return_period", (2, 5)),
+        ("depth_unit", ("cm", "cm")),
+        ("gauge", (7, 7)),
+        ("synop", (40754, 40754)),
+        ("observer", ("Ali", "Sara")),
+        ("measurement", (1, 2)),
+    ],
+)
+def test_an_innocent_column_changes_nothing(tmp_path, header, cells):
+    table = reports(*(f"10,{cell}" for cell in cells), header=f"rain,{header}")
+    assert [row[2:] for row in observed(read(tmp_path, table, "precipitation"))] == [(24, 10)] * 2
+
+
+@pytest.mark.parametrize(
+    ("remark", "hours"),
+    [
+        ("Six-hourly rainfall", 6),
+        ("Rain, 12 h", 12),
+        ("Rain over 2 days", 48),
+        ("12 h totals ending at 06h UTC", 12),
+    ],
+)
+def test_a_period_is_told_from_other_lengths_of_time(tmp_path, remark, hours):
+    assert observed(read(tmp_path, f"# {remark}\n{reports(1)}", "precipitation"))[0][2] == hours
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "Time zone: IST",
+        "Times are BST",
+        "Times are local with summer time",
+        "Local time (add 5 h to get UTC)",
+        "Times are local; runs start at 00 UTC",
+        "Times are in UTC\n# Dates are in local time",
+    ],
+)
+def test_a_zone_in_doubt_is_refused_until_it_is_given(tmp_path, remark):
+    table = f"# {remark}\nstation,time,value\nA,2020-01-01 15:30,1"
+    with pytest.raises(InputError, match="--time-zone"):
+        read(tmp_path, table)
+    assert observed(read(tmp_path, table, time_zone="+03:30"))[0][1] == "2020-01-01 12:00"
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("lead,ref", "48,11"),
+        ("lead,cycle", "48,47"),
+        ("lead,hour", "48,9"),
+        ("valid_time,hour", "2020-03-03T00:00Z,48"),
+    ],
+)
+def test_a_run_at_midnight_is_not_moved_by_another_column(tmp_path, header, cells):
+    table = f"station,init_time,{header},m1\nA,2020-03-01T00:00Z,{cells},1"
+    assert start(read(tmp_path, table)) == ("03-01 00:00", 48)
+
+
+def test_an_hour_that_may_be_the_valid_hour_gets_a_warning_whose_remedy_works(tmp_path, caplog):
+    table = "station,init_date,hour,lead_hours,m1\nA,2020-03-01,6,30,1"
+    assert start(read(tmp_path, table)) == ("03-01 06:00", 30)
+    advice = options_in(re.search(r"pass (--column '.*')", caplog.text)[1])
+    assert start(read(tmp_path, table, **advice)) == ("03-01 00:00", 30)
