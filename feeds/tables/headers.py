@@ -1,7 +1,7 @@
 """What the columns of a table are called, and what each name means."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -71,8 +71,7 @@ def headers_of(cells: Sequence[str], new_titles: Mapping[str, str]) -> list[Head
     # In ws1 to ws20, ws10 is a member, and not the wind at 10 m.
     titles = {title.lower() for title, _ in parts}
     meanings = [
-        (None, 0) if previous_in_series(title) in titles else _ranked_meaning(title)
-        for title, _ in parts
+        (None, 0) if is_in_series(title, titles) else _ranked_meaning(title) for title, _ in parts
     ]
     meanings = [
         (name, rank if title is None else -1) if title != "" else (None, 0)
@@ -100,9 +99,16 @@ def new_title(cell: str, new_titles: Mapping[str, str]) -> str | None:
     )
 
 
-def previous_in_series(title: str) -> str | None:
-    numbered = re.fullmatch(r"(\D+)(\d{1,4})", title.lower())
-    return numbered and f"{numbered[1]}{int(numbered[2]) - 1}"
+def is_in_series(title: str, titles: Container[str]) -> bool:
+    """True for ws10 beside ws9, ws09 or ws11. The `titles` are in lower case."""
+    if not (numbered := re.fullmatch(r"(\D+)(\d{1,4})", title.lower())):
+        return False
+    stem, digits = numbered.groups()
+    return any(
+        f"{stem}{int(digits) + step:0{width}}" in titles
+        for step in (-1, 1)
+        for width in (1, len(digits))
+    )
 
 
 def _renamed(cell: str, new: str | None) -> tuple[str, str]:

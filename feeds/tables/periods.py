@@ -9,6 +9,7 @@ from ...domain.errors import InputError
 from ...domain.variables import Variable
 from ..notes import note
 from .durations import MAX_HOURS, durations, periods_in, read_hours
+from .headers import is_in_series
 from .remarks import periods_stated
 from .table import Table
 from .vocabulary import Side, any_word, is_about_another, own_words, plain, side_of
@@ -16,6 +17,7 @@ from .vocabulary import Side, any_word, is_about_another, own_words, plain, side
 PERIOD_COLUMN = any_word(
     r"period duration interval time.?span acc(?:um\w*?)?(?:.?(?:h|hours))? دوره"
 )
+_NO_TOTALS = any_word("return train(?:ing)? sampling start begin end from to id lower upper")
 _USUAL_HOURS = "1|3|6|12|24|01|03|06"
 _REPORTED_HOURS = (1, 2, *range(3, 24 * 31, 3))
 
@@ -61,7 +63,7 @@ def periods_in_header(table: Table, column: str, variable: Variable) -> set[floa
     header = table.headers[column]
     title = plain(header.title)
     suffixed = re.fullmatch(rf"(?:{own_words(variable).pattern})_?({_USUAL_HOURS})", title)
-    if suffixed and f"{title[: suffixed.start(1)]}2" not in table:
+    if suffixed and not is_in_series(column, table):
         return {float(suffixed[1])}
     units = table.distinct("units")[1][:50] if "units" in table else []
     # In `gfs_48h` the hours are those of a lead.
@@ -94,7 +96,7 @@ def _column_of_periods(table: Table, variable: Variable, side: Side) -> str | No
 def _are_periods(hours: Floats, title: str) -> bool:
     """False for labels (`train`, years, or 1, 2, 3), a return period, and how long it rained."""
     known = np.unique(hours[~np.isnan(hours)])
-    if "return" in title or (len(known) > 1 and (known == 1 + np.arange(len(known))).all()):
+    if _NO_TOTALS.search(title) or (len(known) > 1 and (np.diff(known) == 1).all()):
         return False
     if "duration" in title and not np.isin(known, _REPORTED_HOURS).all() and len(known) > 1:
         return False

@@ -118,7 +118,7 @@ def zones_stated(remarks: Sequence[Remark]) -> list[Statement[str]]:
 
     Beside a remark that the times are in UTC, another zone is only that of the station.
     """
-    found, in_utc = [], False
+    found, in_utc = [], None
     for remark in remarks:
         text = _RUNS_IN_UTC.sub(" ", _SAVED_AT.sub(" ", as_ascii(remark.text)))
         text = re.sub(r"(?i)(utc|gmt).offset[ :=,]*(?=[+-]\d)", "offset UTC", text)
@@ -126,7 +126,7 @@ def zones_stated(remarks: Sequence[Remark]) -> list[Statement[str]]:
         if not (local or _ABOUT_TIME.search(text.lower())):
             continue
         if utc := _UTC.search(text):
-            in_utc |= not utc["clock"]
+            in_utc = in_utc if utc["clock"] else remark
             if not _ARE_LOCAL.search(text):
                 continue
         names = _ZONE.findall(text) or re.findall(r"\w+T\b(?! (?!Time)[A-Z][a-z])", text)
@@ -134,15 +134,14 @@ def zones_stated(remarks: Sequence[Remark]) -> list[Statement[str]]:
         if zones or local or _NAMED_ZONE.search(text):
             found.append(Statement(zones[0] if zones else "local", remark))
     if in_utc:
-        return [
-            Statement("local", one.remark) for one in found if _ARE_LOCAL.search(one.remark.text)
-        ]
+        contrary = (one.remark for one in found if _ARE_LOCAL.search(one.remark.text))
+        return [Statement("local", remark) for remark in contrary] or [Statement("UTC", in_utc)]
     return [one for one in found if one.value != "local"] or found
 
 
 def missing_codes_stated(remarks: Sequence[Remark]) -> list[float]:
     """From `missing = -9` and `99 = out of service`. A count, as in `missing: 12`, is no code."""
-    ways = (rf"{_MISSING}[^\d;-]{{0,30}}{_CODE}", rf"{_CODE}[^\d,;]{{1,20}}{_MISSING}")
+    ways = (rf"{_MISSING}[^\d;-]{{0,30}}(?<! at ){_CODE}", rf"{_CODE}[^\d,;]{{1,20}}{_MISSING}")
     # A number that a remark has to explain is no measurement, whatever the explanation.
     ways += (
         rf"(?<![\w:+-]){_CODE} ?(?:=|means|denotes|indicates|marks) ?{LETTER}",

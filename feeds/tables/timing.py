@@ -239,8 +239,9 @@ def _leads(table: Table) -> Integers:
 
 def _is_time_of_day(table: Table, column: str) -> bool:
     """False for a count such as a model's cycle 47, or a lead of 48."""
-    pattern = r"(?!(2[5-9]|[3-9]\d)(?!\d))\d{1,4}(:|(\.0+)?$| ?(z|utc|h)$| ?[ap]m)"
-    return re.match(pattern, _first_cell(table, column)) is not None
+    if not re.match(r"\d{1,4}(:|(\.0+)?$| ?(z|utc|h)$| ?[ap]m)", _first_cell(table, column)):
+        return False
+    return not all(re.fullmatch(r"2[5-9]|[3-9]\d", cell) for cell in table.distinct(column)[1])
 
 
 def _is_dated(table: Table, column: str) -> bool:

@@ -5,7 +5,7 @@ import re
 from ...domain.units import is_unit
 from ...domain.variables import VARIABLES, Variable
 from .durations import without_periods
-from .headers import Header, meaning_of, previous_in_series
+from .headers import Header, is_in_series, meaning_of
 from .members import is_label
 from .table import Table
 from .vocabulary import OBSERVED, any_word, names_variable, own_words, plain
@@ -21,7 +21,7 @@ def with_standard_title(table: Table, variable: Variable) -> Table:
         name: header
         for name in table.columns
         if meaning_of(name) is None and (header := _header_for(table.headers[name], variable))
-        if (previous_in_series(name) or "?") not in table
+        if not is_in_series(name, table)
         if header.name not in table and ("value" not in table or header.name == "obs")
         if names_variable(plain(header.title), variable) or _may_be_observed(table, name)
     }

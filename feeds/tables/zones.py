@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .table import Table
 
 ZONE_COLUMN = re.compile(r"timezone\w*|tz(name|id|offset)?|(utc|gmt)offset\w*|منطقهزمانی")
+_LOCAL_TITLE = re.compile(r"(?i)local|lst$")
 _FORMAT = re.compile(r"(?i)yy|hh|iso|utc|jalali|شمسی")
 
 
@@ -29,10 +30,16 @@ def zones_of(table: "Table", column: str, *, in_utc: bool) -> tuple[Integers, li
     if zone := _in_header(table, column):
         return np.zeros(len(table), np.int64), [zone]
     source = next((name for name in table.columns if ZONE_COLUMN.fullmatch(squeezed(name))), None)
-    if source and not in_utc:
+    if source and not in_utc and not _is_remarked_as_utc(table, column):
         return _in_column(table, source)
     zone = UTC if in_utc else _of_table(table, column)
     return np.zeros(len(table), np.int64), [zone]
+
+
+def _is_remarked_as_utc(table: "Table", column: str) -> bool:
+    """Then a column of zones only describes the stations."""
+    stated = [one.value for one in zones_stated(table.remarks)]
+    return stated == ["UTC"] and not _LOCAL_TITLE.search(table.headers[column].title)
 
 
 def _in_header(table: "Table", column: str) -> tzinfo | None:
@@ -71,7 +78,7 @@ def _zone_or_offset(cell: str) -> str | None:
 
 def _of_table(table: "Table", column: str) -> tzinfo:
     header, given = table.headers[column], table.options.time_zone
-    stated = zones_stated(table.remarks)
+    stated = [one for one in zones_stated(table.remarks) if one.value != "UTC"]
     if given:
         return zone_named(given)
     if stated and stated[0].value != "local":
@@ -81,7 +88,7 @@ def _of_table(table: "Table", column: str) -> tzinfo:
         doubt = str(stated[0].remark)
     elif header.note and not _FORMAT.search(header.note):
         doubt = f"the header says that {column} is in {header.note!r}"
-    elif re.search(r"(?i)local|lst$", header.title):
+    elif _LOCAL_TITLE.search(header.title):
         doubt = f"the header {header.title} speaks of local time"
     else:
         return UTC

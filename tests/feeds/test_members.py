@@ -98,6 +98,21 @@ def test_a_members_number_is_no_height(tmp_path):
     assert members(read(tmp_path, wide("ws8 ws9 ws10 ws11"))) == {"ws8", "ws9", "ws10", "ws11"}
 
 
+@pytest.mark.parametrize(
+    ("variable", "titles"),
+    [
+        ("wind_speed", "ws_08 ws_09 ws_10"),
+        ("precipitation", "tp01 tp02 tp03"),
+        ("precipitation", "tp0 tp1"),
+        ("precipitation", "rain_11 rain_12"),
+    ],
+)
+def test_a_members_number_is_no_height_or_period_however_it_is_counted(tmp_path, variable, titles):
+    readings = read(tmp_path, wide(f"obs {titles}"), variable)
+    assert members(readings) == set(titles.split())
+    assert observed(readings)[0][2] == (24 if variable == "precipitation" else 0)
+
+
 def test_an_unknown_name_beside_a_series_is_left_out(tmp_path, caplog):
     assert members(read(tmp_path, wide("m1 m2 foo"))) == {"m1", "m2"}
     assert "not taken as members: foo." in caplog.text

@@ -332,13 +332,14 @@ def test_a_run_that_may_be_local_gets_a_warning_whose_remedy_works(tmp_path, cap
         "station,time,timezone,value\nA,2020-01-01T12:00Z,Asia/Tehran,1",
         "# Times are local (UTC+03:30)\nstation,time,value\nA,2020-01-01 15:30,1",
         "Time zone: Asia/Tehran\nstation,time,value\nA,2020-01-01 15:30,1",
+        "# Times in UTC\nstation,time,timezone,value\nA,2020-01-01 12:00,Asia/Tehran,1",
         "UTC offset: +03:30\nstation,time,value\nA,2020-01-01 15:30,1",
         "Times in UTC; local time is UTC+3:30\nstation,time,value\nA,2020-01-01 12:00,1",
         "station,time,hour,value\nA,2020-01-01,12,1",
         "station,date,HH,value\nA,2020-01-01 00:00:00,12.0,1",
         "station,date,value\nA,2020010112,1",
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_reports_zone_and_hour_may_be_given_apart(tmp_path, caplog, table):
     assert {row[1] for row in observed(read(tmp_path, table))} == {"2020-01-01 12:00"}
@@ -407,6 +408,9 @@ def test_an_innocent_remark_changes_nothing(tmp_path, caplog, variable, remark):
         ("rain_duration", (0, 5)),
         ("duration_min", (45, 130)),
         ("period", (1, 2)),
+        ("period", (7, 8)),
+        ("period_end", ("06:00", "06:00")),
+        ("sampling_interval_min", (10, 10)),
         ("return_period", (2, 5)),
         ("depth_unit", ("cm", "cm")),
         ("gauge", (7, 7)),
