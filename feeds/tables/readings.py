@@ -1,5 +1,6 @@
 """Turns a table of pairs, forecasts or observations into rows of readings."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -100,7 +101,8 @@ def _observations(table: Table, variable: Variable, ids: Texts) -> Rows:
     others = [name for name in table.columns if meaning_of(name) is None]
     numbered = [name for name in others if may_be_member(name) and name[-1].isdigit()]
     held = variable.name in table or "value" in table
-    if "member" in table or (len(numbered) > 1 and (not held or are_named_as_members(numbered))):
+    members = [name for name in numbered if not held or re.search(r"mem|ens|^m\d", name)]
+    if "member" in table or len(members) > 1:
         _refuse_forecasts_without_runs(table)
     column = table.first_of("value", "obs", variable.name)
     times = time_of_reports(table)

@@ -205,3 +205,10 @@ def test_a_renamed_column_displaces_one_of_that_name(tmp_path):
 def test_the_order_of_the_columns_does_not_matter(tmp_path_factory, titles):
     readings = read(tmp_path_factory.getbasetemp(), wide(" ".join(titles)), "temperature")
     assert members(readings) == {"ctrl", "m1", "m2", "m3"}
+
+
+def test_members_with_no_run_are_never_observations(tmp_path):
+    table = "station,time,temperature,{0}1,{0}2\nA,2020-01-01T12:00Z,5,6,7"
+    with pytest.raises(InputError, match="seems to hold members"):
+        read(tmp_path, table.format("member"), "temperature")
+    assert observed(read(tmp_path, table.format("p"), "temperature"))[0][3] == 5
