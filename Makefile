@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test check docs wheel drills bench lock
+.PHONY: install postgres demo test check docs wheel drills bench lock
 
 install: .venv/installed
 
@@ -11,10 +11,14 @@ install: .venv/installed
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
 	touch $@
 
+# Any command does this when it first needs to. Done here, it adds nothing to a test's output.
+postgres: install
+	$(BIN)/python -P -m aftercast.embedded.programs
+
 demo: install
 	$(BIN)/aftercast demo
 
-test: install
+test: postgres
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 check: install
@@ -33,7 +37,7 @@ docs: install
 wheel: install
 	.ci/wheel
 
-drills: install
+drills: postgres
 	$(BIN)/pytest -m drill
 
 bench: install

@@ -10,6 +10,7 @@ settings.load_profile("seeded")
 
 # No test may reach the developer's own servers, or send Prefect's telemetry.
 for name in [name for name in os.environ if name.startswith(("AFTERCAST_", "PREFECT_"))]:
-    del os.environ[name]
+    if name != "AFTERCAST_POSTGRES":  # It names programs or a mirror, and no server.
+        del os.environ[name]
 _prefect_home = tempfile.TemporaryDirectory()
 os.environ |= {"PREFECT_HOME": _prefect_home.name, "DO_NOT_TRACK": "1"}

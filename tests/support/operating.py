@@ -20,6 +20,7 @@ import pytest
 from aftercast.domain.settings import VariableSettings
 from aftercast.domain.variables import VARIABLES
 from aftercast.embedded.address import Address, vacant
+from aftercast.embedded.download import SOURCE
 from aftercast.feeds.simulation import simulate, simulated_stations
 from aftercast.project.create import new_settings, write_project
 from aftercast.project.opening import open_project
@@ -77,7 +78,7 @@ def undisturbed_rows():
     """What a backfill stores with the embedded servers, in a folder with an awkward name."""
     with tempfile.TemporaryDirectory() as scratch, pytest.MonkeyPatch.context() as patch:
         for name in [*os.environ]:
-            if name.startswith(("AFTERCAST_", "PREFECT_API_", "DASK_")):
+            if name.startswith(("AFTERCAST_", "PREFECT_API_", "DASK_")) and name != SOURCE:
                 patch.delenv(name)
         project = small_project(Path(scratch).resolve() / "باد و باران 100%")
         with command("backfill", project) as backfill:
