@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from ..domain.errors import AftercastError
+from .console import CONTROL_CHARACTERS
 from .flags import HERE, ProjectFolder, day_flag
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def status(
         date | None, day_flag("--date", "Judge as of that day's run. [the latest that is due]")
     ] = None,
 ) -> None:
-    """Show how fresh each feed and product is, with gaps and fallbacks. Exits 1 on a problem.
+    """Say whether the forecasts that are due came out, and what to mend. Exits 1 on a problem.
 
     \b
     aftercast status --project iran --json
@@ -59,10 +60,10 @@ def _print(health: "Health") -> None:
         print(name, *(f"  {label:20}{text}" for label, text in lines.items()), "", sep="\n")
     verdict = "Up to date" if health.healthy else "Needs attention"
     print(f"{verdict}, as of the run of {health.expected_day}.")
-    for problem in health.problems:
-        print(f"  {problem}")
+    for problem in health.details:
+        print(CONTROL_CHARACTERS.sub("?", f"  [{problem.code}] {problem}\n      {problem.remedy}"))
     for notice in health.notices:
-        print(f"Notice on {notice}")
+        print(CONTROL_CHARACTERS.sub("?", f"Notice on {notice}"))
 
 
 def _as_text(moment: date | None) -> str:

@@ -46,6 +46,7 @@ class Readings:
         whole: False if a feed has more to come, so that it will be asked again.
         withdrawn: Each station and time whose report was corrected. Its earlier values are void,
             unless `observations` gives them again.
+        unlisted: The stations whose rows a feed skipped, because the station list lacks them.
 
     Examples:
         >>> from pathlib import Path
@@ -61,3 +62,4 @@ class Readings:
     observations: pd.DataFrame = field(default_factory=no_observations)
     whole: bool = True
     withdrawn: frozenset[tuple[str, datetime]] = frozenset()
+    unlisted: frozenset[str] = frozenset()

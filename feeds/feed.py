@@ -33,7 +33,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Delivery:
-    """A file or a run on offer. The store remembers `key`, so that nothing is read twice."""
+    """A file or a run on offer. The store remembers `key`, so that nothing is read twice.
+
+    `file` is set for one that lies in a folder.
+    """
 
     key: str
     read: Callable[[], Readings]
+    file: Path | None = None

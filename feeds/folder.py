@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ from .files import quantities_in, with_members
 from .merging import merge
 from .naming import digest
 from .tables import read_table
-from .tables.readings import rows_in
+from .tables.readings import rows_in, without_unlisted
 from .wmo import WMO_KINDS, may_hold_corrections, read_reports
 from .wmo.report import Report, readings_of
 from .zips import stat_of
@@ -61,13 +61,13 @@ class _Folder:
                 self.files[path] = stat_of(path)
         options = self.source.model_dump_json(exclude={"feed", "path"}, exclude_defaults=True)
         places = self.request.stations.reindex(columns=["lat", "lon", "elevation", "icao"])
-        # A new station is worth reading grids and reports again for. A table cannot have had it.
+        # A new station is worth reading grids and reports again for. Tables say which they lacked.
         for_tables, for_others = digest(options), digest(options + places.sort_index().to_csv())
         for path, stat in self._oldest_first:
             name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
             state = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
             key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{state}"
-            yield Delivery(key, partial(self._read, path))
+            yield Delivery(key, partial(self._read, path), path)
 
     @cached_property
     def _oldest_first(self) -> list[tuple[Path, os.stat_result]]:
@@ -80,8 +80,9 @@ class _Folder:
         if kind in WMO_KINDS:
             return self._read_reports(path, kind)
         if kind is Kind.TABLE:
-            table = read_table(path, self.source)
-            return merge(rows_in(table, variable, self.request.stations), variable)
+            table, stations = read_table(path, self.source), self.request.stations
+            table, unlisted = without_unlisted(table, variable, stations)
+            return replace(merge(rows_in(table, variable, stations), variable), unlisted=unlisted)
         return Readings(variable)
 
     def _read_grid(self, path: Path) -> Readings:

@@ -7,6 +7,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from ..domain.times import Days, check_order
+from ..project.health import tell_of_health
 from ..project.loading import stored_days
 from ..store import inventory
 from .dask_runner import OnCluster
@@ -43,4 +44,5 @@ def backfill(
             days = stored_days(opened, "ensembles", first_day, last_day)
             started = inventory.clock(opened.database) if replace else None
             calibrate_all(opened, days, outcome, replace_before=started)
+        tell_of_health(opened)
     return outcome

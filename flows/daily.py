@@ -1,7 +1,6 @@
 """The daily run."""
 
 import logging
-import os
 from datetime import date
 from pathlib import Path
 
@@ -11,9 +10,8 @@ from prefect.runtime import flow_run
 from ..domain.errors import ServiceError
 from ..domain.settings.file import read_settings
 from ..domain.times import Days, now
-from ..project.alerts import WEBHOOK, alert
 from ..project.deliveries import prune_downloads
-from ..project.health import days_to_heal, health_of
+from ..project.health import days_to_heal, tell_of_health
 from ..project.months import months_due
 from ..project.opening import Project, shared_project
 from ..store import inventory
@@ -45,7 +43,8 @@ def daily(project: Path, day: date | None = None) -> Outcome:
         day = day or opened.settings.day_at(scheduled_time())
         recent = days_to_heal(opened, day)
         with opened.database.exclusively(f"the run of {day}"):
-            fetch_all(opened, "forecasts", recent, outcome)  # Reports come in while this waits.
+            # Reports come in while this waits.
+            fetch_all(opened, "forecasts", recent, outcome, waiting=True)
             fetch_all(opened, "observations", recent, outcome)
             calibrate_all(opened, recent, outcome)
             _note_missing_runs(opened, day, outcome)
@@ -55,8 +54,8 @@ def daily(project: Path, day: date | None = None) -> Outcome:
                 with outcome.surviving():
                     outcome.pages.append(verify(opened, month))
         prune_downloads(opened)
-        if os.environ.get(WEBHOOK) and now() >= opened.settings.due(day):
-            alert(opened.settings.name, "unhealthy", health_of(opened, day).problems)
+        if now() >= opened.settings.due(day):
+            tell_of_health(opened, day)
     return outcome
 
 

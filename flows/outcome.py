@@ -12,7 +12,8 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from ..domain.errors import AftercastError, InputError, ServiceError
-from ..project.alerts import alert
+from ..project.alerts import tell_of_changes
+from ..project.failures import failed_runs, recorded_run
 from ..project.opening import Project, open_project
 
 MOST_PROBLEMS_SHOWN = 10
@@ -54,18 +55,19 @@ class Outcome:
 
 @contextmanager
 def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
-    """Opens the project for a flow, and tells the webhook of any failure."""
+    """Opens the project for a flow, and records how it ends, for `status` and the webhook."""
     name, outcome = folder.name, Outcome()
     try:
-        with open_project(folder) as project:
-            name = project.settings.name
-            yield project, outcome
-        create_markdown_artifact(outcome.summary(), key="summary", description="What the run did")
-        if outcome.problems:
-            raise outcome.failure()
-    except Exception as error:
-        alert(name, "failed", str(error).splitlines() or [type(error).__name__])
-        raise
+        with recorded_run(folder, str(flow_run.flow_name), str(flow_run.name)):
+            with open_project(folder) as project:
+                name = project.settings.name
+                yield project, outcome
+            summary = outcome.summary()
+            create_markdown_artifact(summary, key="summary", description="What the run did")
+            if outcome.problems:
+                raise outcome.failure()
+    finally:
+        tell_of_changes(folder, name, "failed", failed_runs(folder))
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

@@ -10,7 +10,7 @@ from ..project.calibration import first_pass, second_pass
 from ..project.opening import Project
 from ..store.inventory import refresh_statistics
 from ..tasks.calibrate import calibrate_batch
-from ..tasks.fetch import fetch
+from ..tasks.fetch import await_run, fetch
 from .dask_runner import count_workers, fan_out
 from .outcome import Outcome
 
@@ -22,14 +22,25 @@ def fetch_all(
     kind: Literal["forecasts", "observations"],
     days: Days | None,
     outcome: Outcome,
+    *,
+    waiting: bool = False,
 ) -> None:
-    """Takes in what is new in each feed of that kind. With no `days`, only folders are read."""
+    """Takes in what is new in each feed of that kind. With no `days`, only folders are read.
+
+    `waiting` gives the folders until its deadline to complete the last day's run.
+    """
     asked = days or Days(now().date(), now().date())
     for variable in project.settings.daily_variables:
-        for source in getattr(project.settings.of(variable), kind):
-            if days or source.feed == "folder":
-                with outcome.surviving():
-                    outcome.problems += fetch(project, variable, kind, source, asked)
+        sources = getattr(project.settings.of(variable), kind)
+        folders = [source for source in sources if source.feed == "folder"]
+        waits = waiting and folders and now() < project.settings.deadline(asked.last)
+        if waits:  # The folders come last, for only then is it known what the run lacks.
+            sources = [source for source in sources if source not in folders] + folders
+        for source in sources if days else folders:
+            with outcome.surviving():
+                if waits and source is folders[0]:
+                    await_run(project, variable, asked)
+                outcome.problems += fetch(project, variable, kind, source, asked)
 
 
 def calibrate_all(

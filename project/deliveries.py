@@ -1,15 +1,93 @@
-"""Lists what a feed offers that the store has not yet taken in, and clears old downloads."""
+"""Takes in what a feed offers that the store does not yet have, and clears old downloads."""
 
+import logging
 import time
+from collections.abc import Callable, Collection
 from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
 
+import numpy as np
+
+from ..domain.errors import AftercastError
+from ..domain.readings import Readings
 from ..domain.settings.sources import ForecastSource, ObservationSource
 from ..domain.times import DAY, Days, now
 from ..domain.variables import Variable
 from ..feeds import registry
 from ..feeds.feed import Delivery, Request
-from ..store.deliveries import unreceived
+from ..feeds.tables.readings import as_listed
+from ..store.deliveries import add_skipped, keep_skipped, skipped_stations, unreceived
+from .arrival import being_written, ends_a_line, wait_for
+from .failures import record_refusals
+from .ingest import RowCounts, ingest
 from .opening import Project
+
+logger = logging.getLogger(__name__)
+
+MOST_FAILURES_IN_A_ROW = 3
+LEAST_PATIENCE = timedelta(minutes=1)
+
+
+def take_in(
+    project: Project,
+    variable: Variable,
+    source: ForecastSource | ObservationSource,
+    days: Days,
+    *,
+    passing_over: Collection[str] = (),
+) -> tuple[RowCounts, dict[str, AftercastError]]:
+    """Stores each new delivery, and gives the faults of those that could not be read, by key.
+
+    Feeds try again by themselves. A service that keeps failing is left until the next run, but
+    every file in a folder gets its turn.
+    """
+    taken, faults, in_a_row = RowCounts(), {}, 0
+    offered = _finished_deliveries(project, variable, source, days)
+    for key, delivery in offered.items():
+        if key in passing_over:
+            continue
+        try:
+            readings = delivery.read()
+        except AftercastError as error:
+            faults[key] = error
+            in_a_row += 1
+            if source.feed != "folder" and in_a_row == MOST_FAILURES_IN_A_ROW:
+                break
+            continue
+        in_a_row = 0
+        if readings.unlisted:  # First, so that a crash cannot lose the rows for good.
+            add_skipped(project.database, variable, key, readings.unlisted)
+        [counts] = ingest(project, [readings], key=key if readings.whole else None)
+        if isinstance(delivery.read, _Remainder):
+            keep_skipped(project.database, variable, key, readings.unlisted)
+        taken += counts
+    if source.feed == "folder" and not passing_over:
+        refused = {path: error for key, error in faults.items() if (path := offered[key].file)}
+        record_refusals(project.folder, variable.name, source.path, refused)
+    return taken, faults
+
+
+def _finished_deliveries(
+    project: Project, variable: Variable, source: ForecastSource | ObservationSource, days: Days
+) -> dict[str, Delivery]:
+    """Half a file may read well, and end in half a number. So one is read only once it rests."""
+    settings, limit, waited = project.settings, now() + LEAST_PATIENCE, True
+    if source in settings.of(variable).forecasts and settings.due(days.last) <= now():
+        limit = max(limit, settings.deadline(days.last))
+    offered: dict[str, Delivery] = {}
+    busy: set[Path] = set()
+    while waited:  # A file's key holds its size and time, and others may have come meanwhile.
+        offered = dict(new_deliveries(project, variable, source, days))
+        busy = being_written({one.file for one in offered.values() if one.file})
+        if waited := bool(busy) and now() < limit:
+            wait_for(busy, limit)
+    # A logger may keep its table open for ever. Whole lines are safe, and the rest is read later.
+    cut = {path for path in busy if not ends_a_line(path)}
+    for path in sorted(cut):
+        logger.warning("%s is still being written, and is left for the next run.", path)
+    return {key: one for key, one in offered.items() if one.file not in cut}
 
 
 def new_deliveries(
@@ -35,9 +113,31 @@ def new_deliveries(
         delivery.key + gauge_day: delivery for delivery in registry.deliveries(source, request)
     }
     keys = unreceived(project.database, variable, list(offered))
+    for key, ids in skipped_stations(project.database, variable).items():
+        listed = list(filter(None, as_listed(np.array([*ids], object), project.stations)))
+        if listed and key in offered and key not in keys:
+            offered[key] = replace(offered[key], read=_Remainder(offered[key].read, listed))
+            keys.add(key)
     new = [(key, delivery) for key, delivery in offered.items() if key in keys]
     # Today's run matters most, whereas files are read in order, so that corrections come last.
     return new if source.feed == "folder" else new[::-1]
+
+
+@dataclass(frozen=True)
+class _Remainder:
+    """Reads a file again for stations that were listed since. Its other rows may be outdated."""
+
+    read: Callable[[], Readings]
+    stations: list[str]
+
+    def __call__(self) -> Readings:
+        readings = self.read()
+        forecasts, reports = readings.forecasts, readings.observations
+        return replace(
+            readings,
+            forecasts=forecasts.loc[forecasts.index.isin(self.stations, "station")],
+            observations=reports.loc[reports["station"].isin(self.stations)],
+        )
 
 
 def prune_downloads(project: Project) -> None:

@@ -30,7 +30,7 @@ from ..flows.daily import daily
 from ..flows.monthly import monthly
 from ..flows.reanalysis import reanalysis
 from ..flows.seasonal import seasonal
-from ..project.alerts import alert
+from ..project.alerts import tell_of_crash
 
 READY = "ready"
 MOST_RUNS_AT_ONCE = 3
@@ -56,13 +56,13 @@ async def run_deployments(folder: Path, own_server_since: datetime | None) -> No
     # Schedules stay on while `serve` is down, so that the runs it missed start when it is back.
     runner = Runner(limit=MOST_RUNS_AT_ONCE, query_seconds=POLL_SECONDS, pause_on_shutdown=False)
 
-    def tell_of_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
-        alert(settings.name, "failed", [f"The run {flow_run.name} crashed. {state.message}"])
+    def on_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
+        tell_of_crash(folder, settings.name, [f"The run {flow_run.name} crashed. {state.message}"])
 
     deployments = []
     async with get_client() as client:
         for flow, cron in crons(settings).items():
-            flow.on_crashed(tell_of_crash)
+            flow.on_crashed(on_crash)
             deployment = await runner.aadd_flow(
                 flow,
                 name=re.sub(r"[/%&<>]", "-", settings.name),
@@ -75,7 +75,7 @@ async def run_deployments(folder: Path, own_server_since: datetime | None) -> No
             await client.update_deployment(deployment, form)
             deployments.append(deployment)
         lost = await _mark_lost_runs(client, deployments, own_server_since)
-        alert(settings.name, "failed", [f"The run {name} was cut short." for name in lost])
+        tell_of_crash(folder, settings.name, [f"The run {name} was cut short." for name in lost])
         if own_server_since:
             await _retire_all_but(client, deployments)
     Path(READY).touch()

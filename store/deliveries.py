@@ -1,5 +1,7 @@
 """Which files and runs have been taken in, so that none is read twice."""
 
+from collections.abc import Iterable
+
 from sqlalchemy import Connection, text
 
 from ..domain.variables import Variable
@@ -14,3 +16,31 @@ def unreceived(database: Database, variable: Variable, keys: list[str]) -> set[s
 def mark_received(connection: Connection, variable: Variable, key: str) -> None:
     sql = "INSERT INTO deliveries (variable, key) VALUES (:variable, :key) ON CONFLICT DO NOTHING"
     connection.execute(text(sql), {"variable": variable.name, "key": key})
+
+
+def skipped_stations(database: Database, variable: Variable) -> dict[str, set[str]]:
+    """For each delivery that had rows of unlisted stations, those stations."""
+    sql = "SELECT key, array_agg(unlisted) FROM skipped WHERE variable = :variable GROUP BY key"
+    return {key: set(ids) for key, ids in database.rows(sql, variable=variable.name)}
+
+
+def add_skipped(database: Database, variable: Variable, key: str, ids: Iterable[str]) -> None:
+    sql = """
+        INSERT INTO skipped SELECT :variable, :key, unnest(CAST(:ids AS text[]))
+        ON CONFLICT DO NOTHING
+    """
+    database.execute(sql, variable=variable.name, key=key, ids=sorted(ids))
+
+
+def keep_skipped(database: Database, variable: Variable, key: str, ids: Iterable[str]) -> None:
+    """Forgets the delivery's other stations, whose rows have now been read."""
+    sql = "DELETE FROM skipped WHERE variable = :variable AND key = :key AND unlisted <> ALL(:ids)"
+    database.execute(sql, variable=variable.name, key=key, ids=sorted(ids))
+
+
+def lately_skipped(database: Database, variable: Variable, days: int) -> list[str]:
+    sql = """
+        SELECT DISTINCT unlisted FROM skipped
+        WHERE variable = :variable AND skipped_at > now() - make_interval(days => :days) ORDER BY 1
+    """
+    return [id for (id,) in database.rows(sql, variable=variable.name, days=days)]

@@ -20,6 +20,16 @@ def span(database: Database, table: Table, variable: Variable) -> tuple[datetime
     return first and (first.replace(tzinfo=None), last.replace(tzinfo=None))
 
 
+def latest_report(database: Database, variable: Variable, until: datetime) -> datetime | None:
+    """The time of the last report up to then, leaving out any that was dated in the future."""
+    sql = """
+        SELECT time FROM observations WHERE variable = :variable AND time <= :until
+        AND flag <> 'future' ORDER BY time DESC LIMIT 1
+    """
+    found = database.rows(sql, variable=variable.name, until=until)
+    return found[0][0].replace(tzinfo=None) if found else None
+
+
 def days_with(
     database: Database, table: Literal["ensembles", "forecasts"], variable: Variable, days: Days
 ) -> set[date]:

@@ -1,19 +1,25 @@
-"""Takes in what one feed has to offer."""
+"""Takes in what a feed has to offer, and waits for a run that is still arriving."""
 
 import logging
+import time
+from datetime import timedelta
 
 from ..domain.errors import AftercastError
 from ..domain.settings.sources import ForecastSource, ObservationSource
-from ..domain.times import Days
+from ..domain.times import Days, now
 from ..domain.variables import Variable
-from ..project.deliveries import new_deliveries
-from ..project.ingest import RowCounts, ingest
+from ..project.arrival import share_arrived
+from ..project.coverage import LEAST_SHARE_OF_MEMBERS
+from ..project.deliveries import take_in
+from ..project.ingest import RowCounts
 from ..project.opening import Project
 from .step import step
 
 logger = logging.getLogger(__name__)
 
-MOST_FAILURES_IN_A_ROW = 3
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
+# A run that is nearly whole is not held up for longer than this by a member that failed.
+PATIENCE_FOR_THE_REST = timedelta(minutes=20)
 
 
 @step("fetch {variable.name} {kind} from {source.feed}")
@@ -24,24 +30,40 @@ def fetch(
     source: ForecastSource | ObservationSource,
     days: Days,
 ) -> list[AftercastError]:
-    """Stores each new delivery, and gives back the faults of those that could not be read.
+    """Stores each new delivery, and gives back the faults of those that could not be read."""
+    taken, faults = take_in(project, variable, source, days)
+    _tell(variable, taken, source.feed)
+    return list(faults.values())
 
-    Feeds try again by themselves. A service that keeps failing is left until the next run, but
-    every file in a folder gets its turn.
+
+@step("await {variable.name} run of {days.last}")
+def await_run(project: Project, variable: Variable, days: Days) -> None:
+    """Takes in the folders' files until the last day's run is whole, or its deadline has passed.
+
+    A run that is not due yet is waited for only if part of it has come.
     """
-    taken, faults, in_a_row = RowCounts(), [], 0
-    for key, delivery in new_deliveries(project, variable, source, days):
-        try:
-            readings = delivery.read()
-        except AftercastError as error:
-            faults.append(error)
-            in_a_row += 1
-            if source.feed != "folder" and in_a_row == MOST_FAILURES_IN_A_ROW:
-                break
-            continue
-        in_a_row = 0
-        [counts] = ingest(project, [readings], key=key if readings.whole else None)
-        taken += counts
+    day, settings = days.last, project.settings
+    folders = [source for source in settings.of(variable).forecasts if source.feed == "folder"]
+    taken, refused, share, grew, pause = RowCounts(), set(), None, now(), FIRST_PAUSE
+    while (left := (settings.deadline(day) - now()).total_seconds()) > 0:
+        for source in folders:
+            counts, faults = take_in(project, variable, source, days, passing_over=refused)
+            taken, refused = taken + counts, refused | set(faults)
+        before, share = share, share_arrived(project, variable, day)
+        grew = now() if share != before else grew
+        stalled = share >= LEAST_SHARE_OF_MEMBERS and now() - grew > PATIENCE_FOR_THE_REST
+        if share == 1 or stalled or (not share and now() < settings.due(day)):
+            break
+        if before is None:
+            logger.info(
+                "%s: %.0f %% of the run of %s is in. Waiting for the rest until %s UTC at most.",
+                *(variable.label, int(100 * share), day, f"{settings.deadline(day):%F %H:%M}"),
+            )
+        time.sleep(min(pause, left))
+        pause = min(1.5 * pause, LONGEST_PAUSE)
+    _tell(variable, taken, "folder")
+
+
+def _tell(variable: Variable, taken: RowCounts, feed: str) -> None:
     if taken != RowCounts():
-        logger.info("%s: took %s from the %s feed.", variable.label, taken, source.feed)
-    return faults
+        logger.info("%s: took %s from the %s feed.", variable.label, taken, feed)

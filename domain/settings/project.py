@@ -50,7 +50,7 @@ class Schedule(Section):
     daily: time = time(21, 0)
     """The time by which the day's run has usually arrived."""
     wait_hours: float = Field(default=3, ge=0, le=20)
-    """How long after that a network feed waits for a late run."""
+    """How long after that a feed waits for a late or partial run."""
     delay_days: int = Field(default=0, ge=0, le=30)
     """How many days the ensemble's feed is behind, as TIGGE is by two."""
     heal_days: int = Field(default=7, ge=0, le=366)

@@ -84,16 +84,43 @@ def known_ids(table: Table, stations: pd.DataFrame | None) -> Texts:
         return ids
 
     def reason(row: int) -> str:
-        bare = ids[row].lstrip("0").casefold()
-        alike = [known for known in stations.index if known.lstrip("0").casefold() == bare]
-        remedy = f"Write it as {alike[0]}" if alike else "Add it there, or remove its rows"
-        return f"station {ids[row]!r} is unknown: it is not in the station list. {remedy}."
+        remedy = _spelling_for(ids[row], stations) or "Add it there, or remove its rows."
+        return f"station {ids[row]!r} is unknown: it is not in the station list. {remedy}"
 
+    listed = as_listed(ids, stations)
+    table.refuse(listed == "", reason)
+    return listed
+
+
+def without_unlisted(
+    table: Table, variable: Variable, stations: pd.DataFrame
+) -> tuple[Table, frozenset[str]]:
+    """The rows of listed stations, and the other ids, of which it warns."""
+    if isinstance(table, Export) or variable not in (variables_of(table) or [variable]):
+        return table, frozenset()  # An export narrows itself to the list.
+    ids = table.ids("station")
+    kept = as_listed(ids, stations) != ""
+    if unlisted := list(pd.unique(ids[~kept])):
+        remedy = _spelling_for(unlisted[0], stations) or "Add them there, and they will be read."
+        table.warn(
+            f"skipped {(~kept).sum():,} of {len(kept):,} rows, whose stations are not in the "
+            f"station list: {some(list(map(repr, unlisted)))}. {remedy}"
+        )
+    return (table.where(kept) if unlisted else table), frozenset(unlisted)
+
+
+def _spelling_for(id: str, stations: pd.DataFrame) -> str | None:
+    bare = id.lstrip("0").casefold()
+    alike = (known for known in stations.index if known.lstrip("0").casefold() == bare)
+    return next((f"Write it as {known}." for known in alike), None)
+
+
+def as_listed(ids: Texts, stations: pd.DataFrame) -> Texts:
+    """Each id as the list spells it; empty if it is not there."""
     codes, given = pd.factorize(ids)
     spellings = {folded(one): one for one in stations.index} | {one: one for one in stations.index}
     forms = ((one, folded(one), undressed(one)) for one in given)
     listed = np.array([next(filter(None, map(spellings.get, form)), "") for form in forms], object)
-    table.refuse((listed == "")[codes], reason)
     return listed[codes]
 
 

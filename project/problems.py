@@ -1,0 +1,45 @@
+"""What `status` and the webhook can say is wrong."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Code = Literal[
+    "no-ensemble",
+    "no-observations",
+    "no-forecast",
+    "gaps",
+    "missing-cases",
+    "renamed-members",
+    "lost-members",
+    "few-members",
+    "uncalibrated",
+    "unverified",
+    "unverified-stations",
+    "mismatch",
+    "worse-than-raw",
+    "report-due",
+    "refused-file",
+    "run-failed",
+]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Its `text` may change from day to day. Its code, variable and subject say which it is.
+
+    `subject` is the method, month, file or flow, where there can be several with one code.
+    """
+
+    code: Code
+    text: str
+    remedy: str
+    variable: str | None = None
+    subject: str | None = None
+    stations: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return " ".join(filter(None, [self.code, self.variable, self.subject]))
+
+    def __str__(self) -> str:
+        return f"{self.variable}: {self.text}" if self.variable else self.text
