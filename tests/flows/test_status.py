@@ -109,7 +109,7 @@ def test_a_forecast_with_nothing_to_learn_from_is_not_called_calibrated(office):
 
 def test_a_refused_file_and_its_failed_run_alert_once_and_end_when_mended(office, events):
     bad = office.drop("observations", office.reports_of().assign(value="?!"), "bad")
-    events.hook.fail(500)
+    events.hook.fail(500, times=2)
     office.live(status=2)
     assert "bad.csv, line 2" in office.health("refused-file", "run-failed")["problems"][0]
     events()  # The webhook took neither, so they come again.
