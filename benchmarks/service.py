@@ -18,6 +18,7 @@ from aftercast.feeds import read_files
 from aftercast.feeds.simulation import simulate, simulated_stations
 from aftercast.postprocess import Training, calibrate
 from aftercast.project.create import new_settings, write_project
+from aftercast.project.imports import import_readings
 from aftercast.project.ingest import ingest
 from aftercast.project.loading import load_archive
 from aftercast.project.opening import Project, open_project
@@ -81,7 +82,9 @@ def _imports() -> list[Ratio]:
             path = project.folder / "pairs.csv"
             write_csv(pairs.rename(columns={"time": "valid_time", "value": "obs"}), path)
             return _seconds(
-                lambda: ingest(project, [read_files(path, WIND_SPEED, stations=project.stations)])
+                lambda: import_readings(
+                    project, [read_files(path, WIND_SPEED, stations=project.stations)], [path]
+                )
             )
 
     tenth, whole = importing(100), importing(1000)

@@ -24,6 +24,7 @@ from .seasonal import run_seasonal, seasonal
 from .serve import serve
 from .startup import reduce_overhead
 from .status import status
+from .undo import undo
 
 COMMANDS: list[Callable[..., None]] = [
     demo,
@@ -34,6 +35,7 @@ COMMANDS: list[Callable[..., None]] = [
     seasonal,
     init,
     import_,
+    undo,
     flag,
     run,
     backfill,

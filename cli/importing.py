@@ -1,8 +1,12 @@
 """`import`: files into a project's store."""
 
+import shlex
 from collections import defaultdict
+from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 from ..domain.errors import InputError
 from .console import working
@@ -15,7 +19,14 @@ if TYPE_CHECKING:
 
 
 def import_(
-    *, files: Files, project: ProjectFolder = HERE, variable: AnyVariable = None, file: FileFlags
+    *,
+    files: Files,
+    project: ProjectFolder = HERE,
+    variable: AnyVariable = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Say what would be stored, and store nothing.")
+    ] = False,
+    file: FileFlags,
 ) -> None:
     """Load forecasts, observations or pairs. If any file is refused, nothing is stored.
 
@@ -27,9 +38,11 @@ def import_(
     from ..feeds.archives import check_spread
     from ..feeds.naming import named
     from ..feeds.notes import taking_notes
-    from ..project.ingest import ingest
+    from ..project.imports import import_readings, rehearsal
+    from ..project.ingest import RowCounts
     from ..project.mismatches import mismatches_after
     from ..project.opening import open_project
+    from ..reports.wording import counted
     from .summary import origin_of, review_readings, warned
 
     options = file.options
@@ -48,11 +61,20 @@ def import_(
             # The other side, or a gauge day's other parts, may be in the store already.
             if not review_readings(own, notes, origin_of(paths), all_there=False):
                 unchecked.append(own)
-        counts = ingest(opened, readings)
-        for own in unchecked:
-            warned(mismatches_after(opened, own))
-    for quantity, stored in zip(chosen, counts, strict=True):
-        print(f"{quantity.label}: stored {stored}.")
+        with rehearsal(opened) if dry_run else nullcontext(opened) as target:
+            outcomes = import_readings(target, readings, files)
+            for own in unchecked:
+                warned(mismatches_after(target, own))
+    for quantity, taken in zip(chosen, outcomes, strict=True):
+        print(f"{quantity.label}: {'would store' if dry_run else 'stored'} {taken.rows}.")
+        for kind, comparison in taken.comparisons().items():
+            print(f"  {kind.capitalize()}: {comparison}")
+    days = counted(opened.settings.services.keep_days, "day")
+    undo = f"within {days}: aftercast undo --project {shlex.quote(str(project))}"
+    if dry_run:
+        print(f"This was a dry run, and changed nothing. A real import can be taken back {undo}")
+    elif any(taken.rows != RowCounts() for taken in outcomes):
+        print(f"To take this import back, {undo}")
 
 
 def _files_by_variable(

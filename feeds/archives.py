@@ -67,14 +67,14 @@ def checked_archive(
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """The archive of the reports that pass quality control, and the reports that were doubted."""
     from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
-    from .quality import screened, summary
+    from .quality import on_arrival, screened, summary
 
-    readings = with_forecast_days(readings, leads)
+    readings = on_arrival(with_forecast_days(readings, leads))
     checked_leads(readings, name, leads)
     reports = screened(readings, stations=stations, gauge_hour=gauge_hour_of(readings, leads))
     if words := summary(reports, readings.variable):
         log.warning("%s: %s", name, words)
-    readings = replace(readings, observations=reports)
+    readings = replace(readings, observations=reports.loc[reports["flag"] != "future"])
     return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]
 
 

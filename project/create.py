@@ -23,7 +23,8 @@ from ..postprocess.archive import to_archive
 from ..postprocess.arrays import ArchiveArrays
 from ..postprocess.method import check_methods
 from ..reports.files import replacing, write_csv
-from .ingest import RowCounts, ingest
+from .imports import import_readings
+from .ingest import RowCounts
 from .opening import open_project
 
 logger = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ def create_from_archive(
     check_spread(readings, source)  # All leads are stored.
     days = with_forecast_days(readings, own.leads)
     checked_leads(days, source, own.leads)
-    # The reports wait for `ingest`, which checks them.
+    # The reports wait for the import, which checks them.
     archive = to_archive(Readings(variable, days.forecasts), stations=stations, leads=own.leads)
     ArchiveArrays.of(archive, variable, own.training)  # Refuses unfit patterns and groups.
     run_hour = usual_run_hour(readings)
@@ -64,7 +65,7 @@ def create_from_archive(
     settings = new_settings(folder, {variable: own}, stations, run_hour=run_hour)
     write_project(folder, settings, stations)
     with open_project(folder) as project:
-        return ingest(project, [readings])[0]
+        return import_readings(project, [readings], [Path(source)])[0].rows
 
 
 def write_project(folder: Path, settings: Settings, stations: pd.DataFrame) -> None:

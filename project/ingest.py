@@ -10,12 +10,14 @@ from sqlalchemy import Connection
 
 from ..domain.readings import Readings
 from ..domain.times import Days
-from ..feeds.quality import summary
+from ..feeds.quality import on_arrival, summary
 from ..feeds.totals import with_gauge_days
 from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received
-from ..store.ensembles import erase_members, load_ensembles, save_ensembles
+from ..store.ensembles import erase_members, load_counterparts, load_ensembles, save_ensembles
+from ..store.imports import keep_delivery
 from ..store.observations import any_reported
+from .comparison import Comparison, compare_forecasts, compare_reports
 from .opening import Project
 from .screening import screen_again
 
@@ -40,21 +42,51 @@ class RowCounts:
         return (" and ".join(kinds) or "nothing new") + flagged
 
 
+@dataclass(frozen=True)
+class Taken:
+    """What storing one variable's readings did."""
+
+    rows: RowCounts
+    member_values: Comparison
+    observations: Comparison
+
+    def comparisons(self) -> dict[str, Comparison]:
+        """Those of the kinds that were given, by name."""
+        kinds = {"members' values": self.member_values, "observations": self.observations}
+        return {kind: each for kind, each in kinds.items() if each != Comparison()}
+
+
 def ingest(
     project: Project, inputs: Sequence[Readings], *, key: str | None = None
 ) -> list[RowCounts]:
-    """Stores all or nothing. With a `key`, that delivery is marked as received."""
+    """Stores what a feed gave, all or nothing. With a `key`, the delivery is marked as received."""
     counts = []
     with project.database.transaction() as connection:
         lock_until_commit(connection, "ingesting")
-        for readings in inputs:
-            changed = _take_forecasts(connection, project, readings)
-            counts.append(
-                RowCounts(changed) + _take_observations(connection, project, readings, changed)
-            )
+        for readings in map(on_arrival, inputs):
+            taken = take(connection, project, readings)
+            keep_delivery(connection, readings)
+            counts.append(taken.rows)
+            for kind, comparison in taken.comparisons().items():
+                if comparison.replaced:
+                    label = readings.variable.label
+                    logger.warning("%s: a feed replaced stored %s: %s", label, kind, comparison)
             if key is not None:
                 mark_received(connection, readings.variable, key)
     return counts
+
+
+def take(
+    connection: Connection, project: Project, readings: Readings, *, quietly: bool = False
+) -> Taken:
+    """Stores readings that are marked `on_arrival`. The caller holds the lock `ingesting`."""
+    variable, forecasts = readings.variable, readings.forecasts
+    members = compare_forecasts(
+        forecasts, load_counterparts(connection, variable, forecasts), variable
+    )
+    changed = _take_forecasts(connection, project, readings)
+    counts, reports = _take_observations(connection, project, readings, changed, quietly=quietly)
+    return Taken(RowCounts(changed) + counts, members, reports)
 
 
 def _take_forecasts(connection: Connection, project: Project, readings: Readings) -> int:
@@ -75,8 +107,13 @@ def _take_forecasts(connection: Connection, project: Project, readings: Readings
 
 
 def _take_observations(
-    connection: Connection, project: Project, readings: Readings, new_forecasts: int
-) -> RowCounts:
+    connection: Connection,
+    project: Project,
+    readings: Readings,
+    new_forecasts: int,
+    *,
+    quietly: bool,
+) -> tuple[RowCounts, Comparison]:
     """New forecasts change what was expected, so the reports that verify them are judged again."""
     variable, new = readings.variable, readings.observations
     stations = {*new["station"].unique(), *(station for station, _ in readings.withdrawn)}
@@ -85,16 +122,17 @@ def _take_observations(
         stations |= set(readings.forecasts.index.unique("station"))
         times += valid
     if not times:
-        return RowCounts()
+        return RowCounts(), Comparison()
     period = min(times), max(times)
     reports = screen_again(connection, project, readings, stations, period)
     changed, good = reports["changed"].to_numpy(), (reports["flag"] == "").to_numpy()
     # A feed sends a report many times, but that it was set aside is news only once.
     news = reports.loc[changed | (good & reports["time"].between(*period))]
-    if words := summary(news, variable):
+    if not quietly and (words := summary(news, variable)):
         logger.warning("%s", words)
     stored = int(changed.sum()) if len(new) or readings.withdrawn else 0
-    return RowCounts(observations=stored, flagged=int((changed & ~good).sum()))
+    counts = RowCounts(observations=stored, flagged=int((changed & ~good).sum()))
+    return counts, compare_reports(new, reports, variable)
 
 
 def _valid(project: Project, readings: Readings) -> tuple[datetime, datetime]:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from ..domain.arrays import Booleans
 from ..domain.errors import InputError
 from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.variables import Variable
@@ -16,7 +15,8 @@ from ..feeds.quality.neighbours import neighbours_of
 from ..store.database import lock_until_commit
 from ..store.decisions import load_decisions, save_decision
 from ..store.ensembles import load_latest_runs
-from ..store.observations import delete_totals, load_observations, save_observations
+from ..store.imports import note_later_change
+from ..store.observations import CONTENT, delete_totals, load_observations, save_observations
 from .opening import Project
 
 
@@ -30,7 +30,7 @@ def screen_again(
     """Stores any reports in `readings`, and judges again all that news of a period bears on.
 
     The news is at the `touched` stations. Gives the reports that were judged; `changed` marks those
-    that are new, or have a new value or verdict.
+    that are new, or have a new value or verdict, and `previous` is any value that was stored.
     """
     variable, near, touched = readings.variable, neighbours_of(project.stations), set(touched)
     judged = sorted(touched | {own for own, others in near.items() if touched.intersection(others)})
@@ -41,11 +41,14 @@ def screen_again(
     reports = reports.loc[reports["station"].isin(judged) & reports["time"].between(first, last)]
 
     stored = load_observations(connection, variable, judged, first, last, kind="all")
-    changed = ~_is_among(reports, stored, list(stored.columns))
+    previous = _counterparts(reports, stored)
+    changed = previous["value"].isna().to_numpy(copy=True)
+    changed[~changed] = previous[~changed].ne(reports.loc[~changed, CONTENT]).any(axis=1)
     save_observations(connection, variable, reports.loc[changed])
-    if (lost := ~_is_among(stored, reports, OBSERVATION_KEY)).any():
+    if previous["value"].count() < len(stored):
+        lost = _counterparts(stored, reports)["value"].isna()
         delete_totals(connection, variable, stored.loc[lost])
-    return reports.assign(changed=changed)
+    return reports.assign(changed=changed, previous=previous["value"])
 
 
 def decide(
@@ -65,6 +68,7 @@ def decide(
         raise InputError(f"{project.settings.stations} has no station {station!r}. Give its id.")
     with project.database.transaction() as connection:
         lock_until_commit(connection, "ingesting")
+        note_later_change(connection)
         save_decision(connection, variable, station, period, set_aside=set_aside, reason=reason)
         reports = screen_again(connection, project, Readings(variable), [station], period)
     return reports.loc[(reports["station"] == station) & reports["time"].between(*period)]
@@ -93,17 +97,23 @@ def _screened(
 
 
 def _updated(stored: pd.DataFrame, readings: Readings) -> pd.DataFrame:
-    """New values replace the stored, but only a correction brings back one that was withdrawn."""
+    """New values replace the stored, but only a correction brings back one that was withdrawn.
+
+    A report that was dated in the future stays so until another takes its place.
+    """
     corrected = stored.set_index(["station", "time"]).index.isin(set(readings.withdrawn))
+    corrected &= (stored["flag"] != "future").to_numpy()
     void = stored.loc[(stored["flag"] == "withdrawn") & ~corrected]
-    new = readings.observations.merge(void, "left", [*OBSERVATION_KEY, "value"])
+    new = readings.observations
+    flags = new.filter([*OBSERVATION_KEY, "value"]).merge(void, "left")["flag"].to_numpy()
+    new = new.assign(flag=np.where(new.get("flag", "") == "future", "future", flags))
     stored = stored.assign(flag=stored["flag"].mask(corrected, "withdrawn"))
     return pd.concat([stored, new]).drop_duplicates(OBSERVATION_KEY, keep="last")
 
 
-def _is_among(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> Booleans:
-    """Whether each row agrees in those columns with one of the others, which must be distinct."""
+def _counterparts(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """For each row, the content of the other that has its key, or NaN."""
     if rows.empty or others.empty:
-        return np.zeros(len(rows), bool)
-    matched = rows.filter(columns).merge(others.filter(columns), "left", indicator=True)
-    return (matched["_merge"] == "both").to_numpy()
+        return pd.DataFrame(np.nan, rows.index, CONTENT)
+    matched = rows.filter(OBSERVATION_KEY).merge(others, "left", OBSERVATION_KEY)
+    return matched.filter(CONTENT).set_axis(rows.index)

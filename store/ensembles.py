@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 import pandas as pd
 from sqlalchemy import Connection, text
 
-from ..domain.readings import FORECAST_KEY, KEY_TYPES
+from ..domain.readings import FORECAST_KEY, KEY_TYPES, no_forecasts
 from ..domain.settings.project import LONGEST_LEAD
 from ..domain.times import Days
 from ..domain.variables import Variable
 from .bulk import overlaps, select, stage, unpacked
+from .journal import recorded_import, write
 from .runs import CHOSEN, choosing
 
 VALID_TIME = "init_time + make_interval(hours => lead_hours)"
@@ -28,21 +30,19 @@ def save_ensembles(
     if forecasts.empty:
         return 0
     members = _register(connection, variable, list(forecasts.columns))
-    keys = {name: forecasts.index.get_level_values(name) for name in FORECAST_KEY}
-    stage(connection, {**keys, "members": forecasts.reindex(columns=members).to_numpy(float)})
+    stage(connection, as_columns(forecasts.reindex(columns=members)))
     merged = """
         ARRAY(SELECT coalesce(nullif(given, 'NaN'), stored, 'NaN')
               FROM unnest(excluded.members, ensembles.members) AS pair (given, stored))
     """
     insert = "INSERT INTO ensembles SELECT :variable, *, :derived FROM staged"
-    if overlaps(connection, "ensembles", "init_time", variable.name):
+    if meets := overlaps(connection, "ensembles", "init_time", variable.name):
         insert += f"""
             ON CONFLICT ON CONSTRAINT ensembles_pkey
             DO UPDATE SET members = {merged}, derived = ensembles.derived AND excluded.derived
             WHERE ensembles.members <> excluded.members AND ensembles.members <> {merged}
         """
-    parameters = {"variable": variable.name, "derived": derived}
-    return connection.execute(text(insert), parameters).rowcount
+    return write(connection, "ensembles", variable, insert, meets_rows=meets, derived=derived)
 
 
 def erase_members(connection: Connection, variable: Variable, chosen: pd.DataFrame) -> None:
@@ -50,9 +50,8 @@ def erase_members(connection: Connection, variable: Variable, chosen: pd.DataFra
     chosen = chosen.loc[chosen.any(axis=1)]
     if chosen.empty:
         return
-    keys = {name: chosen.index.get_level_values(name) for name in FORECAST_KEY}
     marks = chosen.reindex(columns=member_names(connection, variable), fill_value=False)
-    stage(connection, {**keys, "members": marks.to_numpy(float)})
+    stage(connection, as_columns(marks))
     same = " AND ".join(f"ensembles.{name} = staged.{name}" for name in FORECAST_KEY)
     for change in (
         """UPDATE ensembles SET members = ARRAY(
@@ -61,8 +60,7 @@ def erase_members(connection: Connection, variable: Variable, chosen: pd.DataFra
         ) FROM staged WHERE""",
         "DELETE FROM ensembles USING staged WHERE 'NaN' = ALL(ensembles.members) AND",
     ):
-        sql = f"{change} variable = :variable AND {same}"
-        connection.execute(text(sql), {"variable": variable.name})
+        write(connection, "ensembles", variable, f"{change} variable = :variable AND {same}")
 
 
 def load_ensembles(
@@ -83,7 +81,7 @@ def load_ensembles(
         WHERE {CHOSEN} AND CASE WHEN :as_given THEN NOT derived ELSE hours = :hours END
     """
     rows = select(connection, sql, as_given=as_given, **choosing(variable, stations, days, leads))
-    return _as_forecasts(rows, member_names(connection, variable))
+    return as_forecasts(rows, member_names(connection, variable))
 
 
 def load_latest_runs(
@@ -106,10 +104,36 @@ def load_latest_runs(
     rows = select(
         connection, sql, since=since, until=until, **choosing(variable, stations, days, None)
     )
-    return _as_forecasts(rows, member_names(connection, variable))
+    return as_forecasts(rows, member_names(connection, variable))
 
 
-def _as_forecasts(rows: pd.DataFrame, members: list[str]) -> pd.DataFrame:
+def load_counterparts(
+    connection: Connection, variable: Variable, forecasts: pd.DataFrame
+) -> pd.DataFrame:
+    """Loads at least the stored values that saving some forecasts would meet."""
+    known, keys = member_names(connection, variable), forecasts.index
+    places = [place for place, member in enumerate(known, 1) if member in forecasts.columns]
+    if forecasts.empty or not places:
+        return no_forecasts()
+    sql = f"""
+        SELECT station, init_time, lead_hours, hours, array_send(members[:low : :high]) AS members
+        FROM ensembles WHERE {CHOSEN} AND init_time = ANY(:runs)
+          AND 'NaN' <> ANY(members[:low : :high])
+    """
+    runs, low, high = list(keys.unique("init_time")), min(places), max(places)
+    days, leads = Days(min(runs).date(), max(runs).date()), keys.unique("lead_hours").tolist()
+    chosen = choosing(variable, keys.unique("station"), days, leads)
+    rows = select(connection, sql, runs=runs, low=low, high=high, **chosen)
+    return as_forecasts(rows, known[low - 1 : high])
+
+
+def as_columns(forecasts: pd.DataFrame) -> dict[str, Any]:
+    """The columns to stage, of forecasts whose members are in the store's order."""
+    keys = {name: forecasts.index.get_level_values(name) for name in FORECAST_KEY}
+    return {**keys, "members": forecasts.to_numpy(float)}
+
+
+def as_forecasts(rows: pd.DataFrame, members: list[str]) -> pd.DataFrame:
     keys = rows.filter(FORECAST_KEY).astype({name: KEY_TYPES[name] for name in FORECAST_KEY})
     values = unpacked(rows["members"].to_numpy(), len(members))
     return pd.DataFrame(values, pd.MultiIndex.from_frame(keys), members, copy=False)
@@ -120,14 +144,59 @@ def member_names(connection: Connection, variable: Variable) -> list[str]:
     return list(connection.scalars(query, {"variable": variable.name}))
 
 
+def drop_members(connection: Connection, variable: Variable, number: int) -> list[str]:
+    """Drops and names the members that an import introduced, except those that hold values."""
+    own = {"variable": variable.name, "import": number}
+    introduced = """
+        SELECT position, member FROM members
+        WHERE variable = :variable AND import = :import ORDER BY position
+    """
+    valued = """
+        SELECT DISTINCT position FROM members JOIN (
+            SELECT members AS held FROM ensembles WHERE variable = :variable
+            UNION ALL SELECT members FROM kept_ensembles WHERE variable = :variable
+        ) AS every ON held[position] <> 'NaN'
+        WHERE variable = :variable AND import = :import
+    """
+    if not (members := connection.execute(text(introduced), own).all()):
+        return []
+    held = set(connection.scalars(text(valued), own))
+    gone = {position: member for position, member in members if position not in held}
+    if gone:
+        own |= {"gone": list(gone), "first": min(gone)}
+        for table in ("ensembles", "kept_ensembles"):
+            sql = f"""
+                UPDATE {table} SET members = ARRAY(
+                    SELECT value FROM unnest(members) WITH ORDINALITY AS each (value, position)
+                    WHERE position <> ALL(:gone)
+                ) WHERE variable = :variable AND cardinality(members) >= :first
+            """
+            connection.execute(text(sql), own)
+        # By way of negative positions, since the key is checked row by row.
+        sql = """
+            DELETE FROM members WHERE variable = :variable AND position = ANY(:gone);
+            UPDATE members SET position =
+                (SELECT count(*) FROM unnest(:gone) AS gap WHERE gap < position) - position
+            WHERE variable = :variable;
+            UPDATE members SET position = -position WHERE variable = :variable
+        """
+        connection.execute(text(sql), own)
+    return list(gone.values())
+
+
 def _register(connection: Connection, variable: Variable, members: list[str]) -> list[str]:
     known = member_names(connection, variable)
     new = [member for member in members if member not in known]
     connection.execute(
         text("""
-            INSERT INTO members SELECT :variable, :known + position, member
+            INSERT INTO members SELECT :variable, :known + position, member, :import
             FROM unnest(CAST(:new AS text[])) WITH ORDINALITY AS new (member, position)
         """),
-        {"variable": variable.name, "known": len(known), "new": new},
+        {
+            "variable": variable.name,
+            "known": len(known),
+            "new": new,
+            "import": recorded_import(connection),
+        },
     )
     return known + new

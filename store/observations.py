@@ -10,12 +10,13 @@ from sqlalchemy import Connection, text
 from ..domain.readings import KEY_TYPES, OBSERVATION_KEY
 from ..domain.variables import Variable
 from .bulk import overlaps, select, stage
+from .journal import write
 
 CONTENT = ["value", "flag", "derived", "reason", "trains"]
 # The columns, besides the key and the value, and the rows of each kind of selection.
 KINDS = {
     "good": ("flag, trains", "flag = '' AND hours = :hours"),
-    "judged": ("flag, trains", "hours = :hours"),
+    "judged": ("flag, trains", "hours = :hours AND flag <> 'future'"),
     "given": ("flag", "NOT derived"),
     "doubted": ("flag, reason", "NOT trains"),
     "all": ("flag, derived, reason, trains", "true"),
@@ -28,12 +29,12 @@ def save_observations(connection: Connection, variable: Variable, reports: pd.Da
     for _, rows in reports.groupby(reports["reason"] != ""):
         stage(connection, {name: rows[name] for name in [*OBSERVATION_KEY, *CONTENT]})
         insert = "INSERT INTO observations SELECT :variable, * FROM staged"
-        if overlaps(connection, "observations", "time", variable.name):
+        if meets := overlaps(connection, "observations", "time", variable.name):
             insert += f"""
                 ON CONFLICT ON CONSTRAINT observations_pkey DO UPDATE
                 SET ({", ".join(CONTENT)}) = (excluded.{", excluded.".join(CONTENT)})
             """
-        connection.execute(text(insert), {"variable": variable.name})
+        write(connection, "observations", variable, insert, meets_rows=meets)
 
 
 def delete_totals(connection: Connection, variable: Variable, totals: pd.DataFrame) -> None:
@@ -43,7 +44,7 @@ def delete_totals(connection: Connection, variable: Variable, totals: pd.DataFra
         DELETE FROM observations WHERE variable = :variable AND derived
         AND (station, time, hours) IN (SELECT station COLLATE "C", time, hours FROM staged)
     """
-    connection.execute(text(sql), {"variable": variable.name})
+    write(connection, "observations", variable, sql)
 
 
 def load_observations(
@@ -58,9 +59,9 @@ def load_observations(
 ) -> pd.DataFrame:
     """Reports as in `Readings.observations`, with their verdicts.
 
-    They are those of the variable's own period that are `good`, or `judged` either way; those that
-    the feeds have `given`; the `doubted` ones; or `all`. `minutes` keeps only the reports made in
-    those minutes of the day.
+    They are those of the variable's own period that are `good`, or `judged` either way, which one
+    dated in the future never is; those that the feeds have `given`; the `doubted` ones; or `all`.
+    `minutes` keeps only the reports made in those minutes of the day.
     """
     verdict, condition = KINDS[kind]
     rows = select(

@@ -4,6 +4,7 @@ The checks are lenient on purpose. A storm left out does more harm than a small 
 effect the robust fits bound.
 """
 
+from .future import on_arrival
 from .screening import reach, screened, summary
 
-__all__ = ["reach", "screened", "summary"]
+__all__ = ["on_arrival", "reach", "screened", "summary"]

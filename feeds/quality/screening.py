@@ -1,5 +1,6 @@
 """Puts a variable's reports through every check, in order, and derives its totals on the way."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...domain.readings import OBSERVATION_KEY, Readings
 from ...domain.times import DAY
 from ...domain.variables import Variable
 from ...postprocess.departures import HISTORY
-from . import sensor
+from . import future, sensor
 from .expected import NEAR_IN_TIME, flag_surprises
 from .guesses import with_guesses
 from .parts import with_totals
@@ -35,7 +36,7 @@ def screened(
 
     Args:
         readings: The reports, and the forecasts that say what was expected. A report whose `flag`
-            is `withdrawn` stays so.
+            is `withdrawn` or `future` stays so.
         stations: Their `lat` and `lon` find each station's neighbours.
         gauge_hour: When the variable's period ends. With None, no total is derived.
         match_minutes: How long before its valid time a report may be made.
@@ -47,6 +48,15 @@ def screened(
         `reason`; `trains`, which depends on nothing after the report; and `size`, for ranking.
     """
     variable, given = readings.variable, readings.observations.reset_index(drop=True)
+    if "flag" in given and (ahead := given["flag"] == future.FUTURE).any():
+        others = screened(
+            replace(readings, observations=given.loc[~ahead]),
+            stations=stations,
+            gauge_hour=gauge_hour,
+            match_minutes=match_minutes,
+            decisions=decisions,
+        )
+        return _with_future(others, given.loc[ahead])
     reports = given.filter([*OBSERVATION_KEY, "value"]).assign(
         derived=False, flag="", reason="", trains=True, size=0.0, ruled=False
     )
@@ -92,6 +102,15 @@ def summary(reports: pd.DataFrame, variable: Variable) -> str:
         f"{len(flagged):,} of {len(reports):,} reports of {variable.name} {verb} set aside"
         f" ({kinds}){'. The worst' if more else ''}:{named}"
     )
+
+
+def _with_future(others: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:
+    """Adds the reports that no check may see, except where a true total has been derived."""
+    flagged = ahead.filter([*OBSERVATION_KEY, "value"]).assign(
+        derived=False, flag=future.FUTURE, reason=future.REASON, trains=False, size=np.inf
+    )
+    both = pd.concat([others, flagged]).drop_duplicates(OBSERVATION_KEY, ignore_index=True)
+    return both.astype(others.dtypes)
 
 
 def _rule(reports: pd.DataFrame, decisions: pd.DataFrame | None) -> None:
