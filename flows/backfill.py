@@ -8,7 +8,7 @@ from prefect.runtime import flow_run
 
 from ..domain.times import Days, check_order
 from ..project.health import tell_of_health
-from ..project.loading import stored_days
+from ..project.orphans import days_to_backfill
 from ..store import inventory
 from .dask_runner import OnCluster
 from .outcome import Outcome, run_on, scheduled_time
@@ -41,8 +41,8 @@ def backfill(
         fetch_all(opened, "forecasts", asked, outcome)
         fetch_all(opened, "observations", asked, outcome)
         with outcome.surviving():
-            days = stored_days(opened, "ensembles", first_day, last_day)
-            started = inventory.clock(opened.database) if replace else None
-            calibrate_all(opened, days, outcome, replace_before=started)
+            if days := days_to_backfill(opened, first_day, last_day, replace=replace):
+                started = inventory.clock(opened.database) if replace else None
+                calibrate_all(opened, days, outcome, replace_before=started)
         tell_of_health(opened)
     return outcome

@@ -12,6 +12,7 @@ from ..domain.settings.file import read_settings
 from ..domain.times import Days, now
 from ..project.deliveries import prune_downloads
 from ..project.health import days_to_heal, tell_of_health
+from ..project.imports import prune_imports
 from ..project.months import months_due
 from ..project.opening import Project, shared_project
 from ..store import inventory
@@ -54,6 +55,7 @@ def daily(project: Path, day: date | None = None) -> Outcome:
                 with outcome.surviving():
                     outcome.pages.append(verify(opened, month))
         prune_downloads(opened)
+        prune_imports(opened)
         if now() >= opened.settings.due(day):
             tell_of_health(opened, day)
     return outcome

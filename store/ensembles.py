@@ -185,17 +185,22 @@ def drop_members(connection: Connection, variable: Variable, number: int) -> lis
 
 
 def _register(connection: Connection, variable: Variable, members: list[str]) -> list[str]:
+    """Adds members. One that a feed names no longer goes with the import that introduced it."""
     known = member_names(connection, variable)
     new = [member for member in members if member not in known]
     connection.execute(
         text("""
             INSERT INTO members SELECT :variable, :known + position, member, :import
-            FROM unnest(CAST(:new AS text[])) WITH ORDINALITY AS new (member, position)
+            FROM unnest(CAST(:new AS text[])) WITH ORDINALITY AS new (member, position);
+            UPDATE members SET import = NULL
+            WHERE :import IS NULL AND import IS NOT NULL
+              AND variable = :variable AND member = ANY(:named)
         """),
         {
             "variable": variable.name,
             "known": len(known),
             "new": new,
+            "named": members,
             "import": recorded_import(connection),
         },
     )

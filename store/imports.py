@@ -111,7 +111,7 @@ def later_deliveries(connection: Connection, variable: Variable, number: int) ->
         own = reports.loc[reports["step"] == step].drop(columns="step")
         void = own.loc[own["value"].isna()]
         given = own.drop(void.index).astype({name: KEY_TYPES[name] for name in OBSERVATION_KEY})
-        forecasts = as_forecasts(runs.loc[runs["step"] == step], members)
+        forecasts = as_forecasts(runs.loc[runs["step"] == step], members).dropna(axis=1, how="all")
         withdrawn = frozenset(zip(void["station"], void["time"], strict=True))
         deliveries.append(Readings(variable, forecasts, given, withdrawn=withdrawn))
     return deliveries
