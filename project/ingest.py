@@ -23,6 +23,8 @@ from .screening import screen_again
 
 logger = logging.getLogger(__name__)
 
+STEP = ["lead_hours", "hours"]
+
 
 @dataclass(frozen=True)
 class RowCounts:
@@ -98,6 +100,9 @@ def _take_forecasts(connection: Connection, project: Project, readings: Readings
         days = Days(min(runs).date(), max(runs).date())
         stations = list(forecasts.index.unique("station"))
         given = load_ensembles(connection, variable, stations, days, as_given=True)
+        # Other runs of those days are left as they are, so that no run's totals owe to another's.
+        own, held = (each.index.droplevel(STEP) for each in (forecasts.dropna(how="all"), given))
+        given = given.loc[held.isin(own)]
         gauge_hour = project.settings.of(variable).gauge_hour
         totals = with_gauge_days(Readings(variable, given), gauge_hour).forecasts
         added = totals.where(given.reindex_like(totals).isna())

@@ -45,7 +45,7 @@ def screen_again(
     changed = previous["value"].isna().to_numpy(copy=True)
     changed[~changed] = previous[~changed].ne(reports.loc[~changed, CONTENT]).any(axis=1)
     save_observations(connection, variable, reports.loc[changed])
-    if previous["value"].count() < len(stored):
+    if np.count_nonzero(previous["value"].notna()) < len(stored):
         lost = _counterparts(stored, reports)["value"].isna()
         delete_totals(connection, variable, stored.loc[lost])
     return reports.assign(changed=changed, previous=previous["value"])

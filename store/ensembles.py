@@ -29,7 +29,7 @@ def save_ensembles(
     forecasts = forecasts.dropna(how="all")
     if forecasts.empty:
         return 0
-    members = _register(connection, variable, list(forecasts.columns))
+    members = _register(connection, variable, [] if derived else list(forecasts.columns))
     stage(connection, as_columns(forecasts.reindex(columns=members)))
     merged = """
         ARRAY(SELECT coalesce(nullif(given, 'NaN'), stored, 'NaN')
@@ -154,7 +154,8 @@ def drop_members(connection: Connection, variable: Variable, number: int) -> lis
     valued = """
         SELECT DISTINCT position FROM members JOIN (
             SELECT members AS held FROM ensembles WHERE variable = :variable
-            UNION ALL SELECT members FROM kept_ensembles WHERE variable = :variable
+            UNION ALL
+            SELECT members FROM kept_ensembles WHERE variable = :variable AND import <> :import
         ) AS every ON held[position] <> 'NaN'
         WHERE variable = :variable AND import = :import
     """

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,7 @@ def keep_delivery(connection: Connection, readings: Readings) -> None:
     reports = readings.observations.reindex(columns=[*OBSERVATION_KEY, "value", "flag"])
     withdrawn = pd.DataFrame(list(readings.withdrawn), columns=["station", "time"])
 
-    def meets(table: str, times: pd.Index | pd.Series | pd.DataFrame) -> bool:
+    def meets(table: str, times: Any) -> bool:
         return len(times) > 0 and is_changed(connection, table, variable, times.min(), times.max())
 
     staged = []

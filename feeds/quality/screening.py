@@ -48,7 +48,7 @@ def screened(
         `reason`; `trains`, which depends on nothing after the report; and `size`, for ranking.
     """
     variable, given = readings.variable, readings.observations.reset_index(drop=True)
-    if "flag" in given and (ahead := given["flag"] == future.FUTURE).any():
+    if "flag" in given and (ahead := given["flag"].to_numpy() == future.FUTURE).any():
         others = screened(
             replace(readings, observations=given.loc[~ahead]),
             stations=stations,
