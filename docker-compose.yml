@@ -39,6 +39,7 @@ services:
     environment:
       POSTGRES_USER: aftercast
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set it in .env}
+    # For dashboards. `aftercast sql-address` gives them a login that can only read.
     ports: ["127.0.0.1:5432:5432"]
     volumes: ["postgres:/var/lib/postgresql"]
     shm_size: 256m

@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from ..domain.errors import AftercastError
-from .backup import backup, restore
+from .backup import adopt, backup, restore
 from .console import show_log
 from .correct import correct, run_reanalysis
 from .demo import demo
 from .evaluate import evaluate, tune
-from .export import export, sql
+from .export import export, sql, sql_address
 from .flag import flag
 from .flags import expanded
 from .importing import import_
@@ -44,10 +44,12 @@ COMMANDS: list[Callable[..., None]] = [
     run_reanalysis,
     export,
     sql,
+    sql_address,
     serve,
     status,
     backup,
     restore,
+    adopt,
 ]
 
 app = typer.Typer(

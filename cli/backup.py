@@ -1,4 +1,4 @@
-"""`backup` and `restore`."""
+"""`backup`, `restore` and `adopt`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,11 +18,11 @@ def backup(file: Backup, project: ProjectFolder = HERE) -> None:
     aftercast backup iran-2024-03-31.zip --project iran
     """
     from ..project.backups import back_up
-    from ..project.opening import open_project
 
-    with working("Backing up"), open_project(project) as opened:
-        back_up(opened, file)
+    with working("Backing up"):
+        rows = back_up(project, file)
     print(f"Wrote {file}")
+    _print_counts(rows)
 
 
 def restore(file: Backup, project: ProjectFolder = HERE) -> None:
@@ -34,5 +34,25 @@ def restore(file: Backup, project: ProjectFolder = HERE) -> None:
     from ..project.backups import restore_from
 
     with working("Restoring"):
-        restore_from(file, project)
+        rows = restore_from(file, project)
     print(f"Restored {file} into {project}")
+    _print_counts(rows)
+
+
+def adopt(project: ProjectFolder = HERE) -> None:
+    """Make the database that is set now the project's store. No data are moved.
+
+    That is the one in AFTERCAST_DATABASE_URL, or else the embedded one.
+
+    \b
+    aftercast adopt --project iran
+    """
+    from ..project.opening import adopt_store
+
+    store, has_data = adopt_store(project)
+    print(f"The project's store is now {store}{'' if has_data else ', which holds no data'}.")
+
+
+def _print_counts(rows: dict[str, int]) -> None:
+    counts = ", ".join(f"{table} {count:,}" for table, count in rows.items() if count)
+    print(f"Verified rows: {counts or 'none'}")

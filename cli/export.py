@@ -1,4 +1,4 @@
-"""`export` and `sql`: what is in the store, for other programs."""
+"""`export`, `sql` and `sql-address`: what is in the store, for other programs."""
 
 import sys
 from enum import StrEnum
@@ -86,3 +86,16 @@ def sql(
     with open_project(project) as opened:
         rows = query_views(opened.database, query)
     write_csv(rows, sys.stdout)
+
+
+def sql_address(project: ProjectFolder = HERE) -> None:
+    """Print the address, with its password, at which a dashboard can only read the views.
+
+    \b
+    aftercast sql-address --project iran
+    """
+    from ..project.opening import open_project
+    from ..store.reader import reader_of
+
+    with open_project(project) as opened:
+        print(reader_of(opened.database).url)

@@ -17,10 +17,10 @@ from ..embedded.postgres import local_postgres, url_of
 from ..feeds.stations import read_stations
 from ..postprocess.method import check_methods
 from ..store.database import Database
+from ..store.identity import holds_data
 from ..store.schema import prepare
 from ..store.stations import save_stations
-
-DATABASE_URL = "AFTERCAST_DATABASE_URL"
+from .own_store import DATABASE_URL, Store, check_before_start, check_own, record, record_if_first
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +82,28 @@ def open_project(folder: Path) -> Generator[Project]:
     settings = read_settings(folder)
     stations = read_stations(folder / settings.stations)
     check_choices(folder, settings, stations)
+    check_before_start(folder)
     with database_of(folder) as database:
+        check_own(folder, database)
         prepare(database)
+        record_if_first(folder, database)
         save_stations(database, stations)
         yield Project(folder, settings, stations, database)
+        record_if_first(folder, database)  # The block may have stored its first data.
+
+
+def adopt_store(folder: Path) -> tuple[Store, bool]:
+    """Makes the database that is set now the project's own, and says whether it holds data."""
+    folder = folder.resolve()
+    read_settings(folder)
+    with database_of(folder) as database:
+        prepare(database)
+        return record(folder, database), holds_data(database)
 
 
 @contextmanager
 def database_of(folder: Path) -> Generator[Database]:
-    """Gives the external database if there is one, and otherwise the project's own."""
+    """Gives the external database if there is one, and otherwise the embedded one."""
     if url := os.environ.get(DATABASE_URL):
         yield Database(url)
         return

@@ -182,13 +182,18 @@ def test_a_restored_backup_exports_the_same_forecasts(aftercast, issued, tmp_pat
 
 
 def test_a_backup_that_is_damaged_or_newer_restores_nothing(
-    aftercast, project, tmp_path, database_url
+    aftercast, project, tmp_path, new_database, monkeypatch
 ):
     def refusal(file):
         return aftercast("restore", file, "--project", tmp_path / "copy", status=2).err
 
     backup = tmp_path / "backup.zip"
+    reports = project / "inbox" / "wind_speed" / "observations" / "2024-01-01.csv"
+    aftercast("import", reports, "--variable", "wind_speed", "--project", project)
     aftercast("backup", backup, "--project", project)
+    unused = new_database()
+    monkeypatch.setenv("AFTERCAST_DATABASE_URL", unused)
+    health(aftercast, small_project(tmp_path / "unused"), LAST_DAY, 1)
     newer = rewritten(
         backup, "manifest.json", lambda text: text.replace(REVISIONS[-1].encode(), b"9999")
     )
@@ -199,7 +204,7 @@ def test_a_backup_that_is_damaged_or_newer_restores_nothing(
     assert not (tmp_path / "copy").exists()
 
     aftercast("restore", backup, "--project", tmp_path / "copy")  # The store is still unused.
-    assert Database(database_url).rows("SELECT count(*) FROM aftercast.stations") == [(4,)]
+    assert Database(unused).rows("SELECT count(*) FROM aftercast.stations") == [(4,)]
 
 
 @pytest.mark.parametrize(
