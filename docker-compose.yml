@@ -49,7 +49,8 @@ services:
 
   prefect:
     <<: *aftercast
-    command: prefect server start --host 0.0.0.0 --port 4200
+    # Prefect's own server, but closed to the pages of other sites.
+    command: python -m aftercast.embedded.prefect_app 0.0.0.0 4200
     environment:
       PREFECT_HOME: /var/lib/prefect
       PREFECT_SERVER_API_AUTH_STRING: aftercast:${AFTERCAST_PASSWORD:?Set it in .env}

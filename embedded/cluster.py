@@ -19,15 +19,16 @@ from .certificate import write_certificate
 from .lease import Launch, Lease, python_module
 
 if TYPE_CHECKING:
-    from distributed import Security
+    from distributed import Scheduler, Security, Worker
 
 SCHEDULER = "AFTERCAST_DASK_SCHEDULER"
 MOST_WORKERS_BY_DEFAULT = 4
 RESCALE_SECONDS = 30
 KEY = "key.pem"
+PRELOAD = f"{__package__}.cluster"
 TLS = "DASK_DISTRIBUTED__COMM__TLS__"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-# Dask always opens HTTP ports, which TLS does not guard. These leave nothing behind them.
+# Until `dask_setup` has closed Dask's HTTP ports, these leave nothing behind them.
 NO_PAGES = {f"DASK_DISTRIBUTED__{part}__HTTP__ROUTES": "[]" for part in ("SCHEDULER", "WORKER")}
 # The cluster is idle most of the day, and no one reads its profile.
 LOW_IDLE_LOAD = {
@@ -81,6 +82,14 @@ def listens(scheduler: str) -> bool:
     return False
 
 
+def dask_setup(server: "Scheduler | Worker") -> None:
+    """Closes the HTTP port that Dask always opens, and that TLS does not guard.
+
+    Dask calls this in each scheduler and worker that preloads this module.
+    """
+    server.http_server.stop()
+
+
 def _run(port: int, workers: int, preload: str) -> None:
     from distributed import LocalCluster, Security
 
@@ -92,11 +101,11 @@ def _run(port: int, workers: int, preload: str) -> None:
         security=Security(require_encryption=True),
         n_workers=workers,
         threads_per_worker=1,
-        preload=[preload],
+        preload=[PRELOAD, preload],
         local_directory=str(Path.cwd()),
         dashboard_address=f"{LOOPBACK}:0",
         worker_dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
+        scheduler_kwargs={"dashboard": False, "preload": [PRELOAD]},
     )
     # SIGTERM simply ends the process: workers hold nothing that needs saving.
     with cluster:

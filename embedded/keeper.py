@@ -1,8 +1,9 @@
-"""The process that owns one server: `python -m aftercast.embedded.keeper FOLDER FD SIGNAL CMD...`.
+"""The process that owns one server. Its arguments are FOLDER FD HOST:PORT SIGNAL COMMAND...
 
 Each user of the server holds a shared lock on FOLDER/users.lock. The kernel frees a lock however
 its owner ends, so the keeper need only wait for the exclusive lock to know that all have gone.
-Until then it restarts the server if that dies. FD holds FOLDER/keeper.lock, to show that it runs.
+Until then it restarts the server if that dies or stops answering. FD holds FOLDER/keeper.lock, to
+show that it runs.
 """
 
 import ctypes
@@ -20,6 +21,8 @@ from pathlib import Path
 
 import psutil
 
+from .liveness import await_silence
+
 LOG, PID = "server.log", "server.pid"
 GRACE_SECONDS = 15
 SETTLED_SECONDS = 30
@@ -28,7 +31,7 @@ LOG_BYTES = 5_000_000
 PR_SET_PDEATHSIG = 1
 
 
-def keep(folder: Path, command: list[str], stop: signal.Signals) -> None:
+def keep(folder: Path, command: list[str], address: str, stop: signal.Signals) -> None:
     unwanted = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: unwanted.set())
     threading.Thread(target=_await_no_users, args=(folder, unwanted), daemon=True).start()
@@ -38,7 +41,7 @@ def keep(folder: Path, command: list[str], stop: signal.Signals) -> None:
     false_starts = 0
     while false_starts < MOST_FALSE_STARTS and not unwanted.wait(false_starts / 2):
         started = time.monotonic()
-        _run(folder, command, stop, log, unwanted)
+        _run(folder, command, address, stop, log, unwanted)
         false_starts = false_starts + 1 if time.monotonic() - started < SETTLED_SECONDS else 0
 
 
@@ -62,6 +65,7 @@ def _await_no_users(folder: Path, unwanted: threading.Event) -> None:
 def _run(
     folder: Path,
     command: list[str],
+    address: str,
     stop: signal.Signals,
     log: logging.Handler,
     unwanted: threading.Event,
@@ -82,6 +86,7 @@ def _run(
         (folder / PID).write_text(f"{server.pid} {process.create_time()} {stop.name}")
     copier = threading.Thread(target=_copy, args=(server.stdout, log), daemon=True)
     copier.start()
+    threading.Thread(target=_kill_if_silent, args=(process, address, log), daemon=True).start()
     while server.poll() is None and not unwanted.wait(0.1):
         pass
     _end(process, stop)
@@ -89,11 +94,24 @@ def _run(
     copier.join(timeout=2)
 
 
+def _kill_if_silent(server: psutil.Process, address: str, log: logging.Handler) -> None:
+    host, _, port = address.rpartition(":")
+    with suppress(psutil.NoSuchProcess):
+        if int(port):
+            seconds = await_silence(server, host.strip("[]"), int(port))
+            _copy([f"The server did not answer for {seconds:g} s, so Aftercast ended it."], log)
+            # PostgreSQL's children leave its process group, and one that is left blocks a start.
+            for process in [*server.children(recursive=True), server]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+
+
 def _end(server: psutil.Process, stop: signal.Signals) -> None:
     """Asks the server to stop, and then kills whatever is left of its process group."""
     deadline = time.monotonic() + GRACE_SECONDS
     with suppress(psutil.NoSuchProcess):
         server.send_signal(stop)
+        server.resume()
         while server.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
             time.sleep(0.02)
     with suppress(ProcessLookupError, PermissionError):  # macOS refuses to signal a zombie.
@@ -106,7 +124,7 @@ def _copy(lines: Iterable[str], log: logging.Handler) -> None:
 
 
 if __name__ == "__main__":
-    _, folder, keeper_lock, stop, *command = sys.argv
-    keep(Path(folder), command, signal.Signals[stop])
+    _, folder, keeper_lock, address, stop, *command = sys.argv
+    keep(Path(folder), command, address, signal.Signals[stop])
     os.close(int(keeper_lock))
     os._exit(0)

@@ -25,7 +25,7 @@ ENTRY = "door"
 
 @dataclass(frozen=True)
 class Launch:
-    """How to start a server, and the signal that stops it."""
+    """How to start a server, where it must keep answering, and the signal that stops it."""
 
     command: list[str]
     address: Address = field(default_factory=Address)
@@ -124,9 +124,9 @@ class Lease:
         if first:
             (self.folder / "address.json").write_text(json.dumps(vars(launch.address)))
         with self._lock("keeper", fcntl.LOCK_EX) as keeper_lock:
-            arguments = [str(self.folder), str(keeper_lock.fileno()), launch.stop.name]
+            arguments = [str(self.folder), str(keeper_lock.fileno()), str(launch.address)]
             process = subprocess.Popen(
-                [*python_module(keeper.__name__), *arguments, *launch.command],
+                [*python_module(keeper.__name__), *arguments, launch.stop.name, *launch.command],
                 env={**os.environ, **launch.environment},
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,

@@ -37,7 +37,7 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             vacant(address)
         except OSError as error:
             raise port_taken(address, "services.ui_port", error) from None
-        listening = ["--host", address.host, "--port", str(address.port)]
+        command = [*python_module(f"{__package__}.prefect_app"), address.host, str(address.port)]
         environment = {
             **NO_TELEMETRY,
             **credentials_of(address),
@@ -47,15 +47,11 @@ def local_prefect(folder: Path, *, keep_days: int, ui: Address | None = None) ->
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-            # Otherwise any web page open in the operator's browser could start runs.
-            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": api_of(address).removesuffix("/api"),
             "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
             "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": str(keep_days * 86400),
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         }
-        return Launch(
-            [*python_module("prefect"), "server", "start", *listening], address, environment
-        )
+        return Launch(command, address, environment)
 
     def chosen(given: Address) -> Address:
         """A server that is not offered to people is closed to the machine's other users."""

@@ -1,7 +1,7 @@
 """Registers a project's deployments and starts their runs.
 
-`serve` runs this module with the project's folder and, if the Prefect server is the project's own,
-the time at which that started.
+`serve` runs this module with the project's folder, the port at which its keeper looks for it and, if
+the Prefect server is the project's own, the time at which that started.
 """
 
 import asyncio
@@ -25,6 +25,7 @@ from prefect.types.entrypoint import EntrypointType
 from .. import flows
 from ..domain.settings import Settings
 from ..domain.settings.file import read_settings
+from ..embedded.address import LOOPBACK
 from ..flows.backfill import backfill
 from ..flows.daily import daily
 from ..flows.monthly import monthly
@@ -51,7 +52,9 @@ def crons(settings: Settings) -> dict[Flow[..., Any], str | None]:
     return deployed
 
 
-async def run_deployments(folder: Path, own_server_since: datetime | None) -> None:
+async def run_deployments(folder: Path, port: int, own_server_since: datetime | None) -> None:
+    # It reads nothing and says nothing: hanging up shows the keeper that this loop still turns.
+    await asyncio.start_server(lambda _, caller: caller.close(), LOOPBACK, port)
     settings = read_settings(folder)
     # Schedules stay on while `serve` is down, so that the runs it missed start when it is back.
     runner = Runner(limit=MOST_RUNS_AT_ONCE, query_seconds=POLL_SECONDS, pause_on_shutdown=False)
@@ -126,6 +129,6 @@ async def _retire_all_but(client: PrefectClient, deployments: list[UUID]) -> Non
 
 
 if __name__ == "__main__":
-    _, folder, *opened = sys.argv
+    _, folder, port, *opened = sys.argv
     since = datetime.fromtimestamp(float(opened[0]), UTC) if opened else None
-    asyncio.run(run_deployments(Path(folder), since))
+    asyncio.run(run_deployments(Path(folder), int(port), since))

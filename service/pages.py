@@ -14,6 +14,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse
 
 from ..embedded.address import Address, listen, port_taken
+from ..embedded.guard import ClosingWhenIdle, guarded
 
 PAGE_NAME = re.compile(r"[a-z][\w-]*\.html", re.ASCII)
 INDEX = """<!doctype html><html lang="en"><meta charset="utf-8">
@@ -53,8 +54,13 @@ def site(folder: Path, *, title: str, password: str | None) -> FastAPI:
 def page_server(folder: Path, address: Address, *, title: str) -> Generator[None]:
     """Serves the site from a thread, for as long as the block runs."""
     app = site(folder, title=title, password=address.password)
-    # Neither a request nor a reader who hangs up is worth a line in the log.
-    config = uvicorn.Config(app, log_config=None, log_level="critical", timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        guarded(app, any_host=address.password is not None),
+        http=ClosingWhenIdle,
+        log_config=None,
+        log_level="critical",  # Neither a request nor a reader who hangs up is worth a line.
+        timeout_graceful_shutdown=2,
+    )
     server = uvicorn.Server(config)
     try:
         listener = listen(address)  # Left to uvicorn, a port in use would only end the thread.

@@ -81,15 +81,17 @@ def _watch(parts: list[Lease]) -> None:
 @contextmanager
 def _runner(project: Path, servers: Servers) -> Generator[Lease]:
     folder = project / STATE / "runner"
-    command = [*python_module(f"{__package__}.deployments"), str(project)]
-    command += [str(servers.prefect.opened)] if servers.prefect else []
+    opened = [str(servers.prefect.opened)] if servers.prefect else []
 
-    def launch(_: Address) -> Launch:
+    def launch(address: Address) -> Launch:
         (folder / "ready").unlink(missing_ok=True)
         # In /tmp, Prefect makes a folder that shuts out other accounts, and killed runs litter.
         shutil.rmtree(folder / "scratch", ignore_errors=True)
         (folder / "scratch").mkdir(exist_ok=True)
-        return Launch(command, environment={"TMPDIR": str(folder / "scratch")})
+        command = [*python_module(f"{__package__}.deployments"), str(project), str(address.port)]
+        # The runner's own web server would let any page shut it down.
+        environment = {"TMPDIR": str(folder / "scratch"), "PREFECT_RUNNER_SERVER_ENABLE": "false"}
+        return Launch([*command, *opened], address, environment)
 
     with Lease(folder, launch) as lease:
         lease.wait_until((folder / "ready").exists)
