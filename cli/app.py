@@ -22,7 +22,7 @@ from .read import read
 from .runs import backfill, report, run
 from .seasonal import run_seasonal, seasonal
 from .serve import serve
-from .startup import reduce_overhead
+from .startup import limit_exit, reduce_overhead
 from .status import status
 from .undo import undo
 
@@ -96,6 +96,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="aftercast")
     except AftercastError as error:
         print(f"Error: {error}", file=sys.stderr)
+        if arguments is None and "prefect" in sys.modules:  # The process is ours to end.
+            limit_exit(error.exit_status)
         sys.exit(error.exit_status)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

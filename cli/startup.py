@@ -3,6 +3,9 @@
 import atexit
 import gc
 import os
+import threading
+
+EXIT_SECONDS = 3
 
 
 def reduce_overhead() -> None:
@@ -11,3 +14,10 @@ def reduce_overhead() -> None:
     # Imports make millions of objects that never die, and the collector would search them often.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+
+
+def limit_exit(status: int) -> None:
+    """As Python exits, Prefect would wait for minutes to send its last logs to a lost server."""
+    timer = threading.Timer(EXIT_SECONDS, os._exit, [status])
+    timer.daemon = True
+    timer.start()

@@ -38,6 +38,8 @@ LOW_IDLE_LOAD = {
 }
 # On a busy machine, a worker needs more than the default 15 s to start again.
 SLOW_RESTART = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "5m"}
+# The fits free Python's lock, so even a busy worker reports each second. A silent one is restarted.
+SILENT_WORKER = {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "90s"}
 
 
 def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
@@ -48,7 +50,7 @@ def local_cluster(folder: Path, workers: int | None, preload: str) -> Lease:
         if not (folder / KEY).exists():
             write_certificate(folder / KEY)
         command = [*python_module(__name__), str(address.port), str(count), preload]
-        tuning = ONE_THREAD | NO_PAGES | LOW_IDLE_LOAD | SLOW_RESTART
+        tuning = ONE_THREAD | NO_PAGES | LOW_IDLE_LOAD | SLOW_RESTART | SILENT_WORKER
         return Launch(command, address, tuning | tls_with(folder / KEY))
 
     return Lease(folder, launch)

@@ -3,9 +3,9 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any, cast
 
 import distributed
@@ -17,6 +17,7 @@ from prefect_dask.task_runners import DaskTaskRunner
 from ..domain.errors import AftercastError, ServiceError
 from ..embedded.cluster import SCHEDULER, dask_security
 from ..project.batches import Batch, BatchResult
+from ..tasks.time_limit import time_limit
 from .outcome import Outcome
 
 logger = logging.getLogger(__name__)
@@ -24,6 +25,8 @@ logger = logging.getLogger(__name__)
 logging.getLogger("prefect.task_runner.dask").addFilter(lambda line: line.levelno > logging.INFO)
 
 CONNECT_SECONDS = 30
+ANSWER_SECONDS = 60
+PAUSE_SECONDS = 15
 PATIENCE_SECONDS = 120
 
 
@@ -37,13 +40,12 @@ class OnCluster(DaskTaskRunner):
 
 def count_workers() -> int:
     """Counts the workers. It waits for a first, since without one work would be held for ever."""
-    try:
-        client = _client()
-        client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
-        # A cluster that has only just started will soon have more.
-        return max(len(cast(dict, client.nthreads())), 2)
-    except OSError:
-        raise _no_worker() from None
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (workers := _workers()):
+        if time.monotonic() > deadline:
+            raise _no_worker()
+        time.sleep(0.1)
+    return max(len(workers), 2)  # A cluster that has only just started will soon have more.
 
 
 def fan_out(
@@ -66,7 +68,8 @@ def fan_out(
         batch = futures[future]
         try:
             # Only asking for the result shows a batch that killed every worker that took it.
-            results[batch] = future.result()
+            with _answering():
+                results[batch] = future.result()
             outcome.forecasts += results[batch].forecasts
         except Exception as error:
             outcome.problems.append(_explained(error, f"The batch of {batch.name}"))
@@ -82,7 +85,10 @@ def _explained(error: Exception, batch: str) -> AftercastError:
         case AftercastError():
             return type(error)(f"{batch} failed: {error}")
         case distributed.KilledWorker():
-            cause = "ended every worker that took it. Check their memory and logs, and run again."
+            cause = (
+                "ended every worker that took it, by a crash or by making no progress. Check their"
+                " memory and logs, and run again."
+            )
         case CancelledError():
             cause = "was lost with the Dask scheduler. Run again; work done is kept."
         case _:
@@ -91,17 +97,79 @@ def _explained(error: Exception, batch: str) -> AftercastError:
 
 
 def _as_finished(futures: list[Any]) -> Iterator[Any]:
-    last_worker_seen = time.monotonic()
+    """Gives each future as it ends. Raises ServiceError if the cluster has stopped working."""
+    last_work, pauses = time.monotonic(), _Pauses()
     while futures:
         time.sleep(0.1)
         finished = [each for each in futures if each.wrapped_future.done()]
         yield from finished
         futures = [each for each in futures if each not in finished]
-        with suppress(OSError):
-            if finished or _client().nthreads():
-                last_worker_seen = time.monotonic()
-        if time.monotonic() - last_worker_seen > PATIENCE_SECONDS:
-            raise _no_worker()
+        workers = _workers() if futures else {}
+        pauses.attend(workers)
+        if finished or any(map(_is_busy, workers.values())):
+            last_work = time.monotonic()
+        if time.monotonic() - last_work > PATIENCE_SECONDS:
+            raise _out_of_memory() if any(map(_is_paused, workers.values())) else _no_worker()
+
+
+class _Pauses:
+    """Tells of each worker that Dask has paused for memory, and restarts it once if it stays so."""
+
+    def __init__(self) -> None:
+        self._idle_since: dict[str, float] = {}
+        self._restarted: set[str] = set()
+
+    def attend(self, workers: Mapping[str, Any]) -> None:
+        for address, worker in workers.items():
+            name, moment = str(worker["name"]), time.monotonic()
+            paused = _is_paused(worker)
+            if paused and name not in self._idle_since:
+                logger.warning(
+                    "Dask has paused worker %s, which is near its memory limit of %.1f GB.",
+                    name,
+                    worker["memory_limit"] / 1e9,
+                )
+                self._idle_since[name] = moment
+            if name not in self._idle_since:
+                continue
+            if not paused or _is_busy(worker):
+                self._idle_since[name] = moment
+            elif moment - self._idle_since[name] > PAUSE_SECONDS and worker["nanny"]:
+                self._restart(name, address)
+
+    def _restart(self, name: str, address: str) -> None:
+        if name not in self._restarted:
+            self._restarted.add(name)
+            logger.warning("Restarting worker %s, to free its memory.", name)
+            with _answering(), suppress(OSError):
+                _client().restart_workers([address], CONNECT_SECONDS, raise_for_error=False)
+
+
+def _is_paused(worker: Mapping[str, Any]) -> bool:
+    return worker["status"] == "paused"
+
+
+def _is_busy(worker: Mapping[str, Any]) -> bool:
+    counts = worker["metrics"].get("task_counts", {})
+    return any(counts.get(state) for state in ("executing", "long-running", "cancelled", "resumed"))
+
+
+def _workers() -> dict[str, Any]:
+    """Gives what the scheduler knows of each worker, by address."""
+    with _answering(), suppress(OSError):
+        client = _client()
+        # Without a scheduler, the second call would give what it last heard.
+        if client.nthreads():
+            return dict(client.scheduler_info(n_workers=-1).get("workers", {}))
+    return {}
+
+
+def _answering() -> AbstractContextManager[object]:
+    """Dask's own calls wait for ever on a scheduler that is frozen."""
+    silent = ServiceError(
+        "The Dask scheduler has stopped answering. Restart it and run again; work done is kept."
+    )
+    return time_limit(ANSWER_SECONDS, silent)
 
 
 def _client() -> distributed.Client:
@@ -116,4 +184,11 @@ def _client() -> distributed.Client:
 def _no_worker() -> ServiceError:
     return ServiceError(
         "The Dask scheduler is gone or has no worker. Start one and run again; work done is kept."
+    )
+
+
+def _out_of_memory() -> ServiceError:
+    return ServiceError(
+        "The Dask workers stay paused for lack of memory. Give them more, or start fewer (with"
+        " services.workers, if they are local), and run again; work done is kept."
     )

@@ -7,7 +7,6 @@ import os
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import httpx
 
@@ -34,10 +33,10 @@ from ..embedded.prefect_server import (
     local_prefect,
 )
 from ..project.opening import Project, sharing
+from .prefect_watch import CHECK_SECONDS, ending_if_lost, impatience
 
 API = "PREFECT_API_URL"
 API_PASSWORD = "PREFECT_API_AUTH_STRING"
-CHECK_SECONDS = 8
 # By name: importing it here would import Prefect too soon.
 PRELOAD = f"{flows.__name__}.backfill"
 
@@ -95,6 +94,9 @@ def services(
             await_prefect(prefect)
         if cluster:
             cluster.wait_until(lambda: listens(scheduler))
+        if not ui:  # `serve` outlasts a lost server.
+            stack.enter_context(ending_if_lost(api, prefect))
+            stack.callback(_deliver_logs)
         yield Servers(api, scheduler, prefect, cluster)
 
 
@@ -116,13 +118,8 @@ def _check_scheduler(scheduler: str) -> None:
 def _check_api(api: str) -> None:
     from prefect import get_client, settings
 
-    impatient: dict[Any, Any] = {
-        settings.PREFECT_CLIENT_MAX_RETRIES: 0,
-        settings.PREFECT_API_REQUEST_TIMEOUT: CHECK_SECONDS,
-        settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False,
-    }
     try:
-        with settings.temporary_settings(impatient), get_client(sync_client=True) as client:
+        with settings.temporary_settings(impatience()), get_client(sync_client=True) as client:
             client.hello().json()  # Under a wrong path, the UI answers with a page.
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
@@ -143,8 +140,6 @@ def _unreachable(what: str, address: str, setting: str) -> ServiceError:
 @contextmanager
 def _prefect_client(api: str) -> Generator[None]:
     from prefect import settings
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogHandler
 
     secret = os.environ.get(API_PASSWORD)
     with settings.temporary_settings(
@@ -158,10 +153,15 @@ def _prefect_client(api: str) -> Generator[None]:
                 f"The Prefect server at {api} failed ({type(error).__name__}). Check that it is"
                 " up and that its disk has room, and run again; work done is kept."
             ) from None
-        finally:
-            # Logs and task states travel in the background, and must arrive while a server runs.
-            APILogHandler().flush()
-            EventsWorker.drain_all(timeout=10)
+
+
+def _deliver_logs() -> None:
+    """Logs and task states travel in the background, and must arrive while a server runs."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogHandler
+
+    APILogHandler().flush()
+    EventsWorker.drain_all(timeout=10)
 
 
 def _without_proxy(url: str) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """Registers a project's deployments and starts their runs.
 
-`serve` runs this module with the project's folder, the port at which its keeper looks for it and, if
-the Prefect server is the project's own, the time at which that started.
+`serve` runs this module with the project's folder, the port at which its keeper looks for it and,
+if the Prefect server is the project's own, the time at which that started.
 """
 
 import asyncio

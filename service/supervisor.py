@@ -4,6 +4,7 @@ import fcntl
 import logging
 import os
 import shutil
+import threading
 import time
 from collections.abc import Generator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,6 +19,7 @@ from ..embedded.prefect_server import USER
 from ..project.opening import DATABASE_URL, Project, open_project
 from .connection import Servers, services
 from .pages import page_server
+from .prefect_watch import SILENT_SECONDS, on_each_answer
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +48,7 @@ def serve_project(folder: Path) -> None:
         if settings.variables:
             logger.info("The daily run starts at %s UTC.", f"{settings.schedule.daily:%H:%M}")
         logger.info("Serving %s. Stop with Ctrl-C.", folder)
+        stack.enter_context(_telling_of_silence(servers))
         _watch([part for part in parts if part])
     logger.info("Stopped.")
 
@@ -76,6 +79,31 @@ def _watch(parts: list[Lease]) -> None:
             if part.started != starts[part]:
                 starts[part] = part.started
                 logger.warning("The %s part was started again. See %s", part.folder.name, part.log)
+
+
+@contextmanager
+def _telling_of_silence(servers: Servers) -> Generator[None]:
+    """Says when the Prefect server stops answering, and when it is back."""
+    answered, ended = threading.Event(), threading.Event()
+
+    def tell() -> None:
+        while not ended.is_set():
+            answered.clear()
+            if not answered.wait(SILENT_SECONDS) and not ended.is_set():
+                logger.warning(
+                    "The Prefect server at %s does not answer, so no run can start. Check that it"
+                    " is up and that its disk has room.",
+                    servers.api,
+                )
+                answered.wait()
+                logger.info("The Prefect server answers again.")
+
+    threading.Thread(target=tell, daemon=True).start()
+    try:
+        with on_each_answer(answered.set, None):
+            yield
+    finally:
+        ended.set()
 
 
 @contextmanager

@@ -111,8 +111,7 @@ def test_a_batch_that_kills_every_worker_fails_the_run(project):
 
 
 @pytest.mark.parametrize(("part", "words"), [("prefect", "Prefect server"), ("dask", "Dask")])
-def test_a_server_that_is_lost_for_good_in_mid_run_is_named(project, part, words, monkeypatch):
-    monkeypatch.setenv("PREFECT_CLIENT_MAX_RETRIES", "1")  # Or each call waits a minute.
+def test_a_server_that_is_lost_for_good_in_mid_run_is_named(project, part, words):
     with (
         open_project(project) as opened,
         command("backfill", project) as backfill,

@@ -54,7 +54,9 @@ def test_head_gives_the_headers_alone_and_no_request_is_logged(folder, caplog, c
         page_server(folder, address, title=""),
         socket.create_connection((address.host, address.port)) as call,
     ):
-        call.sendall(b"HEAD /report-2024-01.html HTTP/1.1\r\nHost: [::1]\r\nConnection: close\r\n\r\n")
+        call.sendall(
+            b"HEAD /report-2024-01.html HTTP/1.1\r\nHost: [::1]\r\nConnection: close\r\n\r\n"
+        )
         head, _, body = call.makefile("rb").read().lower().partition(b"\r\n\r\n")
     status, *headers = head.decode().split("\r\n")
     assert (status, body) == ("http/1.1 200 ok", b"")
