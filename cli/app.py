@@ -19,6 +19,7 @@ from .flags import expanded
 from .importing import import_
 from .init import init
 from .read import read
+from .rename import rename
 from .runs import backfill, report, run
 from .seasonal import run_seasonal, seasonal
 from .serve import serve
@@ -37,6 +38,7 @@ COMMANDS: list[Callable[..., None]] = [
     import_,
     undo,
     flag,
+    rename,
     run,
     backfill,
     report,

@@ -1,6 +1,6 @@
 """Reads a daily series or seasonal hindcasts from any mix of tables and model files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from ..verification.mismatch import Origin, Sides, unpaired
 from .content import Kind, files_among
 from .days import modelled_days, read_observed, screened_days
 from .files import supported_kind
+from .former_names import with_present_members
 from .grids.climate import hourly_values, monthly_rows
 from .merging import MAX_VALUES, Rows, joined
 from .naming import named
@@ -36,6 +37,7 @@ class ClimateReader:
     variable: Variable
     stations: pd.DataFrame | None = None
     options: ClimateOptions = field(default_factory=ClimateOptions)
+    former_members: Mapping[str, str] = field(default_factory=dict)
 
     @read_together()
     def series(
@@ -96,7 +98,7 @@ class ClimateReader:
                 chosen = selected(members, patterns, named(grids))
                 modelled = [replace(part, values=part.values.filter(chosen)) for part in modelled]
             parts += modelled
-        return _filled(parts, CASE_KEY, paths)
+        return with_present_members(_filled(parts, CASE_KEY, paths), self.former_members)
 
     def reanalysis(self, paths: Sequence[Path]) -> Readings:
         """Model files hour by hour, in the form of observations."""

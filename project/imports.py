@@ -18,13 +18,12 @@ from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.settings.project import LONGEST_LEAD
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable, as_variable
-from ..feeds.quality import on_arrival
 from ..store import imports, journal
 from ..store.database import Database, lock_until_commit
 from ..store.ensembles import drop_members
 from ..store.imports import Import
 from ..store.journal import Extent
-from .ingest import Taken, take
+from .ingest import Taken, as_received, take
 from .opening import Project
 from .screening import screen_again
 
@@ -62,7 +61,7 @@ def import_readings(
         _prune(connection, project)
         number = imports.begin_import(connection, names, times.now())
         with journal.recording(connection, number):
-            taken = [take(connection, project, on_arrival(readings)) for readings in inputs]
+            taken = [take(connection, project, as_received(connection, each)) for each in inputs]
         variables = [readings.variable.name for readings in inputs]
         outcomes = {name: str(own.rows) for name, own in zip(variables, taken, strict=True)}
         imports.end_import(connection, number, outcomes)

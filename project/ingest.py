@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
 from operator import add
 
@@ -10,11 +10,13 @@ from sqlalchemy import Connection
 
 from ..domain.readings import Readings
 from ..domain.times import Days
+from ..feeds.former_names import with_present_members
 from ..feeds.quality import on_arrival, summary
 from ..feeds.totals import with_gauge_days
 from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received
 from ..store.ensembles import erase_members, load_counterparts, load_ensembles, save_ensembles
+from ..store.former_names import former_names
 from ..store.imports import keep_delivery
 from ..store.observations import any_reported
 from .comparison import Comparison, compare_forecasts, compare_reports
@@ -65,7 +67,7 @@ def ingest(
     counts = []
     with project.database.transaction() as connection:
         lock_until_commit(connection, "ingesting")
-        for readings in map(on_arrival, inputs):
+        for readings in (as_received(connection, each) for each in inputs):
             taken = take(connection, project, readings)
             keep_delivery(connection, readings)
             counts.append(taken.rows)
@@ -78,10 +80,16 @@ def ingest(
     return counts
 
 
+def as_received(connection: Connection, readings: Readings) -> Readings:
+    """Marks reports `on_arrival`, and gives renamed members their present names."""
+    former = former_names(connection, readings.variable.name)
+    return replace(on_arrival(readings), forecasts=with_present_members(readings.forecasts, former))
+
+
 def take(
     connection: Connection, project: Project, readings: Readings, *, quietly: bool = False
 ) -> Taken:
-    """Stores readings that are marked `on_arrival`. The caller holds the lock `ingesting`."""
+    """Stores readings that are `as_received`. The caller holds the lock `ingesting`."""
     variable, forecasts = readings.variable, readings.forecasts
     members = compare_forecasts(
         forecasts, load_counterparts(connection, variable, forecasts), variable

@@ -14,9 +14,11 @@ from ..domain.settings import Settings
 from ..domain.settings.file import STATE, place_of, read_settings
 from ..domain.variables import Variable, as_variable
 from ..embedded.postgres import local_postgres, url_of
+from ..feeds.former_names import with_former_ids
 from ..feeds.stations import read_stations
 from ..postprocess.method import check_methods
 from ..store.database import Database
+from ..store.former_names import STATIONS, former_names
 from ..store.identity import holds_data
 from ..store.schema import prepare
 from ..store.stations import save_stations
@@ -73,7 +75,7 @@ def shared_project(folder: Path) -> Project | None:
 
 
 @contextmanager
-def open_project(folder: Path) -> Generator[Project]:
+def open_project(folder: Path, *, checked: bool = True) -> Generator[Project]:
     """Reads and checks the settings and stations, and keeps the store running for the block."""
     if project := shared_project(folder):
         yield project
@@ -81,13 +83,16 @@ def open_project(folder: Path) -> Generator[Project]:
     folder = folder.resolve()
     settings = read_settings(folder)
     stations = read_stations(folder / settings.stations)
-    check_choices(folder, settings, stations)
+    if checked:
+        check_choices(folder, settings, stations)
     check_before_start(folder)
     with database_of(folder) as database:
         check_own(folder, database)
         prepare(database)
         record_if_first(folder, database)
         save_stations(database, stations)
+        with database.transaction() as connection:
+            stations = with_former_ids(stations, former_names(connection, STATIONS))
         yield Project(folder, settings, stations, database)
         record_if_first(folder, database)  # The block may have stored its first data.
 
@@ -126,7 +131,8 @@ def check_choices(folder: Path, settings: Settings, stations: pd.DataFrame) -> N
         if unknown := [station for station in changed if station not in stations.index]:
             raise InputError(
                 f"{place_of(folder, 'variables', name, 'changes')}: {settings.stations} has no"
-                f" station {unknown[0]!r}. Give its id, or take it out of changes."
+                f" station {unknown[0]!r}. Give its id, or take it out of changes. If it has a new"
+                " id, run `aftercast rename station OLD NEW`."
             )
 
 

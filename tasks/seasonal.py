@@ -16,6 +16,7 @@ from ..project.corrections import SeasonalRun, seasonal_run
 from ..project.opening import Project
 from ..reports.correction.seasonal import write_seasonal_report
 from ..store.corrections.seasonal import issue, load_cases, load_terciles, save_cases
+from ..store.former_names import former_names
 from ..verification.mismatch import Origin, hindcast_mismatches
 from .step import announce_page, step
 
@@ -39,7 +40,9 @@ def take_in_cases(
     month: date | None,
 ) -> SeasonalRun:
     """Stores the cases with their observations. With no `month`, the latest start is taken."""
-    reader = ClimateReader(variable, project.stations, own)
+    with project.database.transaction() as connection:
+        former = former_names(connection, variable.name)
+    reader = ClimateReader(variable, project.stations, own, former)
     hindcasts = reader.hindcasts(
         [*(project.folder / name for name in own.files), *downloads],
         observations=[project.folder / name for name in own.observations],

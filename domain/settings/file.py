@@ -30,7 +30,7 @@ def read_settings(project: Path) -> Settings:
             f"{project} is not a project: it has no {SETTINGS_FILE}."
             " Pass --project DIR, or make one with `aftercast init DIR`."
         )
-    source = _with_plain_spaces(read_text(path))
+    source = with_plain_spaces(read_text(path))
     try:
         return Settings.model_validate(tomllib.loads(source))
     except tomllib.TOMLDecodeError as error:
@@ -42,10 +42,10 @@ def read_settings(project: Path) -> Settings:
 def place_of(project: Path, *keys: str) -> str:
     """Such as `aftercast.toml, line 12`, for a fault that shows only after reading."""
     path = project / SETTINGS_FILE
-    return _place(path, _with_plain_spaces(read_text(path)), keys)[0]
+    return _place(path, with_plain_spaces(read_text(path)), keys)[0]
 
 
-def _with_plain_spaces(source: str) -> str:
+def with_plain_spaces(source: str) -> str:
     """Text that is pasted from a web page has no-break spaces and marks that cannot be seen."""
 
     def plain(found: re.Match[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...domain.arrays import Booleans, Floats, Integers
+from ..former_names import ids_of
 
 # Coordinates are stored rounded, so a station on the edge may seem this many cells outside.
 SLACK = 1e-3
@@ -146,8 +147,13 @@ def site_grid(sites: tuple[str, ...]) -> Grid:
         raise ValueError(f"it names station {twice[0]} twice. Keep one of them")
 
     def locate(stations: pd.DataFrame) -> Stencil:
-        # A file that holds ids as numbers has 1001 for 01001.
-        found = [columns.get(one, columns.get(one.lstrip("0"), np.nan)) for one in stations.index]
+        known = {
+            one: columns[site]
+            for name, one in ids_of(stations).items()
+            for site in (name.lstrip("0"), name)  # A file that holds numbers has 1001 for 01001.
+            if site in columns
+        }
+        found = [known.get(one, np.nan) for one in stations.index]
         return _at_points(np.array(found, float), len(sites))
 
     return Grid(sites, locate, tuple(columns), scattered=True)

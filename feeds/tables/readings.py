@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...domain.errors import InputError
 from ...domain.variables import VARIABLES, Variable
+from ..former_names import ids_of
 from ..merging import Rows
 from ..naming import some
 from ..notes import note
@@ -118,7 +119,8 @@ def _spelling_for(id: str, stations: pd.DataFrame) -> str | None:
 def as_listed(ids: Texts, stations: pd.DataFrame) -> Texts:
     """Each id as the list spells it; empty if it is not there."""
     codes, given = pd.factorize(ids)
-    spellings = {folded(one): one for one in stations.index} | {one: one for one in stations.index}
+    known = ids_of(stations)
+    spellings = {folded(name): one for name, one in known.items()} | known
     forms = ((one, folded(one), undressed(one)) for one in given)
     listed = np.array([next(filter(None, map(spellings.get, form)), "") for form in forms], object)
     return listed[codes]

@@ -13,6 +13,7 @@ import pandas as pd
 from ...domain.readings import KEY_TYPES, OBSERVATION_KEY, Readings
 from ...domain.units import convert
 from ...domain.variables import VARIABLES, Variable
+from ..former_names import ids_of
 
 log = logging.getLogger(__name__)
 
@@ -131,11 +132,12 @@ def _in_force(
 
 
 def _ids_by_name(stations: pd.DataFrame) -> dict[str, list[str]]:
-    """The listed stations that each name in a report stands for: their id, or their ICAO code."""
+    """The listed stations that each name in a report stands for: by id, former id or ICAO code."""
     ids = defaultdict(list)
-    for station, icao in stations.reindex(columns=["icao"], fill_value="").itertuples():
+    icao = stations.reindex(columns=["icao"], fill_value="")["icao"].to_dict()
+    for own, station in ids_of(stations).items():
         # A spreadsheet turns the WMO number 01001 into 1001. No WMO number starts with 00.
-        padded = f"0{station}" if re.fullmatch("[0-9]{4}", str(station)) else station
-        for name in {str(station), str(padded), str(icao)} - {""}:
-            ids[name].append(station)
+        padded = f"0{own}" if re.fullmatch("[0-9]{4}", str(own)) else own
+        for name in {str(own), str(padded), str(icao[station])} - {""}:
+            ids[name] += [station] * (station not in ids[name])
     return dict(ids)

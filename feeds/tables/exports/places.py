@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....domain.errors import InputError
+from ...former_names import ids_of
 from ...notes import note
 from ..table import Table, Texts
 
@@ -38,7 +39,8 @@ def _stem(file: str) -> str:
 def listed_ids(table: Table, wmo: str, stations: pd.DataFrame) -> tuple[Texts, np.ndarray]:
     """Each row's id, or the WMO number in it if only that is listed, and whether to keep it."""
     codes, given = pd.factorize(table.ids())
-    listed = {str(one).lstrip("0"): one for one in stations.index}  # Spreadsheets drop zeros.
+    # Spreadsheets drop zeros.
+    listed = {str(name).lstrip("0"): one for name, one in ids_of(stations).items()}
 
     def as_listed(one: str) -> str:
         number = re.fullmatch(wmo, one) if wmo else None
@@ -58,7 +60,7 @@ def unnamed_ids(table: Table, stations: pd.DataFrame) -> Texts:
     name = _stem(table.name)
     # A short id may be in a name by chance, as 1 is in `export (1)`.
     words = {name, *(word for word in re.split(r"[^\w.]|_", name) if len(word) > 3)}
-    named = [one for one in stations.index if one in words]
+    named = list({one for name, one in ids_of(stations).items() if name in words})
     if len(given) == 1 and len(named) == 1:
         note("An export that names no station is of the one in its file's name.")
         return np.array(named, object)[codes]
