@@ -12,7 +12,7 @@ from ..domain.errors import InputError, ServiceError
 from ..domain.settings.file import SETTINGS_FILE, read_settings
 from ..reports.files import replacing
 from ..store import backup as tables
-from ..store.identity import holds_data
+from ..store.identity import DATA, holds_data
 from . import own_store
 from .opening import database_of, open_project
 
@@ -77,6 +77,12 @@ def restore_from(path: Path, folder: Path) -> dict[str, int]:
                 store = own_store.record(folder, database)
     except DAMAGE:
         raise InputError(f"{path} is damaged, or not a backup. Nothing was restored.") from None
+    if not any(map(rows.get, DATA)):
+        logger.warning(
+            "%s holds no data. Version 0.1.0 wrote such backups where %s was not set.",
+            path,
+            own_store.DATABASE_URL,
+        )
     if before and before.place != store.place:
         logger.warning("The project's store is now %s, and no longer %s.", store, before)
     _put(folder, SETTINGS_FILE, settings)

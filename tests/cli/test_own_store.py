@@ -8,6 +8,7 @@ from zipfile import ZipFile
 
 import pytest
 
+from support.releases import RELEASES
 from support.stores import (
     COUNT,
     REPORTS,
@@ -209,3 +210,12 @@ def test_a_server_that_rounds_its_numbers_does_not_round_a_backup(
     aftercast("backup", backup, "--project", project)
     with ZipFile(backup) as file:
         assert repr(1 / 3).encode() in file.read("tables/observations.tsv")
+
+
+def test_restoring_an_empty_backup_of_the_release_says_so(
+    aftercast, database_url, backup, tmp_path
+):
+    with ZipFile(RELEASES[0] / "project.zip") as released, ZipFile(backup, "w") as empty:
+        for name in released.namelist():
+            empty.writestr(name, b"" if name.startswith("tables/") else released.read(name))
+    assert "holds no data" in aftercast("restore", backup, "--project", tmp_path / "project").err
