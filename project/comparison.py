@@ -26,7 +26,7 @@ class Comparison:
 
 
 def compare_forecasts(given: pd.DataFrame, stored: pd.DataFrame, variable: Variable) -> Comparison:
-    """Both are as in `Readings.forecasts`. Each member's value counts."""
+    """Each member's value counts. `stored` has the same rows and columns, or is empty."""
     if stored.empty:
         return Comparison(new=int(given.count().sum()))
 
@@ -37,7 +37,7 @@ def compare_forecasts(given: pd.DataFrame, stored: pd.DataFrame, variable: Varia
             f"{station}, run {start:%Y-%m-%d %H:%M} UTC, {lead} h, member {given.columns[column]}"
         )
 
-    old, new = (each.to_numpy(float).ravel() for each in (stored.reindex_like(given), given))
+    old, new = (each.to_numpy(float).ravel() for each in (stored, given))
     return _compared(old, new, variable, place)
 
 

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
 from operator import add
 
+import pandas as pd
 from sqlalchemy import Connection
 
 from ..domain.readings import Readings
@@ -91,17 +92,18 @@ def take(
 ) -> Taken:
     """Stores readings that are `as_received`. The caller holds the lock `ingesting`."""
     variable, forecasts = readings.variable, readings.forecasts
-    members = compare_forecasts(
-        forecasts, load_counterparts(connection, variable, forecasts), variable
-    )
-    changed = _take_forecasts(connection, project, readings)
+    stored = load_counterparts(connection, variable, forecasts)
+    members = compare_forecasts(forecasts, stored, variable)
+    changed = _take_forecasts(connection, project, readings, stored)
     counts, reports = _take_observations(connection, project, readings, changed, quietly=quietly)
     return Taken(RowCounts(changed) + counts, members, reports)
 
 
-def _take_forecasts(connection: Connection, project: Project, readings: Readings) -> int:
+def _take_forecasts(
+    connection: Connection, project: Project, readings: Readings, stored: pd.DataFrame | None = None
+) -> int:
     variable, forecasts = readings.variable, readings.forecasts
-    changed = save_ensembles(connection, variable, forecasts)
+    changed = save_ensembles(connection, variable, forecasts, stored=stored)
     if variable.hours and not forecasts.empty:
         # The steps that make a gauge day may have come in different files.
         runs = forecasts.index.unique("init_time")

@@ -19,17 +19,27 @@ VALID_TIME = "init_time + make_interval(hours => lead_hours)"
 
 
 def save_ensembles(
-    connection: Connection, variable: Variable, forecasts: pd.DataFrame, *, derived: bool = False
+    connection: Connection,
+    variable: Variable,
+    forecasts: pd.DataFrame,
+    *,
+    derived: bool = False,
+    stored: pd.DataFrame | None = None,
 ) -> int:
     """Merges members into their runs, and gives the number of rows that changed.
 
     Members may come one file at a time, so a missing value never erases a stored one.
-    Writers must take turns.
+    Rows that add nothing to the `stored` counterparts are not sent. Writers must take turns.
     """
-    forecasts = forecasts.dropna(how="all")
-    if forecasts.empty:
+    news = forecasts.notna().to_numpy()
+    if not news.any():
         return 0
     members = _register(connection, variable, [] if derived else list(forecasts.columns))
+    if stored is not None and not stored.empty:
+        news = news & (forecasts.to_numpy(float) != stored.to_numpy(float))
+    forecasts = forecasts.loc[news.any(axis=1)]
+    if forecasts.empty:
+        return 0
     stage(connection, as_columns(forecasts.reindex(columns=members)))
     merged = """
         ARRAY(SELECT coalesce(nullif(given, 'NaN'), stored, 'NaN')
@@ -110,7 +120,7 @@ def load_latest_runs(
 def load_counterparts(
     connection: Connection, variable: Variable, forecasts: pd.DataFrame
 ) -> pd.DataFrame:
-    """Loads at least the stored values that saving some forecasts would meet."""
+    """Loads the stored value in the place of each given one; or, if there is none, no rows."""
     known, keys = member_names(connection, variable), forecasts.index
     places = [place for place, member in enumerate(known, 1) if member in forecasts.columns]
     if forecasts.empty or not places:
@@ -124,7 +134,8 @@ def load_counterparts(
     days, leads = Days(min(runs).date(), max(runs).date()), keys.unique("lead_hours").tolist()
     chosen = choosing(variable, keys.unique("station"), days, leads)
     rows = select(connection, sql, runs=runs, low=low, high=high, **chosen)
-    return as_forecasts(rows, known[low - 1 : high])
+    stored = as_forecasts(rows, known[low - 1 : high])
+    return stored if stored.empty else stored.reindex_like(forecasts)
 
 
 def as_columns(forecasts: pd.DataFrame) -> dict[str, Any]:
