@@ -87,7 +87,7 @@ def test_the_compose_layout_stores_what_the_embedded_servers_do(tmp_path, databa
         assert api.outcome(api.start("backfill")) == "Completed"
         batches = {"name": {"like_": "calibrate"}, "state": {"type": {"any_": ["COMPLETED"]}}}
         until(lambda: api.all("task_runs", task_runs=batches))  # The workers got past the password.
-        assert {path.name for path in project.glob(".aftercast/*/")} == {"runner"}
+        assert {path.name for path in project.glob(".aftercast/*/")} == {"records", "runner"}
         assert serve.end(signal.SIGTERM) == 0
         assert PASSWORD not in serve.output
     until(lambda: not processes_of(project))
