@@ -4,6 +4,7 @@ Roles belong to the whole server, so each store names its own. Its password is k
 where only the owner can read it.
 """
 
+import logging
 from contextlib import suppress
 
 from psycopg2 import errors, extensions
@@ -11,6 +12,8 @@ from sqlalchemy import Connection, exc, text
 
 from ..domain.errors import InputError, ServiceError
 from .database import Database, lock_until_commit
+
+logger = logging.getLogger(__name__)
 
 READ_SECONDS = 5 * 60
 SETTING_UP = "setting up the reader"
@@ -77,6 +80,28 @@ IS_ONLY_READER = """
         AND NOT EXISTS (SELECT FROM pg_auth_members WHERE member = pg_roles.oid)
     FROM pg_roles WHERE rolname = session_user
 """
+# The server's files and programs are open only to a superuser and to the predefined roles.
+IS_ORDINARY = """
+    SELECT NOT EXISTS (
+        SELECT FROM pg_roles WHERE pg_has_role(session_user, oid, 'MEMBER')
+        AND (rolsuper OR rolreplication OR rolname ~ '^pg_' AND rolname <> 'pg_database_owner')
+    )
+"""
+
+
+class NoReaderError(InputError):
+    """The role cannot be made, or cannot log in, without the server's administrator."""
+
+
+def login_for_queries(database: Database) -> Database:
+    """The reader; or, where there can be none, an owner that has no right beyond its own data."""
+    try:
+        return reader_of(database)
+    except NoReaderError as error:
+        if not database.rows(IS_ORDINARY)[0][0]:
+            raise
+        logger.warning("The query runs as the store's owner, read-only. %s", error)
+        return database
 
 
 def reader_of(database: Database) -> Database:
@@ -92,7 +117,7 @@ def reader_of(database: Database) -> Database:
     try:
         return _checked(reader, name)
     except ServiceError as error:
-        raise InputError(
+        raise NoReaderError(
             f"{error}\nIt did not let in {name}, the role that only reads. Have its administrator"
             " admit that role by password, in pg_hba.conf and in any PgBouncer's auth_file or"
             " auth_query. See docs/sql.md."
@@ -106,7 +131,7 @@ def _set_up(database: Database, name: str, password: str) -> None:
         if not known and not _attempt(
             connection, f"CREATE ROLE {name} {_login(connection, name, password)}"
         ):
-            raise InputError(
+            raise NoReaderError(
                 f"Queries need a role that only reads, and the user of the database at {database}"
                 " may not create roles. Have its administrator run this once, in that database:\n"
                 f"  {CREATE_READER}"

@@ -25,7 +25,7 @@ TIMED_OUT, NOT_ONE_STATEMENT = "57014", "42P11"
 def query_views(database: Database, query: str) -> pd.DataFrame:
     # As a subquery, it can only be a SELECT.
     selection = f"SELECT * FROM ({query.strip().rstrip(';')}\n) AS query"
-    with reader.reader_of(database).reading(reader.READ_SECONDS) as connection:
+    with reader.login_for_queries(database).reading(reader.READ_SECONDS) as connection:
         try:
             connection.execute(text(OPEN), {"query": selection})
             rows = table_of(connection.exec_driver_sql("FETCH ALL FROM result"))

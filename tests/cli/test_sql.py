@@ -148,7 +148,15 @@ def test_an_ordinary_user_makes_the_reader_or_is_told_what_to_ask_for(
     monkeypatch.setenv(URL, owned_by_new_user(database_url, attributes))
     project = filled_project(aftercast, tmp_path)
     if attributes == "NOCREATEROLE":
-        refusal = aftercast("sql", COUNT, "--project", project, status=2).err
+        assert "as the store's owner" in aftercast("sql", COUNT, "--project", project).err
+        for query in (
+            "SELECT 1) a; COMMIT; DROP VIEW observations; SELECT * FROM (SELECT 1",
+            "SELECT set_config('transaction_read_only', 'off', true)",
+            "SELECT pg_read_file('PG_VERSION')",
+            "WITH gone AS (DELETE FROM aftercast_data.observations RETURNING 1) SELECT * FROM gone",
+        ):
+            aftercast("sql", query, "--project", project, status=2)
+        refusal = aftercast("sql-address", "--project", project, status=2).err
         assert "may not create roles" in refusal
         run_sql(database_url, refusal.splitlines()[-1])
     assert reports_in(aftercast, project) == REPORTS
