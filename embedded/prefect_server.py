@@ -1,4 +1,4 @@
-"""The project's own Prefect server. It stays on SQLite: the embedded PostgreSQL lacks pg_trgm."""
+"""The project's own Prefect server. It stays on SQLite: on PostgreSQL it would need pg_trgm."""
 
 import itertools
 import logging
