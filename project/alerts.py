@@ -43,7 +43,8 @@ def tell_of_changes(
     with editing_record(folder, "alerts") as alerts:
         told: dict[str, str] = alerts.setdefault(event, {})
         present = {problem.key: problem for problem in problems}
-        over = {key: text for key, text in told.items() if key not in present}
+        lasting = {*present, *(key for problem in problems for key in problem.covered_keys)}
+        over = {key: text for key, text in told.items() if key not in lasting}
         new = {key: problem for key, problem in present.items() if key not in told}
         remedies = [problem.remedy for problem in new.values()]
         if _post(project, event, list(map(str, new.values())), list(new), remedies):

@@ -132,10 +132,14 @@ class Coverage:
         )
 
     def _unverified(self) -> Problem | None:
-        reports = self._reports.dropna()
+        reports = self._reports.dropna(subset="time")
         hour = self.project.settings.run_of(self.day)
         # Whole days since the valid time that the last report verified.
         missed = (pd.Timestamp(hour) - reports["time"].dt.ceil("h")) // pd.Timedelta(DAY)
+        # A station that is shut at night may report then once, and is not missed for that.
+        reporting = missed.groupby(reports["station"]).transform("min") < STATION_DAYS
+        missed = missed.loc[~(reporting & reports["stray"].astype(bool))]
+        reports = reports.loc[missed.index]
         least = missed.groupby(reports["hour"]).min()
         if stopped := [f"{hour:02} UTC" for hour in least.index[least >= NETWORK_DAYS]]:
             return self._problem(
@@ -169,9 +173,15 @@ class Coverage:
 
     @cached_property
     def _today(self) -> pd.DataFrame:
-        days, leads = Days(self.run_day, self.run_day), self.project.settings.leads(self.variable)
-        database = self.project.database
-        return coverage.member_counts(database, self.variable, self._stations, days, leads)
+        """The slots that came. A run that starts after `run_hour` has until the next day."""
+        database, leads = self.project.database, self.project.settings.leads(self.variable)
+        today, before = (
+            coverage.member_counts(database, self.variable, self._stations, Days(day, day), leads)
+            for day in (self.run_day, self.run_day - DAY)
+        )
+        first = min(today["hour"], default=0)
+        later = before.loc[before["hour"] > max(self.project.settings.run_hour, first)]
+        return pd.concat([today, later]).drop_duplicates(SLOT)
 
     @cached_property
     def _runs(self) -> pd.DataFrame:

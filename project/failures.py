@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..domain.errors import AftercastError
 from ..domain.settings import Settings
+from ..domain.settings.file import read_settings
 from ..feeds.naming import some
 from ..feeds.zips import stat_of
 from .problems import Problem
@@ -56,7 +57,7 @@ def failed_runs(folder: Path) -> list[Problem]:
             subject=flow,
         )
         for flow, failure in failures.items()
-        if failure
+        if failure and _has_work(folder, flow)
     ]
 
 
@@ -95,6 +96,16 @@ def _failure(folder: Path, flow: str, run: Mapping[str, str | None]) -> str | No
             if is_free:
                 return _cut_short(name)
     return run.get("failure")
+
+
+def _has_work(folder: Path, flow: str) -> bool:
+    """A flow that the settings give nothing to do could never make its failure good."""
+    try:
+        settings = read_settings(folder)
+    except AftercastError:
+        return True
+    own = {"seasonal": settings.seasonal, "reanalysis": settings.reanalysis}
+    return bool(own.get(flow, settings.variables))
 
 
 def _cut_short(name: str) -> str:

@@ -1,6 +1,6 @@
 """What `status` and the webhook can say is wrong."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Code = Literal[
@@ -21,6 +21,13 @@ Code = Literal[
     "refused-file",
     "run-failed",
 ]
+# While a variable has one of these problems, `status` leaves out the narrower ones.
+COVERS: dict[Code, tuple[Code, ...]] = {
+    "no-observations": ("unverified", "unverified-stations"),
+    "unverified": ("unverified-stations",),
+    "renamed-members": ("few-members", "lost-members"),
+    "few-members": ("lost-members",),
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,10 @@ class Problem:
     @property
     def key(self) -> str:
         return " ".join(filter(None, [self.code, self.variable, self.subject]))
+
+    @property
+    def covered_keys(self) -> list[str]:
+        return [replace(self, code=code).key for code in COVERS.get(self.code, ())]
 
     def __str__(self) -> str:
         return f"{self.variable}: {self.text}" if self.variable else self.text

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import logging
+import os
 from collections.abc import Generator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -42,17 +43,18 @@ def locked(folder: Path, name: str, how: int) -> Generator[bool]:
     with suppress(OSError):
         if (folder / SETTINGS_FILE).exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            file = path.open("a")
+            # For reading, so that a monitor that may not write here still sees who holds it.
+            file = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)
     try:
         held = False
         with suppress(OSError):
-            if file:
+            if file is not None:
                 fcntl.flock(file, how)
                 held = True
         yield held
     finally:
-        if file:
-            file.close()
+        if file is not None:
+            os.close(file)
 
 
 def _path(folder: Path, name: str, suffix: str) -> Path:

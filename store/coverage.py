@@ -64,17 +64,24 @@ def latest_reports(
     """For each `station` and `hour` of the day, the `time` of the last report that verifies it.
 
     It is NaT if the period has none. One that an operator set aside counts, for they know of it.
+    It is `stray` if it is over a day old, and under half of the days of its last week had one.
     """
-    sql = """
-        SELECT station, hour, time
+    verifying = """
+        observations AS report
+        WHERE variable = :variable AND report.station = station.station COLLATE "C"
+          AND hours = :hours AND flag IN ('', 'manual')
+          AND (1440 + 60 * (hour - date_part('hour', time)) - date_part('minute', time))::int
+              % 1440 <= :minutes
+    """
+    sql = f"""
+        SELECT station, hour, last AS time, CASE WHEN last + interval '1 day' < :until THEN (
+            SELECT count(DISTINCT CAST(time AS date)) < 4 FROM {verifying}
+            AND time > last - interval '7 days' AND time <= last
+        ) ELSE false END AS stray
         FROM unnest(CAST(:stations AS text[])) AS station
         CROSS JOIN unnest(CAST(:valid AS int[])) AS hour
         LEFT JOIN LATERAL (
-            SELECT time FROM observations AS report
-            WHERE variable = :variable AND report.station = station.station COLLATE "C"
-              AND time BETWEEN :since AND :until AND hours = :hours AND flag IN ('', 'manual')
-              AND (1440 + 60 * (hour - date_part('hour', time)) - date_part('minute', time))::int
-                  % 1440 <= :minutes
+            SELECT time AS last FROM {verifying} AND time BETWEEN :since AND :until
             ORDER BY time DESC LIMIT 1
         ) AS latest ON true
     """
