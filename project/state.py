@@ -2,7 +2,6 @@
 
 import fcntl
 import json
-import logging
 import os
 from collections.abc import Generator
 from contextlib import contextmanager, suppress
@@ -13,8 +12,6 @@ from ..domain.errors import AftercastError
 from ..domain.settings.file import SETTINGS_FILE, STATE
 from ..reports.files import replacing
 
-logger = logging.getLogger(__name__)
-
 
 def read_record(folder: Path, name: str) -> dict[str, Any]:
     with suppress(OSError, ValueError):
@@ -24,16 +21,17 @@ def read_record(folder: Path, name: str) -> dict[str, Any]:
 
 @contextmanager
 def editing_record(folder: Path, name: str) -> Generator[dict[str, Any]]:
-    """Saves what the block makes of a record. One that cannot be saved never fails a run."""
+    """Saves what the block makes of a record.
+
+    One that cannot be saved never fails a run. A full disk is named by the run's own error, and
+    the run's start stays on record, so `status` shows it as cut short.
+    """
     with locked(folder, name, fcntl.LOCK_EX):
         before, record = read_record(folder, name), read_record(folder, name)
         yield record
         if record != before and (folder / SETTINGS_FILE).exists():
-            try:
-                with replacing(_path(folder, name, "json")) as scratch:
-                    scratch.write_text(json.dumps(record, indent=1))
-            except AftercastError as error:
-                logger.warning("%s Until then, `status` may be out of date.", error)
+            with suppress(AftercastError), replacing(_path(folder, name, "json")) as scratch:
+                scratch.write_text(json.dumps(record, indent=1))
 
 
 @contextmanager

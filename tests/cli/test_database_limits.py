@@ -101,7 +101,9 @@ def test_status_gives_up_on_a_frozen_server(aftercast, monkeypatch, tmp_path, wh
         project = filled_project(aftercast, tmp_path / "project")
         server = psutil.Process(other.connection.info.backend_pid).parent()
         other.execute(LOCK)
-        with frozen([server] * (when == "before")), command("status", project) as status:
+        # Its keeper would restart it. An external server has none.
+        stopped = [server.parent(), *[server] * (when == "before")]
+        with frozen(stopped), command("status", project) as status:
             status.wait_for(lambda: when == "before" or run_sql(url, WAITING))
             with frozen([server, *server.children()]):
                 assert status.wait(120) == 1
