@@ -11,6 +11,7 @@ from ..domain.settings import Settings
 from ..domain.settings.file import read_settings
 from ..feeds.naming import some
 from ..feeds.zips import stat_of
+from .opening import shared_project
 from .problems import Problem
 from .state import editing_record, locked, read_record
 
@@ -101,7 +102,8 @@ def _failure(folder: Path, flow: str, run: Mapping[str, str | None]) -> str | No
 def _has_work(folder: Path, flow: str) -> bool:
     """A flow that the settings give nothing to do could never make its failure good."""
     try:
-        settings = read_settings(folder)
+        opened = shared_project(folder)
+        settings = opened.settings if opened else read_settings(folder)
     except AftercastError:
         return True
     own = {"seasonal": settings.seasonal, "reanalysis": settings.reanalysis}
