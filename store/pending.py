@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,11 @@ from .runs import CHOSEN, choosing
 CASES = f"""
     SELECT station, init_time, lead_hours, method
     FROM ensembles, unnest(CAST(:methods AS text[])) AS wanted (method)
-    WHERE {CHOSEN} AND hours = :hours
+    WHERE {CHOSEN} AND hours = :hours AND (
+        CAST(:period_end AS integer) IS NULL
+        OR (extract(hour FROM init_time AT TIME ZONE 'UTC') + lead_hours - :period_end)
+            % nullif(hours, 0) = 0
+    )
     EXCEPT
     SELECT station, init_time, lead_hours, method FROM forecasts
     WHERE {CHOSEN} AND (:replace_before IS NULL OR issued_at >= :replace_before)
@@ -35,16 +40,10 @@ def pending_cases(
 
     Each row is a `station`, `init_time`, `lead_hours` and `method` that the settings ask for.
     """
-    chosen = choosing(variable, stations, days, settings.leads(variable))
-    methods = list(settings.of(variable).methods)
     with database.transaction() as connection:
-        cases = select(connection, CASES, methods=methods, replace_before=replace_before, **chosen)
-    own = settings.of(variable)
-    if settings.run_hours and variable.hours and not own.leads and len(cases):
-        # One run's default leads may be stored for another, where they end no period.
-        ends = cases["init_time"].dt.hour + cases["lead_hours"]
-        return cases.loc[(ends - own.gauge_hour) % variable.hours == 0]
-    return cases
+        return select(
+            connection, CASES, **_asked(settings, variable, stations, days, replace_before)
+        )
 
 
 def count_pending(
@@ -55,7 +54,23 @@ def count_pending(
     days: Days,
     replace_before: datetime | None = None,
 ) -> int:
-    """How many `pending_cases` there are at most."""
-    chosen = choosing(variable, stations, days, settings.leads(variable))
-    chosen |= {"methods": list(settings.of(variable).methods), "replace_before": replace_before}
-    return database.rows(f"SELECT count(*) FROM ({CASES}) AS pending", **chosen)[0][0]
+    """How many `pending_cases` there are."""
+    asked = _asked(settings, variable, stations, days, replace_before)
+    return database.rows(f"SELECT count(*) FROM ({CASES}) AS pending", **asked)[0][0]
+
+
+def _asked(
+    settings: Settings,
+    variable: Variable,
+    stations: Sequence[str],
+    days: Days,
+    replace_before: datetime | None,
+) -> dict[str, Any]:
+    own = settings.of(variable)
+    # One run's default leads may be stored for another, where they end no period.
+    by_period = settings.run_hours and variable.hours and not own.leads
+    return choosing(variable, stations, days, settings.leads(variable)) | {
+        "methods": list(own.methods),
+        "period_end": own.gauge_hour if by_period else None,
+        "replace_before": replace_before,
+    }
