@@ -25,11 +25,12 @@ def write_demo(folder: Path) -> None:
         return
     _check_unused(folder)
     stations = demo_stations()
-    variables = dict.fromkeys(USUAL_VARIABLES, VariableSettings())
+    # One variable compares all the methods. One method for each other keeps the demo short.
+    compared, *others = USUAL_VARIABLES
+    brief = VariableSettings(methods=("adaptive",))
+    variables = {compared: VariableSettings(), **dict.fromkeys(others, brief)}
     for variable in (each for each in VARIABLES.values() if each.is_extreme):
-        # One method each keeps the demo short.
-        own = VariableSettings(methods=("adaptive",))
-        variables[variable] = with_period_end(own, variable, stations)
+        variables[variable] = with_period_end(brief, variable, stations)
     settings = new_settings(folder, variables, stations)
     for variable in variables:
         readings = simulate(variable, stations, DEMO_DAYS, leads=settings.leads_to_fetch(variable))
