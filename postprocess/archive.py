@@ -13,6 +13,7 @@ from ..domain.times import TIME_TYPE
 from ..domain.variables import Variable
 
 CASE = ("station", "init_time", "lead_hours")
+PLACE = ("lat", "lon", "elevation")
 # Readers refuse far smaller arrays. This guards against what a store has gathered bit by bit.
 MOST_SCATTERED_VALUES = 100_000_000
 MATCH_MINUTES = 30
@@ -24,6 +25,7 @@ def to_archive(
     stations: pd.DataFrame | None = None,
     leads: Sequence[int] | None = None,
     match_minutes: int = MATCH_MINUTES,
+    predictors: pd.DataFrame | None = None,
 ) -> xr.Dataset:
     """Pairs each forecast with the observation that verifies it, as `calibrate` needs them.
 
@@ -34,9 +36,11 @@ def to_archive(
     Args:
         readings: One variable's forecasts and observations, as the feeds give them.
         stations: A table indexed by station. Its text columns become coordinates, for pooling by
-            group.
+            group, and so do `lat`, `lon` and `elevation`.
         leads: The leads to keep, in hours. By default, all.
         match_minutes: How long before the valid time a report may have been made.
+        predictors: Other model fields, indexed by `station`, `init_time` and `lead_hours`, with a
+            column for each. They become `predictors(station, init_time, lead_hours, predictor)`.
 
     Returns:
         A Dataset with `forecast(station, init_time, lead_hours, member)` and `obs(station,
@@ -82,13 +86,30 @@ def to_archive(
     archive = archive.assign(
         verifying(archive, readings.variable, readings.observations, match_minutes)
     )
+    if predictors is not None and len(predictors.columns):
+        archive["predictors"] = predictors_at(archive, predictors)
     if stations is None:
         return archive
+    place = stations.filter(PLACE).select_dtypes("number").reindex(axes[0])
+    archive = archive.assign_coords(
+        {name: ("station", place[name].to_numpy(float)) for name in place}
+    )
     labels = stations.select_dtypes(exclude="number").reindex(axes[0], fill_value="")
     free = [name for name in labels.columns if name not in archive.variables]
     return archive.assign_coords(
         {name: ("station", labels[name].to_numpy(object)) for name in free}
     )
+
+
+def predictors_at(cases: xr.Dataset, predictors: pd.DataFrame) -> xr.DataArray:
+    """Lays a table that is indexed by station, run and lead out on the axes of `cases`."""
+    keys, names = predictors.index.to_frame(index=False), sorted(predictors.columns)
+    places = np.array([cases.indexes[name].get_indexer(pd.Index(keys[name])) for name in CASE])
+    held = (places >= 0).all(axis=0)
+    values = np.full([*(cases.sizes[name] for name in CASE), len(names)], np.nan)
+    values[*places[:, held]] = predictors[names].to_numpy(float)[held]
+    axes = {name: cases[name].data for name in CASE} | {"predictor": np.asarray(names, object)}
+    return xr.DataArray(values, axes, tuple(axes))
 
 
 def verifying(
