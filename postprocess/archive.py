@@ -13,7 +13,7 @@ from ..domain.times import TIME_TYPE
 from ..domain.variables import Variable
 
 CASE = ("station", "init_time", "lead_hours")
-PLACE = ("lat", "lon", "elevation")
+POSITION = ("lat", "lon", "elevation")
 # Readers refuse far smaller arrays. This guards against what a store has gathered bit by bit.
 MOST_SCATTERED_VALUES = 100_000_000
 MATCH_MINUTES = 30
@@ -36,7 +36,7 @@ def to_archive(
     Args:
         readings: One variable's forecasts and observations, as the feeds give them.
         stations: A table indexed by station. Its text columns become coordinates, for pooling by
-            group, and so do `lat`, `lon` and `elevation`.
+            group. Its `lat`, `lon` and `elevation` become `position(station, coordinate)`.
         leads: The leads to keep, in hours. By default, all.
         match_minutes: How long before the valid time a report may have been made.
         predictors: Other model fields, indexed by `station`, `init_time` and `lead_hours`, with a
@@ -90,10 +90,8 @@ def to_archive(
         archive["predictors"] = predictors_at(archive, predictors)
     if stations is None:
         return archive
-    place = stations.filter(PLACE).select_dtypes("number").reindex(axes[0])
-    archive = archive.assign_coords(
-        {name: ("station", place[name].to_numpy(float)) for name in place}
-    )
+    position = stations.select_dtypes("number").reindex(index=axes[0], columns=list(POSITION))
+    archive["position"] = ("station", "coordinate"), position.to_numpy(float)
     labels = stations.select_dtypes(exclude="number").reindex(axes[0], fill_value="")
     free = [name for name in labels.columns if name not in archive.variables]
     return archive.assign_coords(
