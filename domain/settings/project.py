@@ -36,6 +36,8 @@ class VariableSettings(Training):
     observations: Annotated[tuple[ObservationSource, ...], OneOrMore] = ()
     period_end: Annotated[Hour, Field(strict=True)] | None = None
     """The same as `gauge_hour`, which is set to it."""
+    predictors: Annotated[tuple[Annotated[str, Field(min_length=1)], ...], OneOrMore] = ()
+    """Other model fields to take from the variable's forecast feeds, for `learned`."""
 
     @model_validator(mode="before")
     @classmethod
