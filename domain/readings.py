@@ -9,6 +9,7 @@ from .times import TIME_TYPE
 from .variables import Variable
 
 FORECAST_KEY = ["station", "init_time", "lead_hours", "hours"]
+PREDICTOR_KEY = ["station", "init_time", "lead_hours"]
 PACKING_KEY = ["init_time", "lead_hours"]
 OBSERVATION_KEY = ["station", "time", "hours"]
 KEY_TYPES = {

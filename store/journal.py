@@ -16,7 +16,7 @@ from sqlalchemy import Connection, text
 
 from ..domain.variables import Variable
 
-TIMES = {"ensembles": "init_time", "observations": "time"}
+TIMES = {"ensembles": "init_time", "observations": "time", "predictors": "init_time"}
 KEPT = [f"kept_{table}" for table in TIMES]
 
 

@@ -18,6 +18,7 @@ from .database import lock_until_commit
 GIVEN = {
     "ensembles": ["members"],
     "observations": ["value"],
+    "predictors": ["numbers"],
     "seasonal_cases": ["obs", "raw"],
     "series": ["obs", "model", "temperature"],
 }
