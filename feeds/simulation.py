@@ -15,12 +15,13 @@ import numpy as np
 import pandas as pd
 
 from ..domain.arrays import Floats, Integers
-from ..domain.readings import FORECAST_KEY, KEY_TYPES, Readings
+from ..domain.readings import FORECAST_KEY, KEY_TYPES, PREDICTOR_KEY, Readings
 from ..domain.times import TIME_TYPE, Days
 from ..domain.variables import Variable, as_variable
 
 RUN_HOUR = 12
 WRF_SCHEMES = ("acm2", "boulac", "mrf", "myj", "mynn2", "mynn3", "qnse", "ysu")
+PREDICTOR_NAMES = ("simulated_westerly", "simulated_cloud", "simulated_pressure")
 WAVES = 64
 KM_PER_DEGREE = 100
 LOCAL_KM = 5
@@ -78,9 +79,7 @@ def simulate(
     Calls with one seed share their weather: stormy days are windy, wet and cool.
     """
     variable = as_variable(variable)
-    usual = (42, 66, 90) if variable.hours else (24, 48, 72)
-    lead_hours = np.unique(usual if leads is None else leads)
-    runs = np.array(days.each(), "datetime64[h]").astype(np.int64) + RUN_HOUR
+    runs, lead_hours = _runs_and_leads(variable, days, leads)
     world = _World(variable, _sites(stations), seed)
 
     forecasts = np.stack([world.forecast(runs, lead, members) for lead in lead_hours], axis=2)
@@ -96,6 +95,36 @@ def simulate(
     reports = reports.astype({name: KEY_TYPES[name] for name in reports.columns})
     reports["value"] = world.observe(valid).ravel()
     return Readings(variable, table.dropna(how="all"), reports.dropna(ignore_index=True))
+
+
+def simulate_predictors(
+    variable: str | Variable,
+    stations: pd.DataFrame,
+    days: Days,
+    *,
+    leads: Sequence[int] | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Three predictors of the runs that `simulate` gives for the same arguments.
+
+    The ensemble is too high in a westerly (m/s), and too low under cloud (%). Together the two
+    explain over a third of the variance of its latent error. The pressure (hPa) says nothing of it.
+    """
+    variable = as_variable(variable)
+    runs, lead_hours = _runs_and_leads(variable, days, leads)
+    world = _World(variable, _sites(stations), seed)
+    values = np.stack([world.predictors(runs, lead) for lead in lead_hours], axis=2)
+    keys = [stations.index, _as_times(runs), lead_hours]
+    index = pd.MultiIndex.from_product(keys, names=PREDICTOR_KEY)
+    return pd.DataFrame(values.reshape(len(index), -1), index, list(PREDICTOR_NAMES))
+
+
+def _runs_and_leads(
+    variable: Variable, days: Days, leads: Sequence[int] | None
+) -> tuple[Integers, Integers]:
+    usual = (42, 66, 90) if variable.hours else (24, 48, 72)
+    runs = np.array(days.each(), "datetime64[h]").astype(np.int64) + RUN_HOUR
+    return runs, np.unique(usual if leads is None else leads)
 
 
 @dataclass(frozen=True)
@@ -116,6 +145,22 @@ class _World:
         values = self._forecast(runs, lead, members).clip(*self.variable.limits).round(2) + 0.0
         failed = self._own("failure", runs, km=np.inf, draws=members) > FAILED_MEMBERS
         return np.where(failed, np.nan, values)
+
+    def predictors(self, runs: Integers, lead: int) -> Floats:
+        """By station, run and predictor."""
+        error = self._error(runs, lead)
+        noise = self._own(f"predictors {lead}", runs, km=300, draws=len(PREDICTOR_NAMES))
+        westerly = 1 + 3 * (0.55 * error + 0.835 * noise[..., :1])
+        cloud = 50 + 50 * np.tanh(-0.4 * error + 0.917 * noise[..., 1:2])
+        return np.concatenate([westerly, cloud, 1015 + 7 * noise[..., 2:]], axis=2).round(1) + 0.0
+
+    def _error(self, runs: Integers, lead: int) -> Floats:
+        """What all members have wrong, as a standard normal. A run's leads share part of it."""
+        if self.variable.is_extreme and (finer := self.variable.finer):
+            earlier = (step * self.variable.hours // 4 for step in range(4))
+            errors = [replace(self, variable=finer)._error(runs, max(lead - h, 0)) for h in earlier]
+            return np.mean(errors, axis=0) / np.sqrt(0.6**2 + 0.8**2 / 4)
+        return 0.6 * self._own("run", runs, km=400) + 0.8 * self._own(f"{lead}", runs, km=300)
 
     def _observed(self, valid: Integers) -> Floats:
         if self.variable.is_extreme:
@@ -149,8 +194,7 @@ class _World:
         valid, once = runs + lead, np.zeros(1, np.int64)
         # Some days are harder than others, and the members' spread shows it.
         doubt = (0.32 + lead / 210) * np.exp(0.25 * self._own("doubt", valid, km=600))
-        # Successive leads of a run share part of their error.
-        error = 0.6 * self._own("run", runs, km=400) + 0.8 * self._own(f"{lead}", runs, km=300)
+        error = self._error(runs, lead)
         scatter = self._own(f"members {lead}", runs, km=300, draws=members)
         anomaly = (self._anomaly(valid) + doubt * (error + 0.55 * scatter)) / np.hypot(1, doubt)
         if bound := self._bound:

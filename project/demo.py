@@ -8,7 +8,7 @@ from ..domain.settings import VariableSettings
 from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
 from ..domain.times import Days
 from ..domain.variables import USUAL_VARIABLES, VARIABLES
-from ..feeds.simulation import demo_stations, simulate
+from ..feeds.simulation import demo_stations, simulate, simulate_predictors
 from ..reports.files import write_csv
 from ..store.inventory import span
 from ..store.schema import prepare
@@ -41,6 +41,9 @@ def write_demo(folder: Path) -> None:
         for kind, table in tables.items():
             columns = table if variable.hours else table.drop(columns="hours")
             write_csv(columns, folder / "inbox" / variable.name / kind / "simulated.csv")
+    leads = settings.leads_to_fetch(compared)
+    predictors = simulate_predictors(compared, stations, DEMO_DAYS, leads=leads).reset_index()
+    write_csv(predictors, folder / "inbox" / compared.name / "predictors" / "simulated.csv")
     demo = settings.model_copy(update={"name": "Aftercast demo", "simulated": True})
     write_project(folder, demo, stations)
 

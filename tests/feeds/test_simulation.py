@@ -8,7 +8,12 @@ import pytest
 from aftercast.domain.times import Days
 from aftercast.domain.variables import VARIABLES
 from aftercast.feeds import read_archive
-from aftercast.feeds.simulation import demo_stations, simulate, simulated_stations
+from aftercast.feeds.simulation import (
+    demo_stations,
+    simulate,
+    simulate_predictors,
+    simulated_stations,
+)
 from aftercast.postprocess.archive import to_archive
 from aftercast.reports.files import write_csv
 from support.shared import shared_file
@@ -112,3 +117,21 @@ def test_stations_with_no_position_or_zone_get_weather_of_their_own():
     values = to_archive(simulate("temperature", stations, WEEK))["forecast"].mean("member")
     assert values.notnull().all()
     assert (values[0] != values[1]).all()
+
+
+@pytest.mark.parametrize("variable", ["wind_speed", "temperature", "temperature_max"])
+def test_two_simulated_predictors_know_of_the_error_and_the_third_does_not(variable):
+    stations, days = simulated_stations(20), Days(date(2024, 1, 1), date(2024, 6, 30))
+    readings = simulate(variable, stations, days, leads=[48])
+    predictors = simulate_predictors(variable, stations, days, leads=[48])
+    cases = readings.forecasts.mean(axis=1).rename("mean").reset_index()
+    cases["time"] = cases["init_time"] + pd.Timedelta(hours=48)
+    cases = cases.merge(readings.observations).set_index(predictors.index.names)
+    error = cases["mean"] - cases["value"]
+    westerly, cloud, pressure = predictors.corrwith(
+        error - error.groupby("station").transform("mean")
+    )
+    assert westerly > 0.3 and cloud < -0.2 and abs(pressure) < 0.1
+    part = simulate_predictors(variable, stations[3:5], Days(days.last, days.last), leads=[24, 48])
+    part = part.query("lead_hours == 48")
+    pd.testing.assert_frame_equal(part, predictors.loc[part.index])
