@@ -5,6 +5,7 @@ from ..domain.settings.reading import ReadOptions
 from .archives import read_archive
 from .files import read_files
 from .stations import read_stations
+from .tables.predictors import read_predictors
 from .totals import with_gauge_days
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Readings",
     "read_archive",
     "read_files",
+    "read_predictors",
     "read_stations",
     "with_gauge_days",
 ]

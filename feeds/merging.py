@@ -28,6 +28,8 @@ class Rows:
     lines: Integers | None = None
     finer: bool = False
     """Whether they are values of the finer variable, which serve for want of the variable's own."""
+    noun: str = "member"
+    """What messages call a column of forecasts."""
 
     @property
     def filled_keys(self) -> pd.DataFrame:
@@ -121,7 +123,7 @@ def _conflict(sources: list[tuple[Rows, Integers]], column: str, number: int) ->
         what = f"the observation at station {key['station']} for {key['time']:{TIME_FORMAT}}"
     elif "init_time" in key:
         run = f"the run of {key['init_time']:{TIME_FORMAT}}, lead {key['lead_hours']} h,"
-        what = f"member {column} at station {key['station']} in {run}"
+        what = f"{part.noun} {column} at station {key['station']} in {run}"
     else:
         labels = part.keys.iloc[[row]].astype(str).iloc[0].items()
         what = f"{column} for {', '.join(f'{name} {label}' for name, label in labels if label)}"

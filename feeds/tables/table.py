@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -202,7 +202,12 @@ class Table:
         return float(numeric[codes][filled].mean()) if filled.any() else math.nan
 
     def as_written(
-        self, column: str, largest: float, words: Mapping[str, float] | None = None
+        self,
+        column: str,
+        largest: float,
+        words: Mapping[str, float] | None = None,
+        *,
+        missing: Sequence[float] = MISSING_CODES,
     ) -> Floats:
         """Numbers with no check of their size, though `largest` helps to settle 1,234."""
         self.require(column)
@@ -221,7 +226,7 @@ class Table:
                 "cell empty if the value is missing."
             ),
         )
-        return np.where(np.isin(numbers, MISSING_CODES), np.nan, numbers)
+        return np.where(np.isin(numbers, missing), np.nan, numbers)
 
     def _decimal_mark(self, column: str, codes: Integers, texts: list[str], largest: float) -> str:
         """Settles cells such as 1,234: by size, by the column, by the table, or not at all."""
