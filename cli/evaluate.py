@@ -16,6 +16,7 @@ from .flags import (
     ModelFlags,
     PairFlags,
     Pairs,
+    Predictors,
     Quantiles,
     StationList,
     VariableName,
@@ -37,6 +38,7 @@ def evaluate(
     pairs: Pairs,
     variable: VariableName,
     stations: StationList = None,
+    predictors: Predictors = None,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     output: Annotated[
         Path | None, Option(metavar="CASES.csv", help="Write every case's forecast and scores.")
@@ -60,9 +62,10 @@ def evaluate(
     from ..verification.cases import case_table, case_values
 
     levels, quantity = levels_in(quantiles), as_variable(variable)
-    check_outputs([output, report], inputs=[pairs, stations])
+    check_outputs([output, report], inputs=[pairs, stations, predictors])
+    model = model.with_predictors(predictors)
     with working("Replaying the archive"):
-        archive, doubted, places, found = _read(pairs, variable, stations, model, table)
+        archive, doubted, places, found = _read(pairs, variable, stations, model, table, predictors)
         forecasts = {
             name: calibrate(archive, quantity, name, model.training) for name in model.methods
         }
@@ -161,7 +164,12 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
 
 
 def _read(
-    pairs: Path, variable: str, stations: Path | None, model: ModelFlags, table: PairFlags
+    pairs: Path,
+    variable: str,
+    stations: Path | None,
+    model: ModelFlags,
+    table: PairFlags,
+    predictors: Path | None = None,
 ) -> "tuple[xr.Dataset, pd.DataFrame, pd.DataFrame, list[Mismatch]]":
     """The archive, the reports that were doubted, the stations, and any mismatch."""
     from ..feeds.archives import (
@@ -171,6 +179,7 @@ def _read(
         with_observed_days,
     )
     from ..feeds.notes import taking_notes
+    from ..feeds.predictor_file import PredictorFile, cases_of
     from ..postprocess.method import check_methods
     from .summary import origin_of, review_readings
 
@@ -182,7 +191,13 @@ def _read(
     checked_leads(readings, str(pairs), leads)
     days = with_observed_days(readings, leads)
     found = review_readings(days, notes, origin_of([pairs]), needs_pairs=True)
-    return *checked_archive(readings, str(pairs), stations=places, leads=leads), places, found
+    fields = None
+    if predictors:
+        file = PredictorFile.read(predictors, table.options, places)
+        file.review(cases_of(days, leads), model.methods, "Add it to --method.")
+        fields = file.table
+    archive = checked_archive(readings, str(pairs), stations=places, leads=leads, predictors=fields)
+    return *archive, places, found
 
 
 def _lengths(text: str) -> Sequence[int]:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from datetime import date
 from functools import wraps
 from pathlib import Path
@@ -57,6 +57,9 @@ VariableName = Annotated[str, _VARIABLE]
 AnyVariable = Annotated[str | None, _VARIABLE]
 StationList = Annotated[
     Path | None, _flag("FILE", "Station ids with names, coordinates and zones.", "--stations")
+]
+Predictors = Annotated[
+    Path | None, _flag("FILE", "A table of other model fields, for learned.", "--predictors")
 ]
 ProjectFolder = Annotated[Path, _flag("DIR", "The folder that holds aftercast.toml.", "--project")]
 FirstDay = Annotated[date | None, day_flag("--from", "The first day's run.")]
@@ -171,6 +174,12 @@ class ModelFlags:
         if self.method is None:
             return DEFAULT_METHODS
         return listed(self.method, str.lower, "--method", "emos,bma")
+
+    def with_predictors(self, predictors: Path | None) -> "ModelFlags":
+        """The same, with `learned` among the methods if there are predictors and no `--method`."""
+        if predictors is None or self.method is not None:
+            return self
+        return replace(self, method=",".join([*self.methods, "learned"]))
 
     @property
     def lead_hours(self) -> tuple[int, ...] | None:

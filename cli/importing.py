@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from ..domain.errors import InputError
 from .console import working
@@ -18,9 +18,20 @@ if TYPE_CHECKING:
     from ..project.opening import Project
 
 
+def _may_come_alone(context: Context, path: Path | None) -> Path | None:
+    """An import needs a file, and that of the predictors will do."""
+    if path:
+        context.default_map = {"files": [path]}
+    return path
+
+
 def import_(
     *,
     files: Files,
+    predictors: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A table of other model fields.", callback=_may_come_alone),
+    ] = None,
     project: ProjectFolder = HERE,
     variable: AnyVariable = None,
     dry_run: Annotated[
@@ -28,16 +39,19 @@ def import_(
     ] = False,
     file: FileFlags,
 ) -> None:
-    """Load forecasts, observations or pairs. If any file is refused, nothing is stored.
+    """Load forecasts, observations, pairs or predictors. If any file is refused, nothing is stored.
 
     \b
     aftercast import pairs.csv --project iran --variable wind_speed --units knots
     aftercast import synop/ --project iran --month 2024-03
+    aftercast import --predictors fields.csv --project iran --variable wind_speed
     """
+    from ..domain.readings import Readings
     from ..feeds import read_files
     from ..feeds.archives import check_spread, without_coarse_runs
     from ..feeds.naming import named
     from ..feeds.notes import taking_notes
+    from ..feeds.predictor_file import PredictorFile
     from ..project.imports import import_readings, rehearsal
     from ..project.ingest import RowCounts
     from ..project.mismatches import mismatches_after
@@ -45,15 +59,23 @@ def import_(
     from ..reports.wording import counted
     from .summary import origin_of, review_readings, warned
 
-    options = file.options
+    options, files = file.options, [path for path in files if path != predictors]
     with working("Importing"), open_project(project) as opened:
         chosen = (
             {opened.variable(variable): files}
             if variable
             else _files_by_variable(opened, files, options)
         )
+        if predictors and len(chosen) != 1:
+            names = " or ".join(each.name for each in chosen or opened.settings.daily_variables)
+            raise InputError(
+                f"Predictors serve one variable at a time. Pass --variable with {names}."
+            )
         readings, unchecked = [], []
         for quantity, paths in chosen.items():
+            if not paths:
+                readings.append(Readings(quantity))
+                continue
             with taking_notes() as notes:
                 own = read_files(paths, quantity, stations=opened.stations, options=options)
                 own = without_coarse_runs(own) if quantity.finer in chosen else own
@@ -62,8 +84,9 @@ def import_(
             # The other side, or a gauge day's other parts, may be in the store already.
             if not review_readings(own, notes, origin_of(paths), all_there=False):
                 unchecked.append(own)
+        fields = predictors and PredictorFile.read(predictors, options, opened.stations)
         with rehearsal(opened) if dry_run else nullcontext(opened) as target:
-            outcomes = import_readings(target, readings, files)
+            outcomes = import_readings(target, readings, files, fields)
             for own in unchecked:
                 warned(mismatches_after(target, own))
     for quantity, taken in zip(chosen, outcomes, strict=True):

@@ -10,7 +10,7 @@ from typer import Argument, Option, prompt
 from ..domain.errors import InputError
 from ..domain.variables import USUAL_VARIABLES, Variable, as_variable
 from .console import print_table, working
-from .flags import AnyVariable, ModelFlags, PairFlags, StationList, checked, listed
+from .flags import AnyVariable, ModelFlags, PairFlags, Predictors, StationList, checked, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,7 @@ def init(
     pairs: Annotated[
         Path | None, Option("--from", metavar="PAIRS", help="An archive to start with.")
     ] = None,
+    predictors: Predictors = None,
     variable: AnyVariable = None,
     stations: StationList = None,
     source: Annotated[
@@ -52,6 +53,11 @@ def init(
         raise InputError(f"{folder} is a file. Name a folder for the project.")
     if source and (pairs or not stations):
         raise InputError("--source fetches for a station list. Pass --stations, and not --from.")
+    if predictors and not pairs:
+        raise InputError(
+            "--predictors goes with an archive. Pass --from too, or give them to `import` later."
+        )
+    model = model.with_predictors(predictors)
     given = {"methods": model.methods, "leads": model.lead_hours, "period_end": model.period_end}
     own = checked(VariableSettings, model.training.model_dump() | given)
     where = f"--project {shlex.quote(str(folder))}"
@@ -66,6 +72,7 @@ def init(
     else:
         from ..feeds.archives import with_forecast_days, with_observed_days
         from ..feeds.notes import taking_notes
+        from ..feeds.predictor_file import PredictorFile, cases_of
         from .summary import origin_of, review_readings
 
         with working("Reading the archive"):
@@ -76,7 +83,11 @@ def init(
                 )
                 days = with_observed_days(days, own.leads)
             review_readings(days, notes, origin_of([pairs]))
-            stored = create_from_archive(folder, own, readings, places, source=str(pairs))
+            if file := predictors and PredictorFile.read(predictors, table.options, places):
+                file.check(cases_of(days, own.leads))  # Before the project is written.
+            stored = create_from_archive(
+                folder, own, readings, places, source=str(pairs), predictors=file
+            )
         print(f"Wrote {folder / 'aftercast.toml'}, and stored {stored}. Next:")
         print(f"  aftercast backfill {where}")
 

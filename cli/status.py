@@ -47,6 +47,8 @@ def status(
 
 
 def _print(health: "Health", settings: "Settings") -> None:
+    from ..reports.wording import listed
+
     for name, own in health.variables.items():
         fallbacks = ", ".join(f"{count} {status}" for status, count in own.fallbacks.items())
         gains = ", ".join(f"{method} {gain:+.1f} %" for method, gain in own.crps_gain.items())
@@ -58,6 +60,12 @@ def _print(health: "Health", settings: "Settings") -> None:
             "fallbacks": f"{fallbacks or 'none'}, of {own.forecasts} forecasts on the latest day",
             "recent CRPS gain": gains or "too few days to tell",
         }
+        if own.predictors:
+            use = (
+                "" if "learned" in settings.variables[name].methods else ", unused without learned"
+            )
+            names = CONTROL_CHARACTERS.sub("?", listed(own.predictors, most=4))
+            lines["predictors"] = f"{names}{use}"
         print(name, *(f"  {label:20}{text}" for label, text in lines.items()), "", sep="\n")
     verdict = "Up to date" if health.healthy else "Needs attention"
     print(f"{verdict}, as of the run of {settings.run_name(health.expected_run)}.")

@@ -72,7 +72,12 @@ def read_archive(
 
 
 def checked_archive(
-    readings: Readings, name: str, *, stations: pd.DataFrame | None, leads: Sequence[int] | None
+    readings: Readings,
+    name: str,
+    *,
+    stations: pd.DataFrame | None,
+    leads: Sequence[int] | None,
+    predictors: pd.DataFrame | None = None,
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """The archive of the reports that pass quality control, and the reports that were doubted."""
     from ..postprocess.archive import to_archive  # Its package brings SciPy and numba.
@@ -85,7 +90,8 @@ def checked_archive(
         log.warning("%s: %s", name, words)
     warn_of_samples(reports, readings.variable, name)
     readings = replace(readings, observations=reports.loc[reports["flag"] != "future"])
-    return to_archive(readings, stations=stations, leads=leads), reports.loc[~reports["trains"]]
+    archive = to_archive(readings, stations=stations, leads=leads, predictors=predictors)
+    return archive, reports.loc[~reports["trains"]]
 
 
 def warn_of_samples(reports: pd.DataFrame, variable: Variable, name: str) -> None:

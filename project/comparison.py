@@ -38,7 +38,19 @@ def compare_forecasts(given: pd.DataFrame, stored: pd.DataFrame, variable: Varia
         )
 
     old, new = (each.to_numpy(float).ravel() for each in (stored, given))
-    return _compared(old, new, variable, place)
+    return _compared(old, new, f" {variable.unit}", place)
+
+
+def compare_predictors(given: pd.DataFrame, stored: pd.DataFrame) -> Comparison:
+    """`stored` has the same rows and columns."""
+
+    def place(at: int) -> str:
+        row, column = divmod(at, given.shape[1])
+        station, start, lead = given.index[row]
+        return f"{station}, run {start:%Y-%m-%d %H:%M} UTC, {lead} h, {given.columns[column]}"
+
+    old, new = (each.to_numpy(float).ravel() for each in (stored, given))
+    return _compared(old, new, "", place)
 
 
 def compare_reports(given: pd.DataFrame, judged: pd.DataFrame, variable: Variable) -> Comparison:
@@ -51,17 +63,16 @@ def compare_reports(given: pd.DataFrame, judged: pd.DataFrame, variable: Variabl
     def place(at: int) -> str:
         return f"{both['station'].iloc[at]}, {both['time'].iloc[at]:%Y-%m-%d %H:%M} UTC"
 
-    return _compared(both["previous"].to_numpy(), both["value"].to_numpy(), variable, place)
+    old, new = both["previous"].to_numpy(), both["value"].to_numpy()
+    return _compared(old, new, f" {variable.unit}", place)
 
 
-def _compared(
-    old: Floats, new: Floats, variable: Variable, place: Callable[[int], str]
-) -> Comparison:
+def _compared(old: Floats, new: Floats, unit: str, place: Callable[[int], str]) -> Comparison:
     changes = np.abs(new - old)
     same, replaced, largest = int((changes == 0).sum()), int((changes > 0).sum()), ""
     if replaced:
         at = int(np.nanargmax(changes))
         # With as many digits as it takes to tell the two apart.
         digits = next(n for n in range(6, 18) if f"{old[at]:.{n}g}" != f"{new[at]:.{n}g}")
-        largest = f"{old[at]:.{digits}g} to {new[at]:.{digits}g} {variable.unit}, at {place(at)}"
+        largest = f"{old[at]:.{digits}g} to {new[at]:.{digits}g}{unit}, at {place(at)}"
     return Comparison(int((~np.isnan(new)).sum()) - same - replaced, same, replaced, largest)

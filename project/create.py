@@ -26,6 +26,7 @@ from ..feeds.archives import (
     with_forecast_days,
 )
 from ..feeds.network.products import EnsembleSource, product_of
+from ..feeds.predictor_file import PredictorFile
 from ..feeds.stations import read_stations, stations_named
 from ..postprocess.archive import to_archive
 from ..postprocess.arrays import ArchiveArrays
@@ -66,7 +67,13 @@ def create_from_stations(
 
 
 def create_from_archive(
-    folder: Path, own: VariableSettings, readings: Readings, stations: pd.DataFrame, *, source: str
+    folder: Path,
+    own: VariableSettings,
+    readings: Readings,
+    stations: pd.DataFrame,
+    *,
+    source: str,
+    predictors: PredictorFile | None = None,
 ) -> RowCounts:
     """Writes a project with the archive's own run hour and gauge day, and stores the archive."""
     variable = readings.variable
@@ -89,7 +96,7 @@ def create_from_archive(
     settings = new_settings(folder, {variable: own}, stations, **timing)
     write_project(folder, settings, stations)
     with open_project(folder) as project:
-        return import_readings(project, [readings], [Path(source)])[0].rows
+        return import_readings(project, [readings], [Path(source)], predictors)[0].rows
 
 
 def _daily_hours(readings: Readings) -> list[int]:

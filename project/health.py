@@ -24,6 +24,7 @@ from .issued import find_issued
 from .mismatches import stored_mismatches
 from .months import months_due
 from .opening import Project
+from .predictor_health import judge_predictors
 from .problems import Code, Problem
 from .state import editing_record
 
@@ -41,6 +42,7 @@ class VariableHealth:
 
     `crps_gain` is each method's recent gain over the raw ensemble, in per cent. `changes` are
     recent steps in the errors. `gaps` are the days of the `missing_runs`, which lack forecasts.
+    `predictors` are those of the latest run.
     """
 
     latest_run: datetime | None
@@ -52,6 +54,7 @@ class VariableHealth:
     crps_gain: dict[str, float]
     changes: list[SuspectedChange]
     missing_runs: list[datetime]
+    predictors: list[str]
 
 
 @dataclass(frozen=True)
@@ -95,11 +98,13 @@ def health_of(project: Project, as_of: date) -> Health:
     gains = _recent_gains(project, day)
     variables, problems, notices = {}, [], []
     for variable in project.settings.daily_variables:
-        health = _variable_health(project, variable, run, gains.get(variable.name, {}))
+        until = run if project.settings.run_hours else Days(day, day).end
+        names, lacks, doubts = judge_predictors(project, variable, until)
+        health = _variable_health(project, variable, run, gains.get(variable.name, {}), names)
         variables[variable.name] = health
         found, noticed = _judged(project, variable, health, run)
-        problems += found
-        notices += [f"{variable.name}: {notice}" for notice in noticed]
+        problems += found + lacks
+        notices += [f"{variable.name}: {notice}" for notice in noticed + doubts]
     due = [f"{month.first:%Y-%m}" for month in months_due(project, run)]
     for month in due:
         remedy = f"Write it with `aftercast report --month {month}`."
@@ -159,7 +164,11 @@ def _judged(
 
 
 def _variable_health(
-    project: Project, variable: Variable, run: datetime, gains: dict[str, float]
+    project: Project,
+    variable: Variable,
+    run: datetime,
+    gains: dict[str, float],
+    predictors: list[str],
 ) -> VariableHealth:
     database, day = project.database, run.date()
     runs = inventory.span(database, "ensembles", variable)
@@ -182,6 +191,7 @@ def _variable_health(
         crps_gain=gains,
         changes=suspected_changes(project, variable, day),
         missing_runs=missing,
+        predictors=predictors,
     )
 
 

@@ -18,13 +18,16 @@ from ..domain.readings import OBSERVATION_KEY, Readings
 from ..domain.settings.project import LONGEST_LEAD
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable, as_variable
+from ..feeds.predictor_file import PredictorFile
 from ..store import imports, journal
 from ..store.database import Database, lock_until_commit
 from ..store.ensembles import drop_members
 from ..store.imports import Import
 from ..store.journal import Extent
-from .ingest import Taken, as_received, take
+from ..store.predictors import save_later_predictors
+from .ingest import RowCounts, Taken, as_received, take
 from .opening import Project
+from .predictor_imports import take_predictors
 from .screening import screen_again
 
 
@@ -52,9 +55,13 @@ class Undone:
 
 
 def import_readings(
-    project: Project, inputs: Sequence[Readings], files: Sequence[Path]
+    project: Project,
+    inputs: Sequence[Readings],
+    files: Sequence[Path],
+    predictors: PredictorFile | None = None,
 ) -> list[Taken]:
-    """Stores all or nothing, as one import."""
+    """Stores all or nothing, as one import. The `predictors` are those of the first input."""
+    files = [*files, Path(predictors.name)] if predictors else files
     names = [str(path.absolute()).encode(errors="replace").decode() for path in files]
     with project.database.transaction() as connection:
         lock_until_commit(connection, "ingesting")
@@ -62,6 +69,10 @@ def import_readings(
         number = imports.begin_import(connection, names, times.now())
         with journal.recording(connection, number):
             taken = [take(connection, project, as_received(connection, each)) for each in inputs]
+            if predictors:
+                cases, values = take_predictors(connection, project, inputs[0].variable, predictors)
+                rows = taken[0].rows + RowCounts(predictors=cases)
+                taken[0] = replace(taken[0], rows=rows, predictors=values)
         variables = [readings.variable.name for readings in inputs]
         outcomes = {name: str(own.rows) for name, own in zip(variables, taken, strict=True)}
         imports.end_import(connection, number, outcomes)
@@ -80,6 +91,7 @@ def undo_import(project: Project) -> Undone | None:
         for name in sorted({each.variable for each in extents} if last.later_changes else ()):
             own = [each for each in extents if each.variable == name]
             later_values += _catch_up(connection, project, project.variable(name), last, own)
+            later_values += save_later_predictors(connection, project.variable(name), last.number)
         members = {
             name: drop_members(connection, as_variable(name), last.number) for name in last.outcomes
         }

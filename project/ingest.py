@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from datetime import datetime, timedelta
 from operator import add
 
@@ -37,6 +37,7 @@ class RowCounts:
     forecasts: int = 0
     observations: int = 0
     flagged: int = 0
+    predictors: int = 0
 
     def __add__(self, other: "RowCounts") -> "RowCounts":
         return RowCounts(*map(add, astuple(self), astuple(other)))
@@ -45,7 +46,9 @@ class RowCounts:
         counts = {"ensemble forecast": self.forecasts, "observation": self.observations}
         kinds = [f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count]
         flagged = f" ({self.flagged:,} set aside)" if self.flagged else ""
-        return (" and ".join(kinds) or "nothing new") + flagged
+        cases = f"the predictors of {self.predictors:,} case{'s' * (self.predictors > 1)}"
+        parts = [" and ".join(kinds) + flagged] * bool(kinds) + [cases] * bool(self.predictors)
+        return ", with ".join(parts) or f"nothing new{flagged}"
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,12 @@ class Taken:
     rows: RowCounts
     member_values: Comparison
     observations: Comparison
+    predictors: Comparison = field(default_factory=Comparison)
 
     def comparisons(self) -> dict[str, Comparison]:
         """Those of the kinds that were given, by name."""
         kinds = {"members' values": self.member_values, "observations": self.observations}
+        kinds["predictors' values"] = self.predictors
         return {kind: each for kind, each in kinds.items() if each != Comparison()}
 
 

@@ -8,8 +8,13 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from .database import Database
 
-Table = Literal["ensembles", "observations", "forecasts"]
-TIME_COLUMNS = {"ensembles": "init_time", "observations": "time", "forecasts": "init_time"}
+Table = Literal["ensembles", "observations", "forecasts", "predictors"]
+TIME_COLUMNS = {
+    "ensembles": "init_time",
+    "observations": "time",
+    "forecasts": "init_time",
+    "predictors": "init_time",
+}
 
 
 def span(database: Database, table: Table, variable: Variable) -> tuple[datetime, datetime] | None:
@@ -25,6 +30,20 @@ def latest_report(database: Database, variable: Variable, until: datetime) -> da
     sql = """
         SELECT time FROM observations WHERE variable = :variable AND time <= :until
         AND flag <> 'future' ORDER BY time DESC LIMIT 1
+    """
+    found = database.rows(sql, variable=variable.name, until=until)
+    return found[0][0].replace(tzinfo=None) if found else None
+
+
+def latest_run(
+    database: Database,
+    table: Literal["ensembles", "predictors"],
+    variable: Variable,
+    until: datetime,
+) -> datetime | None:
+    sql = f"""
+        SELECT init_time FROM {table} WHERE variable = :variable AND init_time <= :until
+        ORDER BY init_time DESC LIMIT 1
     """
     found = database.rows(sql, variable=variable.name, until=until)
     return found[0][0].replace(tzinfo=None) if found else None

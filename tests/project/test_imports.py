@@ -11,6 +11,7 @@ import pytest
 from aftercast.domain import times
 from aftercast.domain.readings import FORECAST_KEY, OBSERVATION_KEY, Readings
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
+from aftercast.feeds.predictor_file import PredictorFile
 from aftercast.project.imports import import_readings, prune_imports, undo_import
 from aftercast.project.ingest import ingest
 from aftercast.store.database import Database
@@ -95,7 +96,10 @@ def test_nothing_of_an_import_is_kept_beyond_keep_days(project, monkeypatch):
 
     monkeypatch.setattr(times, "now", lambda: datetime(2024, 2, 1))
     for _ in range(4):
-        import_readings(project, [random_readings(random, TEMPERATURE)], [Path("made-up.csv")])
+        readings = random_readings(random, TEMPERATURE)
+        fields = readings.forecasts.droplevel("hours")
+        predictors = None if fields.empty else PredictorFile("fields.csv", fields, [])
+        import_readings(project, [readings], [Path("made-up.csv")], predictors)
     prune_imports(project)
     assert all(kept())
     stored = [project.database.rows(sql) for sql in STATE]

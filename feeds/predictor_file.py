@@ -1,0 +1,168 @@
+"""A file of predictors, and whether it belongs with the forecasts that it is given for."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..domain.errors import InputError
+from ..domain.readings import PREDICTOR_KEY, Readings
+from ..domain.settings.reading import ReadOptions
+from ..postprocess.archive import MATCH_MINUTES
+from ..verification.mismatch import Sides
+from .naming import some
+from .notes import taking_notes
+from .tables.predictors import read_predictors
+
+log = logging.getLogger(__name__)
+
+MANY_ROWS, MANY_CASES = 0.1, 0.5
+# A predictor is the observation if it leaves under this share of the variance that the ensemble
+# mean leaves unexplained.
+LEAKED_SHARE = 0.05
+FEWEST_VALUES, MOST_CASES = 15, 5000
+HOUR = pd.Timedelta(hours=1)
+
+
+def cases_of(
+    readings: Readings, leads: tuple[int, ...] | None, match_minutes: int = MATCH_MINUTES
+) -> pd.DataFrame:
+    """Each case's ensemble mean as `value`, and its `obs`, indexed as predictors are."""
+    cases = Sides.of_readings(readings, match_minutes).cases.rename(columns={"lead": "lead_hours"})
+    cases = cases.loc[cases["lead_hours"].isin(leads)] if leads else cases
+    return cases.set_index(PREDICTOR_KEY).loc[:, ["value", "obs"]]
+
+
+@dataclass(frozen=True)
+class PredictorFile:
+    """The `table` that `read_predictors` gave, and what it noted. Methods take `cases_of`."""
+
+    name: str
+    table: pd.DataFrame
+    notes: list[str]
+
+    @classmethod
+    def read(cls, path: Path, options: ReadOptions, stations: pd.DataFrame) -> Self:
+        with taking_notes() as notes:
+            return cls(str(path), read_predictors(path, options, stations=stations), notes)
+
+    def check(self, cases: pd.DataFrame) -> None:
+        """Refuses the file if no case has a row in it."""
+        if not self.table.index.isin(cases.index).any():
+            cause = _why_unmatched(self.table.index, cases.index)
+            raise InputError(f"{self.name}: no row matches a forecast. {cause}")
+
+    def review(self, cases: pd.DataFrame, methods: tuple[str, ...], to_use: str) -> None:
+        """Checks the file, says how many cases have predictors, and warns of each doubt."""
+        self.check(cases)
+        rows, names = self.table.index, list(self.table.columns)
+        met = cases.loc[cases.index.isin(rows)]
+        log.info(
+            "Predictors: %d (%s), for %s of %s cases (%d %%).%s",
+            *(len(names), some(names, 4), f"{len(met):,}", f"{len(cases):,}"),
+            *(100 * len(met) // len(cases), "".join(f" {each}" for each in self.notes[:4])),
+        )
+        # Other leads are no fault: they were not asked for, or are the hours of a derived day.
+        rows = rows[rows.isin(cases.index.unique("lead_hours"), "lead_hours")]
+        if len(unused := rows[~rows.isin(cases.index)]) > MANY_ROWS * len(rows):
+            lacking = cases.index[~cases.index.isin(rows)]
+            cause = _why_unmatched(unused, cases.index, lacking)
+            self._warn(f"{len(unused):,} of {len(rows):,} rows match no forecast. {cause}")
+        elif len(met) < MANY_CASES * len(cases):
+            first = _case(cases.index[~cases.index.isin(rows)])
+            self._warn(f"most cases have no row, such as {first}. They go without predictors.")
+        if leaked := _leaked(self.table, met):
+            self._warn(
+                f"{some(leaked)} follow{'s' * (len(leaked) == 1)} the observations far too closely "
+                "to be a forecast. If it is the observation itself, the scores will be too good, "
+                "and tomorrow's run will not have it. Remove it from the file."
+            )
+        if "learned" not in methods:
+            self._warn(f"the predictors are unused, since only learned takes them. {to_use}")
+
+    def listed(self, stations: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the listed stations. It warns of any others."""
+        kept = self.table.index.isin(stations.index, "station")
+        if others := list(self.table.index[~kept].unique("station")):
+            self._warn(f"the rows of {some(others)} were skipped: the station list lacks them.")
+        return self.table.loc[kept]
+
+    def _warn(self, words: str) -> None:
+        log.warning("%s: %s", self.name, words)
+
+
+def _why_unmatched(rows: pd.Index, cases: pd.Index, lacking: pd.Index | None = None) -> str:
+    """The cause and the remedy, for rows that have no case. `lacking` cases have no row."""
+    if cases.empty:
+        return f"There is none for {_days(rows)}. Give the forecasts first, or with this file."
+    given, wanted = (each.to_frame(index=False) for each in (rows, cases))
+    ids, known = (list(each.unique("station")) for each in (rows, cases))
+    if not given["station"].isin(known).mean() > 0.5:
+        others = [one for one in ids if one not in known]
+        spelt = {one.lstrip("0").casefold(): one for one in known}
+        if alike := next((one for one in others if one.lstrip("0").casefold() in spelt), None):
+            return f"Write the station {alike} as {spelt[alike.lstrip('0').casefold()]}."
+        return (
+            f"Its stations include {some(others, 3)}, but the forecasts' are {some(known, 3)}. "
+            "Use the same ids in both."
+        )
+    free = cases if lacking is None else lacking
+
+    def matches_with(starts: pd.Series) -> bool:
+        moved = pd.MultiIndex.from_frame(given.assign(init_time=starts))
+        return 2 * moved.isin(free).sum() > min(len(rows), len(free)) > 0
+
+    hours, usual = (sorted(set(each["init_time"].dt.strftime("%H:%M"))) for each in (given, wanted))
+    if not set(hours) & set(usual):
+        remedy = "If its times are local, head them as in init_time (Asia/Tehran)."
+        if matches_with(given["init_time"] - given["lead_hours"] * HOUR):
+            remedy = "If its init_time is the time at which a row holds, head that valid_time."
+        return (
+            f"Its runs start at {some(hours, 4)} UTC, but the forecasts' at {some(usual, 4)}. "
+            f"{remedy} If not, give the predictors of the same runs."
+        )
+    leads, held = (list(map(str, sorted(each.unique("lead_hours")))) for each in (rows, cases))
+    if not set(leads) & set(held):
+        return (
+            f"Its leads are {some(leads)} h, but the forecasts' are {some(held)} h. Give the "
+            "predictors at those leads, which for a total or an extreme are the period's end."
+        )
+    return (
+        f"There is none for {_case(rows)}, for one. The forecasts are for {_days(cases)}. Give "
+        "the predictors of the same runs, with each run's start as init_time."
+    )
+
+
+def _case(keys: pd.Index) -> str:
+    station, start, lead = keys[:1].to_list()[0]
+    return f"station {station} in the run of {start:%Y-%m-%d %H:%M} UTC, lead {lead} h"
+
+
+def _days(keys: pd.Index) -> str:
+    runs = keys.unique("init_time")
+    return f"the runs from {runs.min():%Y-%m-%d} to {runs.max():%Y-%m-%d}"
+
+
+def _leaked(table: pd.DataFrame, cases: pd.DataFrame) -> list[str]:
+    """The predictors that are the observation, even in another unit or rounded."""
+    cases = cases.dropna()
+    cases = cases.iloc[:: len(cases) // MOST_CASES + 1]
+    obs, mean = cases["obs"].to_numpy(), cases["value"].to_numpy()
+    leaked = []
+    for name, column in table.reindex(cases.index).items():
+        known = column.notna().to_numpy()
+        own, seen = column.to_numpy()[known], obs[known]
+        if len(np.unique(seen)) >= FEWEST_VALUES and (
+            _unexplained(seen, own) < LEAKED_SHARE * _unexplained(seen, mean[known])
+        ):
+            leaked.append(str(name))
+    return leaked
+
+
+def _unexplained(obs: np.ndarray, predictor: np.ndarray) -> float:
+    """The share of the variance that a straight line leaves."""
+    with np.errstate(all="ignore"):
+        return 1 - float(np.nan_to_num(np.corrcoef(obs, predictor)[0, 1])) ** 2
