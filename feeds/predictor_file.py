@@ -68,8 +68,7 @@ class PredictorFile:
         # Other leads are no fault: they were not asked for, or are the hours of a derived day.
         rows = rows[rows.isin(cases.index.unique("lead_hours"), "lead_hours")]
         if len(unused := rows[~rows.isin(cases.index)]) > MANY_ROWS * len(rows):
-            lacking = cases.index[~cases.index.isin(rows)]
-            cause = _why_unmatched(unused, cases.index, lacking)
+            cause = _why_unmatched(unused, cases.index)
             self._warn(f"{len(unused):,} of {len(rows):,} rows match no forecast. {cause}")
         elif len(met) < MANY_CASES * len(cases):
             first = _case(cases.index[~cases.index.isin(rows)])
@@ -94,13 +93,13 @@ class PredictorFile:
         log.warning("%s: %s", self.name, words)
 
 
-def _why_unmatched(rows: pd.Index, cases: pd.Index, lacking: pd.Index | None = None) -> str:
-    """The cause and the remedy, for rows that have no case. `lacking` cases have no row."""
+def _why_unmatched(rows: pd.Index, cases: pd.Index) -> str:
+    """The cause and the remedy, for rows that have no case."""
     if cases.empty:
         return f"There is none for {_days(rows)}. Give the forecasts first, or with this file."
     given, wanted = (each.to_frame(index=False) for each in (rows, cases))
     ids, known = (list(each.unique("station")) for each in (rows, cases))
-    if not given["station"].isin(known).mean() > 0.5:
+    if rows.isin(known, "station").mean() <= 0.5:
         others = [one for one in ids if one not in known]
         spelt = {one.lstrip("0").casefold(): one for one in known}
         if alike := next((one for one in others if one.lstrip("0").casefold() in spelt), None):
@@ -109,16 +108,11 @@ def _why_unmatched(rows: pd.Index, cases: pd.Index, lacking: pd.Index | None = N
             f"Its stations include {some(others, 3)}, but the forecasts' are {some(known, 3)}. "
             "Use the same ids in both."
         )
-    free = cases if lacking is None else lacking
-
-    def matches_with(starts: pd.Series) -> bool:
-        moved = pd.MultiIndex.from_frame(given.assign(init_time=starts))
-        return 2 * moved.isin(free).sum() > min(len(rows), len(free)) > 0
-
     hours, usual = (sorted(set(each["init_time"].dt.strftime("%H:%M"))) for each in (given, wanted))
     if not set(hours) & set(usual):
         remedy = "If its times are local, head them as in init_time (Asia/Tehran)."
-        if matches_with(given["init_time"] - given["lead_hours"] * HOUR):
+        earlier = given.assign(init_time=given["init_time"] - given["lead_hours"] * HOUR)
+        if pd.MultiIndex.from_frame(earlier).isin(cases).mean() > 0.5:
             remedy = "If its init_time is the time at which a row holds, head that valid_time."
         return (
             f"Its runs start at {some(hours, 4)} UTC, but the forecasts' at {some(usual, 4)}. "

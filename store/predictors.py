@@ -41,7 +41,7 @@ def save_predictors(connection: Connection, variable: Variable, table: pd.DataFr
     names = _register(connection, variable, list(table.columns))
     keys = {name: table.index.get_level_values(name) for name in PREDICTOR_KEY}
     stage(connection, {**keys, "numbers": table.reindex(columns=names).to_numpy(float)})
-    span = keys["init_time"].min(), keys["init_time"].max()
+    span = min(runs := table.index.unique("init_time")), max(runs)
     if recorded_import(connection) is None and is_changed(
         connection, "predictors", variable, *span
     ):

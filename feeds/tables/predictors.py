@@ -74,7 +74,7 @@ def read_predictors(
         raise InputError(f"{table.name} holds no value of any predictor. {_SHAPE}")
     warn_of_stray_years(parts)
     found = joined(parts, PREDICTOR_KEY, tolerance=0).dropna(how="all")
-    if empty := [name for name in found.columns if not found[name].count()]:
+    if empty := list(found.columns[found.count().to_numpy() == 0]):
         note(f"Empty columns: {some(empty)}.")
     return found.drop(columns=empty)
 
