@@ -24,10 +24,11 @@ def check(project: ProjectFolder = HERE) -> None:
         lines, told = [place], None
         for each in at_place:
             words = "As above." if told and each.fault is told else each.fault or f"{each.answer}."
-            lines.append(f"  {'FAILED' if each.fault else 'ok':8}{each.subject}: {words}")
+            verdict = ("warning" if each.is_optional else "FAILED") if each.fault else "ok"
+            lines.append(f"  {verdict:8}{each.subject}: {words}")
             told = each.fault
         print(CONTROL_CHARACTERS.sub("?", "\n".join(lines)))
-    failed = sum(bool(each.fault) for each in checks)
+    failed = sum(bool(each.fault) and not each.is_optional for each in checks)
     if failed:
         print(f"\n{failed} of {len(checks)} checks failed.")
         raise Exit(1)

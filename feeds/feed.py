@@ -23,6 +23,7 @@ class Request:
     `stations` is indexed by id. Downloads are kept in `cache`, which feeds may share.
     `unreceived` selects the keys that the store lacks, for a feed that fetches several at once.
     With `period_end`, `leads` are those of all run hours together, and `leads_at` selects a run's.
+    The request of a predictor `serves` those of some variables, and has the leads of them all.
     """
 
     variable: Variable
@@ -36,8 +37,11 @@ class Request:
     cache: Path
     unreceived: Callable[[list[str]], set[str]] = set
     period_end: int | None = None
+    serves: tuple["Request", ...] = ()
 
     def leads_at(self, run_hour: int) -> tuple[int, ...]:
+        if self.serves:
+            return tuple(sorted({lead for one in self.serves for lead in one.leads_at(run_hour)}))
         if self.period_end is None or not self.variable.hours:
             return self.leads
         return period_leads(self.leads, run_hour, self.variable.hours, self.period_end)

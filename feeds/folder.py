@@ -42,12 +42,15 @@ _NEST = re.compile(r"(?<![a-z])d\d\d(?!\d)")
 _DATE = re.compile(r"(?:19|20)\d\d[-_./]?[01]\d[-_./]?[0-3]\d(?:[-_.T]?\d\d)?")
 
 
-def deliveries(source: FolderSource, request: Request) -> Iterator[Delivery]:
+def deliveries(
+    source: FolderSource, request: Request, *, grids: bool | None = None
+) -> Iterator[Delivery]:
     """Offers the files oldest first, so that a later one has the last word.
 
     Variables may share a folder: a file that holds nothing for this one gives empty readings.
+    If `grids` is given, it says whether to offer only model files, or only the others.
     """
-    return _Folder(request.project / Path(source.path).expanduser(), source, request).offer()
+    return _Folder(request.project / Path(source.path).expanduser(), source, request).offer(grids)
 
 
 @dataclass
@@ -61,7 +64,7 @@ class _Folder:
     files_searched: int = 0
     shapes: dict[re.Pattern[str], dict[str, list[Path]]] = field(default_factory=dict)
 
-    def offer(self) -> Iterator[Delivery]:
+    def offer(self, grids: bool | None) -> Iterator[Delivery]:
         if not self.path.is_dir():
             raise InputError(f"{self.path} is not a folder. Make it, or correct the feed's path.")
         for path in files_in(self.path):
@@ -72,8 +75,11 @@ class _Folder:
         # A new station is worth reading grids and reports again for. Tables say which they lacked.
         for_tables, for_others = digest(options), digest(options + places.sort_index().to_csv())
         for path, stat in self._oldest_first:
+            kind = _kind_if_known(path)
+            if grids not in (None, kind is Kind.GRID):
+                continue
             name = os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="replace")
-            state = for_tables if _kind_if_known(path) is Kind.TABLE else for_others
+            state = for_tables if kind is Kind.TABLE else for_others
             key = f"{self.source.path}/{name}:{stat.st_size}:{stat.st_mtime_ns}:{state}"
             yield Delivery(key, partial(self._read, path), path)
 

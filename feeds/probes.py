@@ -20,6 +20,7 @@ from .grids.geometry import placed
 from .naming import some
 from .network.remedies import LAYOUT
 from .network.tigge import probe_tigge
+from .predictors import gives
 from .registry import deliveries
 
 # The latest run may be late, and any one may be missing. ECMWF's portal keeps only three days.
@@ -51,9 +52,17 @@ def probe_feed(source: ForecastSource | ObservationSource, request: Request) -> 
     return "; and ".join(_probe_run_hour(source, request, run) for run in request.runs)
 
 
+def probe_predictor(source: ForecastSource, request: Request) -> str:
+    if not gives(source, request.variable):
+        raise InputError("The feed does not have it. Take it out of predictors.")
+    return probe_feed(source, request)
+
+
 def _probe_run_hour(source: ForecastSource, request: Request, latest: datetime) -> str:
     station = request.stations.loc[placed(request.stations)].iloc[:1]
-    request = replace(request, stations=station, leads=(min(request.leads_at(latest.hour)),))
+    request = replace(
+        request, stations=station, leads=(min(request.leads_at(latest.hour)),), serves=()
+    )
     if isinstance(source, TiggeSource):
         return probe_tigge(source, replace(request, runs=(latest - TIGGE_DAYS_BACK * DAY,)))
     return _probe_runs(source, request, [latest - back * DAY for back in DAYS_BACK])

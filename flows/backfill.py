@@ -10,10 +10,11 @@ from ..domain.times import Days, check_order
 from ..project.downloads import tell_of_downloads
 from ..project.health import tell_of_health
 from ..project.orphans import days_to_backfill
+from ..project.predictor_feeds import tell_of_predictor_downloads
 from ..store import inventory
 from .dask_runner import OnCluster
 from .outcome import Outcome, run_on, scheduled_time
-from .stages import calibrate_all, fetch_all
+from .stages import calibrate_all, fetch_all, fetch_all_predictors
 
 
 def _run_name() -> str:
@@ -41,8 +42,10 @@ def backfill(
         asked = first_day and Days(first_day, last_day or opened.settings.day_at(scheduled_time()))
         if asked:
             tell_of_downloads(opened, asked)
+            tell_of_predictor_downloads(opened, asked)
         fetch_all(opened, "forecasts", asked, outcome)
         fetch_all(opened, "observations", asked, outcome)
+        fetch_all_predictors(opened, asked)
         with outcome.surviving():
             if days := days_to_backfill(opened, first_day, last_day, replace=replace):
                 started = inventory.clock(opened.database) if replace else None

@@ -19,7 +19,7 @@ from ..project.opening import Project, shared_project
 from ..tasks.publish import publish_bulletin, verify
 from .dask_runner import OnCluster
 from .outcome import Outcome, run_on, scheduled_time
-from .stages import calibrate_all, fetch_all
+from .stages import calibrate_all, fetch_all, fetch_all_predictors
 
 logger = logging.getLogger(__name__)
 
@@ -55,6 +55,7 @@ def daily(project: Path, day: date | None = None) -> Outcome:
             # Reports come in while this waits.
             fetch_all(opened, "forecasts", recent, outcome, awaited=runs)
             fetch_all(opened, "observations", recent, outcome)
+            fetch_all_predictors(opened, recent, hurried=True)
             calibrate_all(opened, recent, outcome, last_run=until)
             _note_missing_runs(opened, runs, outcome)
             with outcome.surviving():

@@ -11,9 +11,10 @@ from ..postprocess.agreement import bounds_first
 from ..project.agreement import disagreements
 from ..project.calibration import first_pass, second_pass
 from ..project.opening import Project
+from ..project.predictor_feeds import has_predictors
 from ..store.inventory import refresh_statistics
 from ..tasks.calibrate import calibrate_batch
-from ..tasks.fetch import await_run, fetch
+from ..tasks.fetch import await_run, fetch, fetch_predictors
 from .dask_runner import count_workers, fan_out
 from .outcome import Outcome
 
@@ -44,6 +45,13 @@ def fetch_all(
                 for run in waits if waits and source is folders[0] else ():
                     await_run(project, variable, asked, run)
                 outcome.problems += fetch(project, variable, kind, source, asked)
+
+
+def fetch_all_predictors(project: Project, days: Days | None, *, hurried: bool = False) -> None:
+    """Takes in the predictors of the stored runs. With no `days`, only folders are read."""
+    if has_predictors(project):
+        asked = days or Days(now().date(), now().date())
+        fetch_predictors(project, asked, services=bool(days), hurried=hurried)
 
 
 def calibrate_all(

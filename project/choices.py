@@ -15,8 +15,10 @@ from ..domain.variables import Variable
 from ..feeds import registry
 from ..feeds.archives import suited_period_end
 from ..feeds.network.products import EnsembleSource, product_of
+from ..feeds.predictors import field_deliveries, request_of, suggested
 from .deliveries import request_for
 from .downloads import in_bytes, total_cost
+from .predictor_fields import predictor_fields
 
 CHOICES: dict[str, EnsembleSource] = {
     "dynamical-gefs": DynamicalSource(),
@@ -52,6 +54,14 @@ def with_period_end(
     return own.model_copy(update={"gauge_hour": suited_period_end(variable, stations)})
 
 
+def on_source(
+    own: VariableSettings, variable: Variable, source: EnsembleSource
+) -> VariableSettings:
+    """Only a feed at points gets predictors unasked: each global field takes gigabytes a year."""
+    predictors = suggested(variable, source) if isinstance(source, DynamicalSource) else ()
+    return own.model_copy(update={"forecasts": (source,), "predictors": predictors})
+
+
 def last_year(source: EnsembleSource) -> Days:
     """Or as much of it as the source has."""
     last = now().date() - 2 * DAY
@@ -65,16 +75,17 @@ def comparison(
     rows = []
     for name, source in CHOICES.items():
         product, days = product_of(source), last_year(source)
-        tables = {each.name: with_period_end(own, each, stations) for each in variables}
+        tables = {
+            each.name: on_source(with_period_end(own, each, stations), each, source)
+            for each in variables
+        }
         settings = Settings.model_validate({"variables": tables, **timing_of(source)})
         try:
-            offered = [
-                delivery
-                for variable in variables
-                for delivery in registry.deliveries(
-                    source, request_for(Path(), settings, stations, variable, days)
-                )
-            ]
+            asked = {one: request_for(Path(), settings, stations, one, days) for one in variables}
+            offered = [one for each in asked.values() for one in registry.deliveries(source, each)]
+            for field in predictor_fields(settings):
+                shared = request_of(field.predictor, [asked[user] for user in field.users])
+                offered += field_deliveries(source, shared)
         except InputError:
             continue
         requests, size = (part * YEAR / len(days.each()) for part in total_cost(offered))

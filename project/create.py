@@ -27,12 +27,13 @@ from ..feeds.archives import (
 )
 from ..feeds.network.products import EnsembleSource, product_of
 from ..feeds.predictor_file import PredictorFile
+from ..feeds.predictors import suggested
 from ..feeds.stations import read_stations, stations_named
 from ..postprocess.archive import to_archive
 from ..postprocess.arrays import ArchiveArrays
 from ..postprocess.method import check_methods
 from ..reports.files import replacing, write_csv
-from .choices import timing_of, with_period_end
+from .choices import on_source, timing_of, with_period_end
 from .coverage import USUAL_DAYS
 from .imports import import_readings
 from .ingest import RowCounts
@@ -167,7 +168,8 @@ def _with_free_feeds(
     """Adds the ensemble's feed, and reports by their WMO number or ICAO code."""
     feeds = {}
     if source:
-        feeds = {"forecasts": (source,), "exchangeable": own.exchangeable or ("p*",)}
+        own = on_source(own, variable, source)
+        feeds = {"exchangeable": own.exchangeable or ("p*",)}
     else:
         is_placed = not stations.dropna(subset=["lat", "lon"]).empty
         why = "No free ensemble has those leads" if is_placed else "No station has lat and lon"
@@ -200,4 +202,6 @@ def _rendered(settings: Settings, *, extending: bool) -> str:
     # For text, numbers and lists of them, JSON is also TOML.
     environment.filters["toml"] = lambda value: json.dumps(value, ensure_ascii=False)
     template = environment.from_string(TEMPLATE.read_text("utf-8"))
-    return template.render(settings=settings, variables=VARIABLES, extending=extending)
+    return template.render(
+        settings=settings, variables=VARIABLES, suggested=suggested, extending=extending
+    )

@@ -3,9 +3,10 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 from ..domain.errors import AftercastError, InputError, NotPublishedError, ServiceError
@@ -31,6 +32,8 @@ MOST_PERIODS_NAMED = 40
 
 Source = ForecastSource | ObservationSource
 Batch = list[tuple[str, Delivery]]
+# Stores readings, and marks the deliveries with those keys as received.
+Store = Callable[[Readings, list[str]], RowCounts]
 
 
 def download(
@@ -40,23 +43,35 @@ def download(
 
     A hole in an archive is a warning, and is no fault unless the service has nothing at all.
     """
-    offered = new_deliveries(project, variable, source, days)
-    work = _Download(project, variable, source)
+    return take_offered(
+        variable,
+        source,
+        partial(new_deliveries, project, variable, source, days),
+        lambda readings, keys: ingest(project, [readings], keys=keys)[0],
+        runs=len(runs_due(project.settings, days)),
+    )
+
+
+def take_offered(
+    variable: Variable, source: Source, offer: Callable[[], Batch], store: Store, *, runs: int = 0
+) -> tuple[RowCounts, list[AftercastError]]:
+    """Reads what `offer` lists as new, and stores it. `runs` counts those that are due."""
+    offered = offer()
+    work = _Download(store, variable, source)
     work.take(offered)
     failed = {key for key, error in work.faults.items() if _may_pass(error)}
     # An order to a data store could queue for hours again.
     if isinstance(source, ForecastService) and not isinstance(source, DataStore):
         failed |= work.in_part
     if failed and work.served and not work.untried:
-        again = new_deliveries(project, variable, source, days)
-        work.take([(key, delivery) for key, delivery in again if key in failed])
-    held_some = work.served or len(offered) < len(runs_due(project.settings, days))
+        work.take([(key, delivery) for key, delivery in offer() if key in failed])
+    held_some = work.served or len(offered) < runs
     return work.taken, work.account(dict(offered), holes_are_faults=not held_some)
 
 
 @dataclass
 class _Download:
-    project: Project
+    store: Store
     variable: Variable
     source: Source
     taken: RowCounts = field(default_factory=RowCounts)
@@ -107,8 +122,7 @@ class _Download:
         read, self.unstored = self.unstored, {}
         if read:
             whole = [key for key, readings in read.items() if readings.whole]
-            [counts] = ingest(self.project, [concatenated(list(read.values()))], keys=whole)
-            self.taken += counts
+            self.taken += self.store(concatenated(list(read.values())), whole)
             self.in_part = (self.in_part | read.keys()).difference(whole)
         self.last_stored = time.monotonic()
 

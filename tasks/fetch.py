@@ -14,6 +14,7 @@ from ..project.deliveries import take_in
 from ..project.downloads import download
 from ..project.ingest import RowCounts
 from ..project.opening import Project
+from ..project.predictor_feeds import take_predictors
 from ..project.sampling import mixed_sampling
 from .step import step
 
@@ -42,6 +43,12 @@ def fetch(
     if kind == "forecasts" and taken.forecasts and (mixed := mixed_sampling(project, variable)):
         logger.warning("%s %s", mixed, mixed.remedy)
     return faults
+
+
+@step("fetch predictors")
+def fetch_predictors(project: Project, days: Days, *, services: bool, hurried: bool) -> None:
+    """Stores the new predictors of every variable. One that cannot be had is only a warning."""
+    take_predictors(project, days, services=services, hurried=hurried)
 
 
 @step("await {variable.name} run of {days.last}")

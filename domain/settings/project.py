@@ -5,10 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from ..errors import choice_from
 from ..events import Event
 from ..leads import LONGEST_LEAD, parse_leads, period_leads
 from ..times import DAY, Days
-from ..variables import VARIABLES, Variable
+from ..variables import PREDICTORS, VARIABLES, Variable
 from .correction import ReanalysisSettings, SeasonalSettings
 from .section import OneOrMore, Section, VariableName
 from .sources import ForecastSource, ObservationSource
@@ -59,6 +60,19 @@ class VariableSettings(Training):
     @classmethod
     def _are_events(cls, given: tuple[str | float, ...] | None) -> tuple[str, ...] | None:
         return tuple(dict.fromkeys(str(Event.parse(item)) for item in given)) if given else None
+
+    @field_validator("predictors")
+    @classmethod
+    def _can_be_had(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        """A table in a folder can have a column of any name."""
+        feeds = info.data.get("forecasts")  # None if they are at fault themselves.
+        unknown = [name for name in names if name not in PREDICTORS]
+        if unknown and feeds is not None and all(source.feed != "folder" for source in feeds):
+            raise ValueError(
+                f"{unknown[0]!r} is no field that a network feed gives as a predictor, and no"
+                f" folder feed could give it as a column. {choice_from(PREDICTORS, unknown[0])}"
+            )
+        return tuple(dict.fromkeys(names))
 
     @model_validator(mode="after")
     def _sample_each_model_in_one_way(self) -> Self:

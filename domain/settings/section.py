@@ -48,7 +48,8 @@ def complaint(error: ErrorDetails, name: str) -> str:
             choices = re.findall(r"'(.*?)'", context.get("expected") or context["expected_tags"])
             return f"{name} cannot be {given!r}. {choice_from(choices, given)}"
         case "value_error":
-            return f"{name}: {context['error']}".removeprefix(": ").rstrip(".") + "."
+            words = f"{name}: {context['error']}".removeprefix(": ").rstrip(".")
+            return words if words.endswith("?") else f"{words}."
         case _:
             demand = re.sub(r"^\w+ should", "It should", error["msg"])
             demand = demand.replace("a valid tuple", "a list, in [ ]").replace(

@@ -5,6 +5,7 @@ from .dew_point import DEW_POINT
 from .entry import Variable
 from .precipitation import PRECIPITATION
 from .precipitation_6h import PRECIPITATION_6H
+from .predictors import ONLY_PREDICTORS
 from .temperature import TEMPERATURE
 from .temperature_max import TEMPERATURE_MAX
 from .temperature_min import TEMPERATURE_MIN
@@ -15,6 +16,8 @@ from .wind_speed import WIND_SPEED
 USUAL_VARIABLES = WIND_SPEED, PRECIPITATION, TEMPERATURE
 _OTHERS = TEMPERATURE_MAX, TEMPERATURE_MIN, WIND_GUST, DEW_POINT, PRECIPITATION_6H
 VARIABLES = {variable.name: variable for variable in (*USUAL_VARIABLES, *_OTHERS)}
+# The fields that the setting `predictors` can take from model output.
+PREDICTORS = {each.name: each for each in (*ONLY_PREDICTORS, *VARIABLES.values()) if not each.hours}
 
 
 def as_variable(variable: str | Variable) -> Variable:

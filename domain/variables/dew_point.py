@@ -46,4 +46,5 @@ DEW_POINT = replace(
     lapses=False,
     not_above=(TEMPERATURE,),
     storminess=0.4,
+    predictors=("temperature", "wind_u", "wind_v"),
 )

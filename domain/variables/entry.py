@@ -143,6 +143,7 @@ class Variable:
             an afternoon. None if that is for the gauges to say.
         not_above: The variables whose forecasts it must not exceed, where they share a moment.
         not_below: Those that it must not fall under. A variable has bounds on one side only.
+        predictors: The names of the fields that `init` suggests as its predictors.
     """
 
     name: str
@@ -168,6 +169,7 @@ class Variable:
     solar_end: int | None = None
     not_above: "tuple[Variable, ...]" = ()
     not_below: "tuple[Variable, ...]" = ()
+    predictors: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if (self.statistic == "instant") != (self.hours == 0) or 24 % (self.hours or 24):

@@ -56,4 +56,5 @@ PRECIPITATION = Variable(
     windows="30:120:10",
     events=(">=0.1", ">=2.5", ">=5", ">=10", ">=15", ">=25"),
     storminess=0.85,
+    predictors=("column_water", "wind_u", "wind_v", "sea_level_pressure"),
 )

@@ -47,4 +47,5 @@ TEMPERATURE = Variable(
     colours="YlOrRd",  # Nobody reads dark blue as warm.
     lapses=True,
     storminess=-0.45,
+    predictors=("cloud_cover", "wind_u", "wind_v"),
 )

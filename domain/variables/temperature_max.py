@@ -42,4 +42,5 @@ TEMPERATURE_MAX = replace(
         ),
     ),
     events=("<=0", ">=35", ">=40"),
+    predictors=("cloud_cover", "wind_u", "wind_v"),
 )

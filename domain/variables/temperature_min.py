@@ -45,4 +45,5 @@ TEMPERATURE_MIN = replace(
     ),
     events=("<=-10", "<=0", ">=25"),
     storminess=0.1,
+    predictors=("cloud_cover", "wind_u", "wind_v"),
 )

@@ -45,4 +45,5 @@ WIND_GUST = replace(
     ),
     checks=Checks(spike=Spike(jump=30, growth=1, margin=25), error=0.8, gross=25.0),
     events=(">=15", ">=20", ">=25"),
+    predictors=("wind_u", "wind_v", "sea_level_pressure"),
 )

@@ -67,4 +67,5 @@ WIND_SPEED = Variable(
     events=("<=3", ">=5", ">=10", ">=15"),
     storminess=0.55,
     decimals=0,
+    predictors=("wind_u", "wind_v", "sea_level_pressure"),
 )

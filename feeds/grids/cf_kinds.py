@@ -31,6 +31,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 SUMMARY_WORDS = _words(
     r"(ens(emble)?|ge)?(mean|avg|average|median|spread|spr|sprd|sd|std|stdev|stddev|variance)"
+    r"(?![_ -]sea[_ -]level)"
     r"|(quantile|percentile)s?|q\d\d|prob|probability|probabilities"
 )
 OBSERVED_WORDS = _words(r"obs|observations?|observed|measured|measurements?|synop|gauges?|truth")

@@ -9,6 +9,7 @@ from ...domain.errors import InputError
 from ...domain.settings.sources import DynamicalSource, EcmwfSource, GefsSource, TiggeSource
 from ...domain.variables import DEW_POINT, TEMPERATURE_MAX, TEMPERATURE_MIN, WIND_GUST, Variable
 from ...domain.variables.entry import Quantity
+from ...domain.variables.predictors import CLOUD_COVER, COLUMN_WATER
 
 EnsembleSource = EcmwfSource | GefsSource | TiggeSource | DynamicalSource
 EVERY_RUN = (0, 6, 12, 18)
@@ -66,13 +67,16 @@ class Product:
     def fields(self, variable: Variable) -> tuple[Quantity, ...]:
         """The variable's own fields, or else those of its finer one."""
         for quantities in (variable.quantities, variable.finer_quantities):
-            given = (each for each in quantities if self.service in each.services)
-            if found := tuple(each for each in given if each not in self.lacks):
+            if found := self.offered(quantities):
                 return found
         raise InputError(
             f"{self.title} does not give {variable.name}. Take it from the feed ecmwf, or from "
             'gefs with resolution = "0p25", or leave that variable out.'
         )
+
+    def offered(self, quantities: Iterable[Quantity]) -> tuple[Quantity, ...]:
+        given = (each for each in quantities if self.service in each.services)
+        return tuple(each for each in given if each not in self.lacks)
 
     def has(self, quantity: Quantity, run: datetime) -> bool:
         """Whether the field had been added by then."""
@@ -106,17 +110,18 @@ class Product:
 _MAX, _MIN, _GUST, _DEW = (
     each.names.model for each in (TEMPERATURE_MAX, TEMPERATURE_MIN, WIND_GUST, DEW_POINT)
 )
+_CLOUD, _WATER = CLOUD_COVER.names.model, COLUMN_WATER.names.model
 _IFS_STEPS, _AIFS_STEPS = ((3, 144), (6, 360)), ((6, 360),)
 IFS = Product(
     *("ecmwf", "ECMWF open data", "ecmf", 51, date(2023, 1, 18), _IFS_STEPS),
     short_runs=144,
-    added=dict.fromkeys([_MAX, _MIN, _GUST], date(2024, 11, 13)),
+    added=dict.fromkeys([_MAX, _MIN, _GUST], date(2024, 11, 13)) | {_CLOUD: date(2025, 11, 21)},
     shorter={_GUST: (1, 90)},
 )
 FINE_IFS = replace(IFS, since=date(2026, 10, 20), ready_hours=11, field_bytes=3e6)
 AIFS = Product(
     *("ecmwf", "ECMWF's AIFS ENS", "aifs", 51, date(2025, 7, 2), _AIFS_STEPS),
-    lacks=(_MAX, _MIN, _GUST),
+    lacks=(_MAX, _MIN, _GUST, _WATER),
 )
 GEFS = Product(
     *("gefs", "GEFS", "kwbc", 31, date(2020, 9, 23), ((3, 240),)),
@@ -145,7 +150,9 @@ AT_POINTS = {
     "gefs": _at_points(
         COARSE_GEFS, "GEFS", since=date(2020, 10, 1), spacing=((3, 240), (6, 840)), run_hours=(0,)
     ),
-    "ifs": _at_points(IFS, "IFS ENS", since=date(2024, 4, 1), run_hours=(0,), lacks=(_MAX, _MIN)),
+    "ifs": _at_points(
+        IFS, "IFS ENS", since=date(2024, 4, 1), run_hours=(0,), lacks=(_MAX, _MIN, _WATER)
+    ),
     "aifs": _at_points(AIFS, "AIFS ENS"),
 }
 

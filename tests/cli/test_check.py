@@ -196,3 +196,10 @@ def test_a_retired_seasonal_system(check):
         download = table(store.settings | {"systems": ["ukmo-604"]})
         section = f'[seasonal.temperature]\nmethods = "linear-scaling"\ndownload = {download}'
         assert "retired" in check(variables=[], more=section)
+
+
+def test_a_predictor_is_tried_but_fails_no_check(check):
+    with Gefs() as service:
+        more = 'predictors = ["wind_u", "sea_level_pressure", "cloud_cover"]'
+        said = check(forecasts=service.settings, more=more, status=0)
+    assert "ok      the predictor wind_u" in said and said.count("warning the predictor") == 2

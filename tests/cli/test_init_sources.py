@@ -74,3 +74,16 @@ def test_a_source_that_cannot_serve_is_refused_before_anything_is_written(init, 
         "no run at 12 UTC"
         in init("--variable", "wind_speed", "--source", "dynamical-gefs", status=2).err
     )
+
+
+def test_a_feed_at_points_gets_the_predictors_that_it_has(init, tmp_path):
+    init("--source", "dynamical-ifs")
+    variables = read_settings(tmp_path / "p").variables
+    assert variables["temperature"].predictors == ("cloud_cover", "wind_u", "wind_v")
+    assert variables["precipitation"].predictors == ("wind_u", "wind_v", "sea_level_pressure")
+
+
+def test_global_fields_are_only_suggested_as_predictors(init, tmp_path):
+    init("--source", "gefs", "--variable", "temperature")
+    assert read_settings(tmp_path / "p").variables["temperature"].predictors == ()
+    assert 'as in ["wind_u", "wind_v"]' in (tmp_path / "p" / "aftercast.toml").read_text()

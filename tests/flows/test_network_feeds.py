@@ -151,3 +151,18 @@ def test_a_station_list_becomes_a_calibrated_history(aftercast, tmp_path, statio
         truth = services.weather(row.variable, last + timedelta(hours=row.lead_hours), lat, lon)
         raw = services.forecast(row.variable, last, row.lead_hours, 0, lat, lon)
         assert abs(row.median - truth) < abs(raw - truth)
+
+
+def test_a_run_fetches_predictors_and_ends_well_without_one(aftercast, new_project):
+    project = new_project("--variable", "temperature", "--leads", "24")
+    edit_settings(project, "# predictors = []", 'predictors = ["wind_u", "sea_level_pressure"]')
+    with services.Gefs() as gefs, services.Ogimet() as ogimet:
+        point_at(project, gefs=gefs, ogimet=ogimet)
+        said = aftercast("run", "--project", project, "--date", DAY).err
+    assert said.count("Predictor sea_level_pressure") == 1 and "lacks" not in said
+    held = query(aftercast, project, "SELECT DISTINCT predictor FROM predictors ORDER BY 1")
+    assert list(held["predictor"]) == ["wind_u_mean", "wind_u_sd"]
+    assert len(query(aftercast, project, "SELECT * FROM forecasts")) == 3
+    aftercast("rename", "station", "40754", "tehran", "--project", project)
+    for view in ("ensembles", "predictors"):
+        assert "40754" not in set(query(aftercast, project, f"TABLE {view}")["station"])

@@ -32,10 +32,14 @@ UNITS = {
     "minimum_temperature_2m": "degree_Celsius",
     "dew_point_temperature_2m": "degree_Celsius",
     "wind_gust_10m": "m s-1",
+    "pressure_reduced_to_mean_sea_level": "Pa",
+    "total_cloud_cover_atmosphere": "percent",
+    "precipitable_water_atmosphere": "kg m-2",
 }
 # The words in the ids of the products that have a field, unless all do.
 ONLY = {"maximum_temperature_2m": "gefs", "minimum_temperature_2m": "gefs"}
 ONLY |= {"dew_point_temperature_2m": "ecmwf", "wind_gust_10m": "ecmwf-ifs"}
+ONLY |= {"precipitable_water_atmosphere": "gefs"}
 KEYS = {"dataProductId", "location", "variables", "maxLeadTimeHours", "queryId"}
 KEYS |= {"initTime", "initTimesAfter", "initTimesBefore"}
 
@@ -157,7 +161,9 @@ class Dynamical(Service):
                 values[0] = None
             if "dew" in name:
                 series[name] = (np.array(series[name]) - 5).tolist()
-            elif name in ONLY:
+            elif "pressure" in name:
+                series[name] = (1e5 + 100 * np.array(series[name])).tolist()
+            elif name in ONLY and "water" not in name:
                 sign = -1 if "minimum" in name else 1
                 series[name] = [
                     [sign * _extreme(name, s, n) for s in steps] for n in range(members)

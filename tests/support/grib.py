@@ -10,7 +10,7 @@ import pyproj
 
 RUN = datetime(2025, 3, 1, 12)
 PARAMETERS = {"10u": 165, "10v": 166, "2t": 167, "tp": 228, "tp_mm": 228228, "msl": 151}
-PARAMETERS |= {"z": 129, "orog": 228002, "2d": 168}
+PARAMETERS |= {"z": 129, "orog": 228002, "2d": 168, "tcc": 164, "tcc_percent": 228164, "tcwv": 137}
 # The GRIB 2 category, number and height of each extreme's field, and its statistic.
 EXTREMES = {"mx2t": (0, 0, 2, "max"), "mn2t": (0, 0, 2, "min"), "10fg": (2, 22, 10, "max")}
 EXTREMES |= {"tmax": (0, 4, 2, "max"), "tmin": (0, 5, 2, "min")}

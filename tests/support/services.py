@@ -79,6 +79,7 @@ def field(name, run, step, number, since=0, centre="ecmf", deterministic=False):
         "tp": lambda: of("precipitation") / 1000,
         "tp_mm": lambda: of("precipitation"),
         "2d": lambda: of("temperature") + 273.15 - 5,
+        "msl": lambda: 1e5 + 100 * of("temperature"),
         # An extreme tells its step and its period, so that a test can work it out by hand.
         **dict.fromkeys(["mx2t", "tmax"], lambda: 273.15 + extreme(step, since, number)),
         **dict.fromkeys(["mn2t", "tmin"], lambda: 273.15 - extreme(step, since, number)),
@@ -147,7 +148,7 @@ class Ecmwf(Ensemble):
         lines, content = [], b""
         extremes = {f"mx2t{interval}": interval, f"mn2t{interval}": interval}
         extremes["10fg3" if 90 < step <= 144 else "10fg"] = 1 if step <= 90 else interval
-        others = [*extremes] * (not is_aifs and step > 0 and start >= "20241113") + ["2d"]
+        others = [*extremes] * (not is_aifs and step > 0 and start >= "20241113") + ["2d", "msl"]
         others = [name for name in others if name[:4] in self.offered]
         for name in ("tp", "10v", "2t", "10u", *others, *(["z"] if alone and not step else [])):
             for number in reversed(numbers):
@@ -191,6 +192,7 @@ class Gefs(Ensemble):
             "tmax": f"TMAX:2 m above ground:{since}-{step} hour max fcst" * (step > 0),
             "tmin": f"TMIN:2 m above ground:{since}-{step} hour min fcst" * (step > 0),
             "gust": f"GUST:surface:{period}" * ("0p25" in call.path),
+            "msl": f"PRMSL:mean sea level:{period}",
             "2d": f"DPT:2 m above ground:{period}" * ("0p25" in call.path),
         }
         entries |= {name: one for name, one in others.items() if one and name in self.offered}
@@ -269,7 +271,7 @@ class Tigge(DataStore, Ensemble):
     def file(self, inputs):
         names = {"10_m_u_component_of_wind": "10u", "10_m_v_component_of_wind": "10v"}
         names |= {"2_m_temperature": "2t", "total_precipitation": "tp_mm", "orography": "orog"}
-        names |= {"2_m_dewpoint_temperature": "2d"}
+        names |= {"2_m_dewpoint_temperature": "2d", "mean_sea_level_pressure": "msl"}
         names |= {"maximum_2_m_temperature_in_the_last_6_hours": "mx2t"}
         names |= {"minimum_2_m_temperature_in_the_last_6_hours": "mn2t"}
         starts = ("{year}-{month}-{0}T{time}".format(day, **inputs) for day in inputs["day"])
