@@ -166,7 +166,7 @@ def _with_free_feeds(
     own: VariableSettings, variable: Variable, stations: pd.DataFrame, source: EnsembleSource | None
 ) -> VariableSettings:
     """Adds the ensemble's feed, and reports by their WMO number or ICAO code."""
-    feeds = {}
+    feeds: dict[str, object] = {}
     if source:
         own = on_source(own, variable, source)
         feeds = {"exchangeable": own.exchangeable or ("p*",)}
