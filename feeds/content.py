@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..domain.errors import InputError
+from .notes import note
 from .zips import ZIP_SIGN, entries_of, raw_stream, stat_of
 
+PREDICTORS_FOLDER = "predictors"
 MIB = 2**20
 MAX_BYTES = 1024 * MIB
 ALWAYS_BYTES = 128 * MIB
@@ -56,14 +58,15 @@ _TEXT_SIGNS = {
 def files_in(folder: Path) -> list[Path]:
     """All files below a folder but hidden and unfinished ones, and notes that lie beside data.
 
-    A zip stands for the files in it.
+    A zip stands for the files in it. A folder of predictors beside one of forecasts is left out,
+    lest its columns be taken for members.
     """
-    return [
-        one
-        for path in _data_among(folder.rglob("*"), folder)
-        if path.is_file()
-        for one in _unzipped(path)
-    ]
+    paths = _data_among(folder.rglob("*"), folder)
+    beside = {path.with_name(PREDICTORS_FOLDER) for path in paths if path.name == "forecasts"}
+    if apart := set(filter(Path.is_dir, beside)):
+        note(f"Left out the folder {PREDICTORS_FOLDER}, which holds no members.")
+        paths = [path for path in paths if apart.isdisjoint(path.parents)]
+    return [one for path in paths if path.is_file() for one in _unzipped(path)]
 
 
 def files_among(paths: Iterable[Path | str] | Path | str) -> list[Path]:

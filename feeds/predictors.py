@@ -11,10 +11,9 @@ import pandas as pd
 from ..domain.settings.sources import FolderSource, ForecastSource
 from ..domain.variables import PREDICTORS, Variable
 from . import folder, registry
+from .content import PREDICTORS_FOLDER
 from .feed import Delivery, Request
 from .network.products import product_of
-
-FOLDER = "predictors"
 
 
 def gives(source: ForecastSource, predictor: Variable) -> bool:
@@ -29,7 +28,9 @@ def suggested(variable: Variable, source: ForecastSource) -> tuple[str, ...]:
 
 def beside(source: FolderSource) -> FolderSource:
     """The folder of predictors that belongs to a folder of forecasts."""
-    return source.model_copy(update={"path": (Path(source.path).parent / FOLDER).as_posix()})
+    return source.model_copy(
+        update={"path": (Path(source.path).parent / PREDICTORS_FOLDER).as_posix()}
+    )
 
 
 def request_of(predictor: Variable, requests: Sequence[Request]) -> Request:

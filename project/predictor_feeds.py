@@ -9,8 +9,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
 from ..domain.errors import AftercastError, ServiceError
 from ..domain.readings import Readings
 from ..domain.settings.sources import FolderSource, ForecastSource
@@ -18,12 +16,10 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from ..feeds import folder
 from ..feeds.feed import Delivery
-from ..feeds.naming import digest, some
+from ..feeds.naming import digest
+from ..feeds.predictor_file import PredictorFile
 from ..feeds.predictors import beside, gives
-from ..feeds.tables.predictors import read_predictors
-from ..feeds.tables.readings import as_listed
 from ..reports.wording import counted, listed
-from ..store.database import lock_until_commit
 from ..store.deliveries import mark_received, unreceived
 from ..store.inventory import days_with
 from ..store.predictors import load_predictors, save_predictors
@@ -51,7 +47,7 @@ def has_predictors(project: Project) -> bool:
     )
 
 
-def take_predictors(project: Project, days: Days, *, services: bool, hurried: bool) -> None:
+def take_in_predictors(project: Project, days: Days, *, services: bool, hurried: bool) -> None:
     """Reads the folders and, with `services`, fetches what the stored runs of those days lack."""
     told: set[tuple[Variable, str]] = set()
     lost: dict[ForecastSource, float] = defaultdict(float)
@@ -122,7 +118,7 @@ def _take_runs(
         return [(key, replace(one, read=partial(read_in_time, one.read, lost))) for key, one in new]
 
     taken, faults = take_offered(field.predictor, source, offer, partial(field.store, project))
-    _tell_of_taken(field.predictor.name, taken.forecasts, source)
+    _tell_of_taken(field.predictor.name, taken.predictors, source)
     return list(map(str, faults))
 
 
@@ -130,7 +126,7 @@ def _take_files(project: Project, field: PredictorField, days: Days, troubles: l
     taken = 0
     for key, delivery in _at_rest(field.new_deliveries(project, days)):
         try:
-            taken += field.store(project, delivery.read(), [key]).forecasts
+            taken += field.store(project, delivery.read(), [key]).predictors
         except AftercastError as error:
             troubles.insert(0, str(error))
     _tell_of_taken(field.predictor.name, taken, field.source)
@@ -140,36 +136,27 @@ def _take_tables(
     project: Project, variable: Variable, source: FolderSource, days: Days, troubles: list[str]
 ) -> None:
     """Every column is taken. A table is read again when the station list changes."""
-    request = request_for(project.folder, project.settings, project.stations, variable, days)
-    ids, taken = digest(" ".join(sorted(project.stations.index))), 0
+    stations = project.stations
+    request = request_for(project.folder, project.settings, stations, variable, days)
+    ids, taken = digest(" ".join(sorted(stations.index))), 0
     offered = {f"{one.key}:{ids}": one for one in folder.deliveries(source, request, grids=False)}
     keys = unreceived(project.database, variable, list(offered))
     for key, delivery in _at_rest([(key, one) for key, one in offered.items() if key in keys]):
         assert delivery.file
         try:
-            table = _at_listed(project, read_predictors(delivery.file, source), delivery.file)
+            table = PredictorFile.read(delivery.file, source, stations).listed(stations)
         except AftercastError as error:
             troubles.append(str(error))
             continue
         with project.database.transaction() as connection:
-            lock_until_commit(connection, "ingesting")
             taken += save_predictors(connection, variable, table)
             mark_received(connection, variable, key)
-    _tell_of_taken(f"tables for {variable.name}", taken, source)
-
-
-def _at_listed(project: Project, table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    given = table.index.unique("station")
-    ids = dict(zip(given, as_listed(given.to_numpy(object), project.stations), strict=True))
-    if unlisted := [id for id, listed_id in ids.items() if not listed_id]:
-        logger.warning("%s: skipped the unlisted stations %s.", path, some(unlisted))
-    table = table.drop(index=unlisted, level="station").rename(index=ids, level="station")
-    return table.groupby(level=table.index.names).last()
+    _tell_of_taken(f"those of {variable.name}", taken, source)
 
 
 def _tell_of_taken(what: str, cases: int, source: ForecastSource) -> None:
     if cases:
-        words = f"{counted(cases, 'case')} of {what}"
+        words = f"{what} for {counted(cases, 'case')}"
         logger.info("Predictors: took %s from the %s feed.", words, source.feed)
 
 
@@ -180,7 +167,7 @@ def _tell_of_lacking(project: Project, variable: Variable, names: list[str], day
     day, stations = max(held), list(project.stations.index)
     with project.database.transaction() as connection:
         columns = set(load_predictors(connection, variable, stations, Days(day, day)))
-    if lacking := [name for name in names if columns.isdisjoint([name, f"{name}_mean"])]:
+    if lacking := [name for name in names if not columns & {name.lower(), f"{name.lower()}_mean"}]:
         logger.warning(
             "%s: its feeds gave no %s for the run of %s. Forecasts go on without. See"
             " docs/predictors.md for what each feed has, or correct the setting predictors.",
@@ -192,7 +179,7 @@ def _folders(project: Project, variable: Variable) -> list[FolderSource]:
     """The folders of predictors that exist beside the variable's folders of forecasts."""
     feeds = project.settings.of(variable).forecasts
     sources = dict.fromkeys(beside(source) for source in feeds if source.feed == "folder")
-    return [source for source in sources if _is_there(project, source)]
+    return [source for source in sources if source not in feeds and _is_there(project, source)]
 
 
 def _is_there(project: Project, source: FolderSource) -> bool:

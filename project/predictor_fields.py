@@ -79,7 +79,7 @@ class PredictorField:
                     )
                 for key in keys:
                     mark_received(connection, held, self._key(project.settings, user, key))
-        return RowCounts(changed)
+        return RowCounts(predictors=changed)
 
     def _held(self, user: Variable) -> Variable:
         return replace(self.predictor, name=f"{user.name}/{self.predictor.name}")

@@ -14,7 +14,7 @@ from ..project.deliveries import take_in
 from ..project.downloads import download
 from ..project.ingest import RowCounts
 from ..project.opening import Project
-from ..project.predictor_feeds import take_predictors
+from ..project.predictor_feeds import take_in_predictors
 from ..project.sampling import mixed_sampling
 from .step import step
 
@@ -48,7 +48,7 @@ def fetch(
 @step("fetch predictors")
 def fetch_predictors(project: Project, days: Days, *, services: bool, hurried: bool) -> None:
     """Stores the new predictors of every variable. One that cannot be had is only a warning."""
-    take_predictors(project, days, services=services, hurried=hurried)
+    take_in_predictors(project, days, services=services, hurried=hurried)
 
 
 @step("await {variable.name} run of {days.last}")

@@ -229,3 +229,11 @@ def test_an_id_may_truly_have_a_point_in_it(tmp_path):
 def test_beside_decimal_commas_a_point_in_every_id_parts_thousands(tmp_path):
     stations = read_stations(saved(tmp_path, "station;lat;lon;elevation\n40.754;35,68;51,3;1.191"))
     assert stations["elevation"].to_dict() == {"40754": 1191}
+
+
+def test_a_folder_of_predictors_beside_the_forecasts_gives_no_members(tmp_path):
+    for folder, columns in [("forecasts", "m1,m2"), ("predictors", "cloud1,cloud2")]:
+        (tmp_path / folder).mkdir()
+        table = f"station,init_time,lead_hours,{columns}\nA,2024-03-01T12:00Z,24,5,6\n"
+        (tmp_path / folder / "run.csv").write_text(table)
+    assert list(read_files(tmp_path, "temperature").forecasts) == ["m1", "m2"]

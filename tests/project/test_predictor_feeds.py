@@ -24,7 +24,7 @@ from aftercast.project import predictor_feeds
 from aftercast.project.deliveries import take_in
 from aftercast.project.downloads import download
 from aftercast.project.opening import Project
-from aftercast.project.predictor_feeds import take_predictors, tell_of_predictor_downloads
+from aftercast.project.predictor_feeds import take_in_predictors, tell_of_predictor_downloads
 from aftercast.store.database import Database
 from aftercast.store.predictors import load_predictors
 from aftercast.store.schema import prepare
@@ -70,7 +70,7 @@ def office(tmp_path, database_url, monkeypatch, caplog):
         def take(self):
             """Gives the warnings."""
             caplog.clear()
-            take_predictors(self.project, DAYS, services=True, hurried=True)
+            take_in_predictors(self.project, DAYS, services=True, hurried=True)
             return [one.getMessage() for one in caplog.records if one.levelno >= logging.WARNING]
 
         def held(self, name="temperature"):
