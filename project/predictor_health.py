@@ -23,6 +23,8 @@ DAYS_BACK = [*range(MISSED_DAYS), *range(MISSED_DAYS, 365, 7)]
 SETTLING_DAYS, FEWEST_RUNS = 7, 10
 # How far beyond its past a value is absurd: in ranges, or as a factor if the field rises from zero.
 RANGES, FACTOR = 3, 20
+# So few values show only about half of a field's range.
+FEW_VALUES = 20
 # A field that is mostly near zero, as rain is, can exceed a dry season's by any factor.
 FEWEST_RUNS_IF_RARE, FACTOR_IF_RARE = 50, 100
 
@@ -117,7 +119,8 @@ def _bounds(past: np.ndarray, runs: int) -> tuple[float, float]:
     if high <= 0:  # Such as a flux that is counted downwards.
         least, most = _bounds(-past, runs)
         return -most, -least
-    least, most = low - RANGES * (high - low), high + RANGES * (high - low)
+    reach = RANGES * (high - low) * (1 + FEW_VALUES / len(past))
+    least, most = low - reach, high + reach
     if abs(middle) < high / 10 and low > -high / 10:
         return least, FACTOR_IF_RARE * past.max() if runs >= FEWEST_RUNS_IF_RARE else np.inf
     return least, FACTOR * high if 0 <= low < high / 2 else most
