@@ -23,8 +23,11 @@ MANY_ROWS, MANY_CASES = 0.1, 0.5
 # A predictor is the observation if it leaves under this share of the variance that the ensemble
 # mean leaves unexplained.
 LEAKED_SHARE = 0.05
+# Rows belong to other runs if they then leave under this share of the ensemble mean's variance
+# that they now leave.
+SHIFTED_SHARE = 0.2
 FEWEST_VALUES, MOST_CASES = 15, 5000
-HOUR = pd.Timedelta(hours=1)
+HOUR = np.timedelta64(1, "h")
 
 
 def cases_of(
@@ -73,7 +76,13 @@ class PredictorFile:
         elif len(met) < MANY_CASES * len(cases):
             first = _case(cases.index[~cases.index.isin(rows)])
             self._warn(f"most cases have no row, such as {first}. They go without predictors.")
-        if leaked := _leaked(self.table, met):
+        sample = met.iloc[:: len(met) // MOST_CASES + 1]
+        if shift := _shift(self.table, sample):
+            self._warn(
+                f"the rows fit the ensemble far better if their runs start {shift}. Check that "
+                "init_time is the run's start, and not the time at which a row holds."
+            )
+        if leaked := _leaked(self.table, sample):
             self._warn(
                 f"{some(leaked)} follow{'s' * (len(leaked) == 1)} the observations far too closely "
                 "to be a forecast. If it is the observation itself, the scores will be too good, "
@@ -140,10 +149,30 @@ def _days(keys: pd.Index) -> str:
     return f"the runs from {runs.min():%Y-%m-%d} to {runs.max():%Y-%m-%d}"
 
 
+def _shift(table: pd.DataFrame, cases: pd.DataFrame) -> str | None:
+    """How the runs must move, if some predictor then follows the ensemble mean far better."""
+    keys, mean = cases.index.to_frame(index=False), cases["value"].to_numpy()
+
+    def unexplained(hours: "int | np.ndarray") -> float:
+        moved = keys.assign(init_time=keys["init_time"] + hours * HOUR)
+        columns = table.reindex(pd.MultiIndex.from_frame(moved)).to_numpy().T
+        shares = [
+            _unexplained(mean[known], column[known])
+            for column, known in zip(columns, ~np.isnan(columns), strict=True)
+            if len(np.unique(mean[known])) >= 2 * FEWEST_VALUES
+        ]
+        return min(shares, default=1.0)
+
+    shifts = {"a day earlier": 24, "a day later": -24}
+    shifts = shifts | {"earlier by their lead": keys["lead_hours"].to_numpy()}
+    shares = {words: unexplained(hours) for words, hours in shifts.items()}
+    best = min(shares, key=shares.__getitem__)
+    return best if shares[best] + 1e-9 < SHIFTED_SHARE * unexplained(0) else None
+
+
 def _leaked(table: pd.DataFrame, cases: pd.DataFrame) -> list[str]:
     """The predictors that are the observation, even in another unit or rounded."""
     cases = cases.dropna()
-    cases = cases.iloc[:: len(cases) // MOST_CASES + 1]
     obs, mean = cases["obs"].to_numpy(), cases["value"].to_numpy()
     leaked = []
     for name, column in table.reindex(cases.index).items():

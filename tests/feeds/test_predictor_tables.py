@@ -42,6 +42,7 @@ def column_of(values):
         ("station\tinit_time\tvalid_time\tcloud\tt850\n02014\t2024030112\t2024030212\t.5\t270", {}),
         ("station,valid_time,lead,cloud,t850\n02014,2024-03-02T12:00Z,24,0.5,270", {}),
         (f"{HEAD},cloud,t850\n02014,2024-03-01 15:30,24,0.5,270", {"time_zone": "Asia/Tehran"}),
+        ("station,init_time (Asia/Tehran),lead,cloud,t850\n02014,2024-03-01 15:30,24,.5,270", {}),
         (f"{HEAD},n,t850,x\n{CASE},0.5,270,1", {"column": ["n=cloud", "x="]}),
         (f"{HEAD},cloud,t850\n{CASE},0.5,270", {"written_in": "utf-16"}),
         (f"{HEAD},cloud,t850\n{CASE},0.5,\n{CASE},0.5,270", {}),
@@ -132,7 +133,7 @@ def cases():
 
 
 def review(cases, change=lambda rows: rows):
-    rows = change(cases.reset_index().assign(x=lambda own: own["value"] ** 2))
+    rows = change(cases.reset_index().assign(x=lambda own: own["value"] + 273))
     table = rows.drop(columns=["value", "obs"]).set_index(PREDICTOR_KEY)
     PredictorFile("fields.csv", table, []).review(cases, ("learned",), "")
 
@@ -161,6 +162,7 @@ def test_a_file_that_matches_no_forecast_is_refused_with_the_cause(cases, change
     ("change", "words"),
     [
         (lambda rows: rows.replace({"02014": "2014"}), "120 of 240 rows match no forecast. Write"),
+        (later(lambda _: 24), "far better if their runs start a day earlier"),
         (lambda rows: rows.head(50), "most cases have no row"),
         (lambda rows: rows.assign(t=(rows["obs"] * 1.8 + 32).round()), "t follows the obs"),
     ],
