@@ -27,7 +27,7 @@ from ..store.journal import Extent
 from ..store.predictors import save_later_predictors
 from .ingest import RowCounts, Taken, as_received, take
 from .opening import Project
-from .predictor_imports import take_predictors
+from .predictor_imports import import_predictors
 from .screening import screen_again
 
 
@@ -70,7 +70,9 @@ def import_readings(
         with journal.recording(connection, number):
             taken = [take(connection, project, as_received(connection, each)) for each in inputs]
             if predictors:
-                cases, values = take_predictors(connection, project, inputs[0].variable, predictors)
+                cases, values = import_predictors(
+                    connection, project, inputs[0].variable, predictors
+                )
                 rows = taken[0].rows + RowCounts(predictors=cases)
                 taken[0] = replace(taken[0], rows=rows, predictors=values)
         variables = [readings.variable.name for readings in inputs]

@@ -19,7 +19,7 @@ from .opening import Project
 STATIONS_AT_ONCE = 20
 
 
-def take_predictors(
+def import_predictors(
     connection: Connection, project: Project, variable: Variable, file: PredictorFile
 ) -> tuple[int, Comparison]:
     """Stores the rows of listed stations, and gives the number of cases that changed.

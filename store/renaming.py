@@ -91,7 +91,11 @@ def is_busy(connection: Connection) -> bool:
 
 
 def stored_members(connection: Connection, tables: list[Table]) -> dict[str, set[str]]:
-    """Gives each variable's members, daily and seasonal."""
+    """Gives each variable's members, daily and seasonal.
+
+    Those of a predictor, held as `VARIABLE/PREDICTOR`, are left out: only their mean and spread
+    are used, which no name changes.
+    """
     lists = (
         f"SELECT variable, unnest(members) FROM (SELECT DISTINCT variable, members FROM"
         f" {each.name}) AS lists"
@@ -99,7 +103,7 @@ def stored_members(connection: Connection, tables: list[Table]) -> dict[str, set
         if each.lists_members
     )
     members: dict[str, set[str]] = {}
-    sql = " UNION ".join(["SELECT variable, member FROM members", *lists])
+    sql = " UNION ".join(["SELECT variable, member FROM members WHERE variable !~ '/'", *lists])
     for variable, member in connection.execute(text(sql)):
         members.setdefault(variable, set()).add(member)
     return members

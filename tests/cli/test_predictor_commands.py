@@ -1,6 +1,7 @@
 """Predictors through `evaluate`, `init`, `import`, `undo`, `rename`, backups and `status`."""
 
 import json
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -14,6 +15,7 @@ from aftercast.domain.variables import WIND_SPEED
 from aftercast.feeds import read_predictors
 from aftercast.project.opening import open_project
 from aftercast.store.database import Database
+from aftercast.store.ensembles import load_ensembles, save_ensembles
 from aftercast.store.predictors import save_predictors
 from support.projects import saved, simulated_pairs
 
@@ -138,3 +140,11 @@ def test_predictors_follow_a_renamed_station_into_a_backup(
     assert rows() == before.replace("S00002", "T")
     status = aftercast("status", "--json", "--date", "2024-01-20", *project, status=1).out
     assert json.loads(status)["variables"]["wind_speed"]["predictors"] == ["cloud", "mslp"]
+
+
+def test_a_member_is_renamed_though_a_predictor_has_one_of_its_name(aftercast, project, pairs):
+    with open_project(project[1]) as opened, opened.database.transaction() as connection:
+        runs = load_ensembles(connection, WIND_SPEED, ["S00001"], Days(date.min, date.max))
+        save_ensembles(connection, replace(WIND_SPEED, name="wind_speed/wind_u"), runs)
+    said = aftercast("rename", "member", pairs.columns[-1], "last", *project).out
+    assert said.count("renamed the member") == 1
