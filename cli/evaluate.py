@@ -118,9 +118,11 @@ def tune(
     if model.window is not None:
         raise InputError("tune tries many windows. Give them with --windows, as in 15:80:5.")
     lengths = _lengths(windows or as_variable(variable).windows)
-    methods = [method for method in model.methods if method != "adaptive"]
+    methods = [method for method in model.methods if method not in ("adaptive", "learned")]
     if not methods:
-        raise InputError("The method adaptive has no window to tune. Choose emos or bma.")
+        raise InputError(
+            f"The method {model.methods[0]} has no window to tune. Choose emos or bma."
+        )
     check_plot_path(plot)
     check_outputs([output, plot], inputs=[pairs, stations])
     with working("Trying each window"):

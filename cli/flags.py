@@ -134,7 +134,9 @@ class FileFlags(PairFlags):
 class ModelFlags:
     """How to calibrate."""
 
-    method: Annotated[str | None, _flag("LIST", "Any of emos, bma and adaptive. [all]")] = None
+    method: Annotated[
+        str | None, _flag("LIST", "Of emos, bma, adaptive and learned. [all but learned]")
+    ] = None
     window: Annotated[
         int | None, _flag("N", f"Runs to learn from. [{of_each('{0.name} {0.window}')}]")
     ] = None

@@ -1,10 +1,11 @@
 """An archive, checked and laid out as plain arrays for the methods."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,7 @@ from ..domain.settings.training import Pooling, Training
 from ..domain.times import TIME_TYPE
 from ..domain.units import is_unit
 from ..domain.variables import Variable
-from .archive import CASE, in_natural_order, timeline
+from .archive import CASE, POSITION, in_natural_order, timeline
 from .departures import moderated
 from .ensemble import Ensemble
 from .members import Members, MembersInMemory, Places
@@ -24,6 +25,7 @@ from .members import Members, MembersInMemory, Places
 NO_POOL, NO_CHANGE = -1, -(2**38)
 VALUES_AT_ONCE = 2**16
 HOUR_SECONDS, DAY_SECONDS = 3600, 86400
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class ArchiveArrays:
     `starts` are the runs' start times in seconds, and `labels` the stations' groups for pooling.
     `obs` holds only what may be trained on. It lacks what quality control has `doubted`, and what
     a robust fit has `ignored`. `shared` keeps what one method has worked out for the next.
+
+    `positions` has each station's latitude, longitude and height, and `predictors` gives each
+    predictor's values at some cases; NaN is unknown. `models` holds a trained method's stored
+    models by their cut-off. If it is None, they are trained from these arrays.
     """
 
     variable: Variable
@@ -42,10 +48,14 @@ class ArchiveArrays:
     starts: Integers
     leads: Integers
     members: Members
+    group_names: list[str]
     obs: Floats
     doubted: Booleans
     ignored: Booleans
     exists: Booleans
+    positions: Floats
+    predictors: Callable[[Places], Mapping[str, Floats]]
+    models: Mapping[datetime, Any] | None = None
     shared: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
@@ -56,7 +66,7 @@ class ArchiveArrays:
         names = [str(name) for name in archive["member"].to_numpy()]
         order = member_groups(names, training.exchangeable)
         members = MembersInMemory(variable, forecast.to_numpy(), *order)
-        return cls.with_members(archive, variable, training, members, exists)
+        return cls.with_members(archive, variable, training, members, names, exists)
 
     @classmethod
     def with_members(
@@ -65,9 +75,15 @@ class ArchiveArrays:
         variable: Variable,
         training: Training,
         members: Members,
+        names: list[str],
         exists: Booleans,
     ) -> Self:
-        """Takes all but the forecasts from the archive. `exists` marks the cases with a member."""
+        """Takes all but the forecasts from the archive.
+
+        `names` are those of the members, and `exists` marks the cases that have one.
+        """
+        patterns = training.exchangeable
+        alone = [name for name in names if not any(fnmatchcase(name, each) for each in patterns)]
         obs = archive["obs"].transpose(*CASE)
         _highest(obs.expand_dims("member", -1), variable)
         doubted = ~archive.get("trains", xr.ones_like(obs, bool)).transpose(*CASE).to_numpy()
@@ -79,11 +95,22 @@ class ArchiveArrays:
             starts=archive["init_time"].to_numpy().astype(TIME_TYPE).astype(np.int64),
             leads=archive["lead_hours"].to_numpy().astype(np.int64),
             members=members,
+            group_names=[*patterns, *in_natural_order(alone)],
             obs=np.maximum(np.where(doubted, np.nan, obs), variable.limits[0], dtype=float),
             doubted=doubted,
             ignored=np.zeros_like(doubted),
             exists=exists,
+            positions=_positions(archive),
+            predictors=_predictors(archive),
         )
+
+    def once(
+        self, forecast: Callable[[Self, Booleans], Iterable[Result]], wanted: Booleans
+    ) -> list[Result]:
+        """The batches that a function makes of the wanted cases, which another method may need."""
+        if (key := (forecast, np.packbits(wanted).tobytes())) not in self.shared:
+            self.shared[key] = list(forecast(self, wanted))
+        return self.shared[key]
 
     def ensemble(self, places: Places) -> Ensemble:
         return self.members.ensemble(places)
@@ -163,6 +190,37 @@ def _highest(values: xr.DataArray, variable: Variable) -> Floats:
             f"{variable.name} can take. {remedy}."
         )
     return highest
+
+
+def _positions(archive: xr.Dataset) -> Floats:
+    shape = archive.sizes["station"], len(POSITION)
+    position = _optional(archive, "position", ("station", "coordinate"))
+    if position is not None and position.shape != shape:
+        raise InputError(f"The archive's position must give {', '.join(POSITION)}, in that order.")
+    return np.full(shape, np.nan) if position is None else position.to_numpy().astype(float)
+
+
+def _predictors(archive: xr.Dataset) -> Callable[[Places], Mapping[str, Floats]]:
+    given = _optional(archive, "predictors", (*CASE, "predictor"))
+
+    def at(places: Places) -> Mapping[str, Floats]:
+        if given is None:
+            return {}
+        values = given.to_numpy()[places].astype(float)
+        values[np.isinf(values)] = np.nan
+        return dict(zip(map(str, given["predictor"].to_numpy()), values.T, strict=True))
+
+    return at
+
+
+def _optional(archive: xr.Dataset, name: str, dims: tuple[str, ...]) -> xr.DataArray | None:
+    found = archive.data_vars.get(name)
+    if found is not None and (set(found.dims) != set(dims) or found.dtype.kind not in "fiu"):
+        raise InputError(
+            f"The archive's {name} must be the numbers `{name}({', '.join(dims)})`. "
+            "Rename what differs, or build it with to_archive()."
+        )
+    return None if found is None else found.transpose(*dims)
 
 
 def _labels(archive: xr.Dataset, training: Training) -> np.ndarray:

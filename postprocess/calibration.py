@@ -15,13 +15,13 @@ from ..domain.variables import Variable, as_variable
 from .archive import CASE
 from .arrays import ArchiveArrays, Places
 from .collector import ForecastCollector
-from .method import CLIMATE, Declined, Forecasts, check_methods, method_for
+from .method import LAST_NEAR_LEAD, Declined, Forecasts, check_methods, method_for
+from .trained import Trainable
 
 DEFAULT_TRAINING = Training()
 POOLINGS: tuple[Pooling, ...] = get_args(Pooling)
 RAW_CASES_AT_ONCE = 2**15
 RECENT = timedelta(days=14)
-LAST_NEAR_LEAD = 96
 
 
 def calibrate(
@@ -39,14 +39,16 @@ def calibrate(
     A case whose own pool cannot be fitted borrows a wider one, or stays raw; its `status` says so.
     `emos` is ensemble model output statistics (Gneiting et al. 2005), `bma` is Bayesian model
     averaging (Raftery et al. 2005), and `adaptive` is a logistic regression with nothing to tune.
+    `learned` corrects that from other stations and from predictors, with a model for each ten days.
     Beyond 96 h, where the members have shown little skill, each gives way to the station's climate.
 
     Args:
         archive: A Dataset with `forecast(station, init_time, lead_hours, member)` and the
             `obs(station, init_time, lead_hours)` that verify it, in the variable's unit. NaN is
-            missing, and times are UTC. `to_archive` makes one.
+            missing, and times are UTC. `to_archive` makes one, with the `predictors` and
+            `position` that `learned` can use.
         variable: The variable's name, such as `"temperature"`, or its entry.
-        method: `"emos"`, `"bma"` or `"adaptive"`.
+        method: `"emos"`, `"bma"`, `"adaptive"` or `"learned"`.
         training: The window, the pooling and the groups of members.
         wanted: True for the cases to forecast, along any of `station`, `init_time` and
             `lead_hours`; the others only train. By default, all.
@@ -103,12 +105,10 @@ def calibrate_arrays(
     collector = ForecastCollector(arrays, arrays.exists & wanted)
     runs = np.flatnonzero(collector.waiting.any(axis=(0, 2)) | (not trim))
     far = collector.waiting & _may_give_way(method, training, arrays.leads)
-    if far.any():
+    if far.any() and not isinstance(chosen, Trainable):  # That starts from the climate itself.
         from .methods.climate import climate_forecasts  # It loads the compiler.
 
-        if (key := (CLIMATE, np.packbits(far).tobytes())) not in arrays.shared:
-            arrays.shared[key] = list(climate_forecasts(arrays, far))
-        for batch in arrays.shared[key]:
+        for batch in climate_forecasts(arrays, far):
             collector.add(batch)
     own = POOLINGS.index(training.pooling)
     for pooling in POOLINGS[own : own + 1 if partial else None]:

@@ -1,5 +1,6 @@
 """Gathers the batches of a calibration into one labelled Dataset."""
 
+import json
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,6 +34,7 @@ class ForecastCollector:
     waiting: Booleans
     entries: list[tuple[Places, dict[str, np.ndarray]]] = field(default_factory=list)
     reasons: dict[str, Booleans] = field(default_factory=dict)
+    importance: dict[str, float] = field(default_factory=dict)
 
     def note(self, places: Places, reason: str) -> None:
         """Adds a word to the status that these cases will get from a later fallback."""
@@ -56,9 +58,11 @@ class ForecastCollector:
             "status": self._status(batch, fallback),
         }
         columns |= batch.period._asdict() if batch.period else {}
+        columns |= {} if batch.model is None else {"model": batch.model}
         places = batch.places.take(possible)
         self.entries.append((places, {name: values[possible] for name, values in columns.items()}))
         self.waiting[places] = False
+        self.importance.update(batch.importance)
 
     def _status(self, batch: Forecasts, fallback: str) -> np.ndarray:
         words = np.full(len(batch.used), "", object)
@@ -77,6 +81,8 @@ class ForecastCollector:
         """Lays the forecasts out on the archive's stations and leads, and on those of its runs."""
         shape = self.waiting[:, runs].shape
         layout = {name: xr.Variable(CASE, np.full(shape, blank)) for name, blank in BLANKS.items()}
+        if any("model" in columns for _, columns in self.entries):
+            layout["model"] = xr.Variable(CASE, np.full(shape, "", object))
         for name, dim in (("parameters", "parameter"), ("coefficients", "coefficient")):
             width = max((columns[name].shape[1] for _, columns in self.entries), default=0)
             layout[name] = xr.Variable((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))
@@ -85,6 +91,7 @@ class ForecastCollector:
             for name, values in columns.items():
                 layout[name].values[(*places, *map(slice, values.shape[1:]))] = values
         attrs = {"variable": self.arrays.variable.name, "method": method}
+        attrs |= {"importance": json.dumps(self.importance)} if self.importance else {}
         return xr.Dataset(layout, archive["obs"].isel(init_time=runs).coords, attrs)
 
 

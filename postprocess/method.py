@@ -6,6 +6,8 @@ from datetime import timedelta
 from importlib import import_module
 from typing import NamedTuple, Protocol, get_args
 
+import numpy as np
+
 from ..domain.arrays import Booleans, Floats, Integers, Times
 from ..domain.errors import InputError, choice_from
 from ..domain.settings.training import Pooling, Training
@@ -23,12 +25,17 @@ METHODS: dict[str, dict[Support, str]] = {
     },
     "bma": {"real": "normal_bma", "non_negative": "gamma_bma", "mass_at_zero": "cube_root_bma"},
     "adaptive": dict.fromkeys(get_args(Support), "adaptive"),
+    "learned": dict.fromkeys(get_args(Support), "learned"),
 }
 
 CLIMATE = "climate"
 """The status word of a far forecast that is drawn from the station's climate. It is no fallback."""
 BOUNDED = "bounded"
 """The status word of a forecast that was made to agree with another variable's."""
+NEIGHBOURS = "neighbours"
+"""The status word of a forecast that rests on other stations, for want of the station's reports."""
+LAST_NEAR_LEAD = 96
+"""Beyond this lead a forecast may give way to the climate."""
 AS_INTENDED = ("ok", CLIMATE, BOUNDED)
 """The statuses and words that say nothing is amiss."""
 
@@ -48,7 +55,8 @@ class Forecasts:
     Parameters and coefficients may have NaN anywhere, for absent members; the gaps are closed
     later. A row of parameters that is all NaN has failed, and passes to the next fallback.
     `used` of the `expected` members went into a forecast. `notes` marks rows with status words.
-    `plausible` has the lowest and the highest median that can be believed of each.
+    `plausible` has the lowest and the highest median that can be believed of each. `model` has the
+    name of the model that made each, if the method has models, and `importance` is that of the last.
     """
 
     places: Places
@@ -60,6 +68,8 @@ class Forecasts:
     period: TrainingPeriod | None = None
     notes: Mapping[str, Booleans] = field(default_factory=dict)
     plausible: Floats | None = None
+    model: np.ndarray | None = None
+    importance: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

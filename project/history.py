@@ -37,14 +37,19 @@ def open_history(
     digests.refresh_digests(wanted)
     with wanted.project.database.snapshot() as connection:
         hold_names(connection)
-        columns, groups = member_groups(member_names(connection, variable), training.exchangeable)
+        names = member_names(connection, variable)
+        columns, groups = member_groups(names, training.exchangeable)
         stations, rows = digests.digest_rows(connection, wanted, digests.width_of(groups))
         archive, row_at = _laid_out(wanted, stations, rows, len(columns))
         own = labels.loc[archive["station"].to_numpy()].to_numpy(object)
         if training.group_by not in archive.variables:
             archive = archive.assign_coords({training.group_by: ("station", own)})
         members = _StoredMembers(connection, variable, archive, columns, groups, rows, row_at)
-        yield archive, ArchiveArrays.with_members(archive, variable, training, members, row_at >= 0)
+        exists = row_at >= 0
+        yield (
+            archive,
+            ArchiveArrays.with_members(archive, variable, training, members, names, exists),
+        )
 
 
 def _laid_out(

@@ -9,7 +9,13 @@ import pandas as pd
 from ..domain.events import Event
 
 UNDEFINED = "undefined"
-METHOD_NAMES = {"raw": "Raw ensemble", "emos": "EMOS", "bma": "BMA", "adaptive": "Adaptive"}
+METHOD_NAMES = {
+    "raw": "Raw ensemble",
+    "emos": "EMOS",
+    "bma": "BMA",
+    "adaptive": "Adaptive",
+    "learned": "Learned",
+}
 ABBREVIATIONS = re.compile(
     r"\b(crps|mae|rmse|rmsd|rps|roc|sd|pc|ts|far|pod|pofd|sr|hss|pss|css|gss)\b"
 )

@@ -22,7 +22,7 @@ from ..arrays import DAY_SECONDS, HOUR_SECONDS, ArchiveArrays, Places
 from ..departures import HISTORY
 from ..ensemble import Ensemble
 from ..fitting.regression import window_means
-from ..method import CLIMATE, Forecasts
+from ..method import CLIMATE, LAST_NEAR_LEAD, Forecasts
 from ..windows import FEWEST_CASES, Windows, gather
 from .adaptive.method import SHORT_WINDOW, regression_of, with_shape
 from .adaptive.model import MODELS, TRAINING_DAYS, Model, Prior
@@ -72,8 +72,12 @@ CLIMATES = {
 }
 
 
-def climate_forecasts(arrays: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
-    """Forecasts those wanted cases whose members have shown little skill at that lead."""
+def climate_forecasts(arrays: ArchiveArrays, wanted: Booleans) -> list[Forecasts]:
+    """Forecasts those wanted cases whose members have shown little skill at that far lead."""
+    return arrays.once(_forecast_all, wanted & (arrays.leads > LAST_NEAR_LEAD))
+
+
+def _forecast_all(arrays: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
     order = np.argsort(arrays.starts % DAY_SECONDS * 2**40 + arrays.starts)
     stations, leads = np.nonzero(wanted.any(axis=1))
     at_once = max(1, CASES_AT_ONCE // len(order))

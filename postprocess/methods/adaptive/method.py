@@ -39,8 +39,12 @@ class Adaptive:
         self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
     ) -> Iterator[Forecasts]:
         if pooling == arrays.training.pooling:
-            for history in daily_histories(arrays.robust, wanted, LOOK_BACK_DAYS, LONGEST_GAP):
-                yield _forecast(history, np.flatnonzero(wanted[history.places]))
+            yield from arrays.once(_forecast_all, wanted)
+
+
+def _forecast_all(arrays: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
+    for history in daily_histories(arrays.robust, wanted, LOOK_BACK_DAYS, LONGEST_GAP):
+        yield _forecast(history, np.flatnonzero(wanted[history.places]))
 
 
 def _forecast(history: DailyHistory, asked: Integers) -> Forecasts:

@@ -1,0 +1,5 @@
+"""A second stage on `adaptive`, which learns across stations and leads: see `model`."""
+
+from .method import Learned
+
+METHOD = Learned()

@@ -1,0 +1,86 @@
+"""Standardises the inputs, and stands in for a predictor that is missing or absurd."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ....domain.arrays import Booleans, Floats
+from .inputs import PREDICTOR
+from .learners import Numbers, product
+
+FEWEST_VALUES = 20
+FURTHEST = 3.0
+"""In standard deviations. Beyond it no model extrapolates."""
+ABSURD = 3.0
+"""A predictor is absurd if it lies outside its usual range by this many times that range."""
+USUAL_LEVELS = (0.002, 0.998)
+CORRELATION_PENALTY = 0.05
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The inputs that varied in training. `limits` holds the lowest and highest to be believed.
+
+    These are lists, since an input in a small unit would not outlast the rounding of `Numbers`.
+    """
+
+    names: list[str]
+    mean: list[float]
+    sd: list[float]
+    limits: tuple[list[float], list[float]]
+    correlation: Numbers
+
+    @classmethod
+    def fit(cls, history: pd.DataFrame, inputs: Sequence[str]) -> Self:
+        columns: dict[str, tuple[float, ...]] = {}
+        for name in inputs:
+            values = history[name].to_numpy(float)
+            if len(values := values[np.isfinite(values)]) >= FEWEST_VALUES:
+                low, high = np.quantile(values, USUAL_LEVELS, method="nearest")
+                # A predictor may be in any unit; the others vary by rounding alone if this little.
+                size = max(abs(low), abs(high), 0 if name.startswith(PREDICTOR) else 1)
+                if high - low > 1e-9 * size:
+                    values, margin = values.clip(low, high), ABSURD * (high - low)
+                    columns[name] = values.mean(), values.std(), low - margin, high + margin
+        mean, sd, low, high = np.reshape(list(columns.values()), (-1, 4)).T.tolist()
+        scaling = cls(list(columns), mean, sd, (low, high), np.empty(0))
+        x = scaling.standardised(history)[:, :-1]
+        return replace(scaling, correlation=x.T @ x / len(x))
+
+    @property
+    def is_predictor(self) -> Booleans:
+        return np.array([name.startswith(PREDICTOR) for name in self.names], bool)
+
+    def standardised(self, cases: pd.DataFrame) -> Floats:
+        """A column for each input, and one of ones. What is missing or absurd becomes the mean."""
+        values = self._values(cases)
+        x = np.where(
+            np.isnan(values), 0, ((values - self.mean) / self.sd).clip(-FURTHEST, FURTHEST)
+        )
+        return np.column_stack([x, np.ones(len(x))])
+
+    def completed(self, cases: pd.DataFrame) -> Floats:
+        """Like `standardised`, but a lacking predictor is foretold from the other inputs.
+
+        Its mean would not do: a model may lean on the small difference of two that go together.
+        """
+        x, lacking = self.standardised(cases), self.lacking(cases)
+        rows = np.flatnonzero(lacking.any(axis=1))
+        patterns, pattern = np.unique(lacking[rows], axis=0, return_inverse=True)
+        for number, gaps in enumerate(patterns):
+            own, known, gaps = rows[pattern == number], np.flatnonzero(~gaps), np.flatnonzero(gaps)
+            among = self.correlation[known][:, known] + CORRELATION_PENALTY * np.eye(len(known))
+            slopes = np.linalg.solve(among, self.correlation[known][:, gaps])
+            x[own[:, None], gaps] = product(x[own][:, known], slopes).clip(-FURTHEST, FURTHEST)
+        return x
+
+    def lacking(self, cases: pd.DataFrame) -> Booleans:
+        """By case and input, whether it is a predictor that is missing or absurd."""
+        return np.isnan(self._values(cases)) & self.is_predictor
+
+    def _values(self, cases: pd.DataFrame) -> Floats:
+        values, (low, high) = cases.reindex(columns=self.names).to_numpy(float), self.limits
+        return np.where(self.is_predictor & ((values < low) | (values > high)), np.nan, values)
