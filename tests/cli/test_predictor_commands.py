@@ -148,3 +148,25 @@ def test_a_member_is_renamed_though_a_predictor_has_one_of_its_name(aftercast, p
         save_ensembles(connection, replace(WIND_SPEED, name="wind_speed/wind_u"), runs)
     said = aftercast("rename", "member", pairs.columns[-1], "last", *project).out
     assert said.count("renamed the member") == 1
+
+
+def test_predictors_bring_learned_and_a_renamed_one_is_mended_as_status_says(
+    aftercast, database_url, fields, tmp_path
+):
+    def problems():
+        out = aftercast(
+            "status", "--json", "--date", "2024-01-20", "--project", "trial", status=1
+        ).out
+        return [each for each in json.loads(out)["details"] if "predictors" in each["code"]]
+
+    last = fields["init_time"] == fields["init_time"].max()
+    saved(fields[~last], tmp_path / "fields.csv")
+    saved(fields[last].rename(columns={"cloud": "tcc"}), tmp_path / "today.csv")
+    made = aftercast("init", "trial", "--from", "pairs.csv", "--predictors", "fields.csv", *WIND)
+    assert "unused" not in made.err
+    today = ["import", "--predictors", "today.csv", "--project", "trial"]
+    aftercast(*today)
+    [problem] = problems()
+    assert "--column 'tcc=cloud'" in problem["remedy"]
+    aftercast(*today, "--column", "tcc=cloud")
+    assert problems() == []
