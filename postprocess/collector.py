@@ -22,6 +22,7 @@ BLANKS = {
     "training_size": np.array(0, np.int64),
     "parameters": np.array(np.nan),
     "coefficients": np.array(np.nan),
+    "model": np.array("", object),
 }
 """The variables of a calibrated Dataset, and the value of each where there is no forecast."""
 
@@ -81,8 +82,6 @@ class ForecastCollector:
         """Lays the forecasts out on the archive's stations and leads, and on those of its runs."""
         shape = self.waiting[:, runs].shape
         layout = {name: xr.Variable(CASE, np.full(shape, blank)) for name, blank in BLANKS.items()}
-        if any("model" in columns for _, columns in self.entries):
-            layout["model"] = xr.Variable(CASE, np.full(shape, "", object))
         for name, dim in (("parameters", "parameter"), ("coefficients", "coefficient")):
             width = max((columns[name].shape[1] for _, columns in self.entries), default=0)
             layout[name] = xr.Variable((*CASE, dim), np.full((*shape, max(width, 1)), np.nan))

@@ -1,11 +1,13 @@
 """Reads what was issued back from the store, in portions."""
 
+import json
 from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from sqlalchemy import Connection
 
 from ..domain.events import Event
 from ..domain.times import DAY, TIME_TYPE, Days
@@ -15,12 +17,13 @@ from ..postprocess.issued import Issued
 from ..postprocess.templates import SCHAAKE_HISTORY
 from ..store.ensembles import member_names
 from ..store.forecasts import issued_keys, load_forecasts
+from ..store.models import load_importance
 from ..store.observations import load_observations
 from .loading import load_archive, verifying_minutes
 from .opening import Project
 
 # What scores, pages and exports use of a forecast. Its coefficients are larger than all of these.
-SHOWN = ("family", "median", "status", "parameters")
+SHOWN = ("family", "median", "status", "parameters", "model")
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class StoredIssued:
             )
             methods = list(portion.indexes["method"])
             forecasts = load_forecasts(connection, variable, archive, days, methods, SHOWN)
+            for calibrated in forecasts.values():
+                calibrated.attrs |= _importance(connection, variable, calibrated)
         if members:
             raw = load_archive(project, variable, project.stations.loc[ids], days, leads=leads)
             axes = {name: portion.indexes[name] for name in (*CASE, "member")}
@@ -100,6 +105,16 @@ def load_past_reports(project: Project, variable: Variable, cases: xr.Dataset) -
         return load_observations(
             connection, variable, ids, *period, minutes=_minutes(project, cases)
         )
+
+
+def _importance(
+    connection: Connection, variable: Variable, forecasts: xr.Dataset
+) -> dict[str, str]:
+    """The attribute that `calibrate` gives, of the latest model that the forecasts name."""
+    names = forecasts["model"].sortby("init_time").transpose("init_time", ...).to_numpy()
+    latest = next(reversed(names[names != ""]), "")
+    shares = latest and load_importance(connection, variable, forecasts.attrs["method"], latest)
+    return {"importance": json.dumps(shares)} if shares else {}
 
 
 def _days(cases: xr.Dataset) -> Days:

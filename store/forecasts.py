@@ -66,7 +66,7 @@ def save_forecasts(
         INSERT INTO forecasts (variable, station, init_time, lead_hours, method, {CONTENT})
         SELECT :variable, station, init_time, lead_hours, :method, family, median, status,
                training_start, training_end, training_size, array_remove(parameters, 'NaN'),
-               array_remove(coefficients, 'NaN'), probabilities, :fingerprint, :version
+               array_remove(coefficients, 'NaN'), model, probabilities, :fingerprint, :version
         FROM staged ORDER BY station COLLATE "C", init_time, lead_hours
         ON CONFLICT ON CONSTRAINT forecasts_pkey DO UPDATE
         SET ({CONTENT}, issued_at) = (excluded.{CONTENT.replace(", ", ", excluded.")}, now())
