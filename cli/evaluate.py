@@ -71,9 +71,11 @@ def evaluate(
         }
         events = tuple(map(Event.parse, quantity.events))
         issued = Issued(quantity, archive, forecasts, events, doubted)
-        values = case_values(issued, ["pit"], quantiles=levels) if output else case_values(issued)
         if output:
+            values = case_values(issued, ["pit", "model"], quantiles=levels)
             write_csv(case_table(values), output)
+        else:
+            values = case_values(issued)
         if report:
             from ..reports.monthly.page import write_report
 
@@ -153,9 +155,8 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
     statuses = pd.Series(calibrated["status"].to_numpy()[calibrated["present"].to_numpy()])
     words: Counter[str] = Counter()
     for status, count in statuses.loc[statuses != "ok"].value_counts().items():
-        words.update(
-            dict.fromkeys(re.sub(r"members=[\d/]+", "fewer members", str(status)).split("+"), count)
-        )
+        grouped = re.sub(r"(\w+)=\d+/\d+", r"fewer \1", str(status))
+        words.update(dict.fromkeys(grouped.split("+"), count))
     if far := words.pop(CLIMATE, 0):
         print(f"Far leads: {100 * far / len(statuses):.1f} % of all forecasts gave way to climate.")
     if words:

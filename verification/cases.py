@@ -22,7 +22,7 @@ RAW = "raw"
 
 def case_values(
     issued: Issued,
-    extras: Sequence[Literal["pit", "spread", "probability"]] = (),
+    extras: Sequence[Literal["pit", "spread", "probability", "model"]] = (),
     *,
     quantiles: Sequence[float] = (),
     raw: bool = True,
@@ -41,6 +41,7 @@ def case_values(
         "present": lambda forecast: forecast["family"] != "",
         "median": lambda forecast: forecast["median"],
         "status": lambda forecast: forecast["status"],
+        "model": lambda forecast: forecast["model"],
         "crps": lambda forecast: crps(forecast, obs),
         "pit": lambda forecast: pit(forecast, obs),
         "spread": spread,
@@ -94,6 +95,8 @@ def case_table(values: xr.Dataset) -> pd.DataFrame:
     )
     if "samples" in values:
         table["samples"] = pd.array(values["samples"].to_numpy()[station, run, lead], "Int64")
+    if "model" in values:
+        table["model"] = values["model"].to_numpy()[method, station, run, lead]
     return table
 
 
@@ -111,7 +114,7 @@ def common_cases(values: xr.Dataset, *, raw_point: Literal["mean", "median"]) ->
     if raw_point == "mean":
         mean = average(cases["members"], "member")
         cases["point"] = cases["point"].where(cases["method"] != RAW, mean)
-    unscored = ["present", "status", "members", "member", "samples"]
+    unscored = ["present", "status", "model", "members", "member", "samples"]
     return cases.drop_vars(unscored, errors="ignore").where(common)
 
 

@@ -3,6 +3,7 @@
 Members and distributions, which are most of a case, are gone once their portion is scored.
 """
 
+import json
 from dataclasses import dataclass
 from typing import Self
 
@@ -32,12 +33,14 @@ class Compared:
         cases: What `compare` gives, with the `raw_median`. It has the `members` only if they are
             few. None if no case can be scored.
         sums: The `member_sums` of the cases, and the histogram of their `ranks`.
+        importance: Each input's share of the corrections of the latest model, if there is one.
     """
 
     issued: IssuedSource
     census: xr.Dataset
     cases: xr.Dataset | None
     sums: xr.Dataset
+    importance: dict[str, float]
 
     @classmethod
     def of(cls, source: IssuedSource) -> Self:
@@ -46,10 +49,11 @@ class Compared:
         count, size = layout.sizes["member"], np.prod([layout.sizes[name] for name in CASE])
         few = count <= MOST_MEMBERS_KEPT and count * size <= MOST_MEMBER_VALUES_KEPT
         censuses: list[xr.Dataset] = []
-        scored, cases = [], None
+        scored, cases, models = [], None, []
         for portion in portions(layout, whole_stations=True) or [layout]:
             issued = source.select(portion)
             censuses.append(_census(issued, portion))
+            models += _latest_models(issued)
             if (own := compare(issued)) is None:
                 continue
             sums = member_sums(own).assign(ranks=rank_histogram(own["members"], own["obs"]))
@@ -60,17 +64,18 @@ class Compared:
             for name, values in own.items():
                 cases[name].to_numpy()[..., at, :, :] = values.to_numpy()
         census = xr.concat(censuses, "station")
+        importance = json.loads(max(models)[1]) if models else {}
         # A method that is silent in one portion still takes part, and so voids that portion.
         issuing = (census["status"] != "").any(CASE).to_numpy()
         taking_part = methods[np.append(True, issuing)]
         kept = [sums for _, had, sums in scored if had == set(taking_part)]
         if cases is None or not kept:
-            return cls(source, census, None, xr.Dataset())
+            return cls(source, census, None, xr.Dataset(), importance)
         for at in (at for at, had, _ in scored if had != set(taking_part)):
             for values in cases.values():
                 values.to_numpy()[..., at, :, :] = np.nan
         cases = cases if issuing.all() else cases.sel({"method": taking_part})
-        return cls(source, census, cases, sum(kept[1:], kept[0]))
+        return cls(source, census, cases, sum(kept[1:], kept[0]), importance)
 
 
 def _census(issued: Issued, portion: xr.Dataset) -> xr.Dataset:
@@ -88,6 +93,15 @@ def _census(issued: Issued, portion: xr.Dataset) -> xr.Dataset:
         "status": (("method", *CASE), statuses),
     }
     return xr.Dataset(census, {"method": portion["method"].to_numpy()})
+
+
+def _latest_models(issued: Issued) -> list[tuple[str, str]]:
+    """Each trained method's latest model: its name, which sorts by date, and its importance."""
+    return [
+        (each["model"].to_numpy().max(initial=""), each.attrs["importance"])
+        for each in issued.forecasts.values()
+        if "importance" in each.attrs
+    ]
 
 
 def _with_median(cases: xr.Dataset) -> xr.Dataset:

@@ -16,7 +16,7 @@ from ...postprocess.issued import IssuedSource
 from ...postprocess.portions import portions
 from ..wording import event_name
 
-PREFERRED_METHOD = "adaptive"
+PREFERRED_METHODS = ("learned", "adaptive")
 FAN = (0.1, 0.25, 0.5, 0.75, 0.9)
 DENSITY_RANGE, DENSITY_BINS, MOST_DENSITIES = (0.005, 0.995), 40, 4
 MOST_MEMBER_VALUES = 100_000
@@ -38,9 +38,10 @@ class LatestRun:
 
     @classmethod
     def of(cls, issued: IssuedSource) -> Self | None:
-        """The latest run of `adaptive`, or else of the first method; None if there is none."""
+        """The latest run of a preferred method, or else of the first; None if there is none."""
         layout = issued.layout
-        methods = sorted(layout.indexes["method"], key=lambda name: name != PREFERRED_METHOD)
+        names = layout.indexes["method"]
+        methods = sorted(names, key=lambda name: [name != each for each in PREFERRED_METHODS])
         for run, method in product(layout.indexes["init_time"].sort_values()[::-1], methods):
             whole = _read(issued, layout.sel({"init_time": [run], "method": [method]}))
             if (has := whole["family"] != "").any():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...domain.credits import Credit
 from ...postprocess.issued import IssuedSource
-from ..caveats import FALLBACK, GRAVEST_FIRST, caveats
+from ..caveats import FALLBACK, FROM_NEIGHBOURS, GRAVEST_FIRST, NO_MODEL, caveats, explained
 from ..figures import COLOURS, colour_scale, panel, png
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
 from ..page import Block, FigureGroup, Finding, Inset, Page, PageSummary, Section, Table, write_page
@@ -18,6 +18,11 @@ from .latest_run import LatestRun
 
 LIKELY, WORTH_A_MAP = 50, 5
 MOST_LEADS_LISTED, MOST_IN_KEY_FIGURE = 4, 10
+SAID_FIRST = {
+    FALLBACK: "The forecast is a fallback",
+    FROM_NEIGHBOURS: "For want of reports, the forecast is estimated from neighbours",
+    NO_MODEL: "The trained model was missing, so the forecast is that of Adaptive",
+}
 
 
 def write_bulletin(
@@ -102,8 +107,10 @@ def _finding(latest: LatestRun, names: pd.Series) -> Finding:
                 f"The chance of {latest.event_name(event)} is highest at"
                 f" {isolated(names.iloc[at])}: {_chance(chances.max())} {when} {time}.{among}"
             )
-    if fallbacks := int((_notes(latest) == FALLBACK).sum()):
-        details.append(f"The forecast is a fallback at {fallbacks:,} of {total}.")
+    notes = _notes(latest)
+    for kind, words in SAID_FIRST.items():
+        if count := int((notes == kind).sum()):
+            details.append(f"{words} at {count:,} of {total}.")
     return Finding(f"{label}: {headline}.", details)
 
 
@@ -132,6 +139,7 @@ def _table(latest: LatestRun, names: pd.Series) -> Table:
     if latest.watched:
         ranking = listed([latest.event_name(event) for event in latest.watched], most=20)
         note += f" Stations are in order of their highest chance among {ranking}."
+    note = " ".join([note, *explained(notes)])
     return Table("Stations", pd.DataFrame(columns).iloc[latest.order], note, formats)
 
 

@@ -3,8 +3,9 @@
 Each name starts with its variable's, so that none can collide.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import xarray as xr
@@ -12,21 +13,23 @@ import xarray as xr
 from ...domain.variables import Variable
 from ...postprocess.issued import IssuedSource
 from ...postprocess.joint import Scenarios
+from ...postprocess.trained import Model
 
 FORECASTS = {"title": "Calibrated station forecasts"}
+MODEL_NAME_BYTES = len(Model(datetime(2000, 1, 1), "").name)
 
 
 @dataclass(frozen=True)
 class Fields:
     """All the fields' coordinates, and what makes the fields of some portions of those, in turn.
 
-    No text in them is longer than `text_bytes`.
+    `text_bytes` has the greatest length of each field of text, by name.
     """
 
     variable: Variable
     layout: xr.Dataset
     make: Callable[[Iterable[xr.Dataset]], Iterator[xr.Dataset]]
-    text_bytes: int = 1
+    text_bytes: Mapping[str, int]
 
 
 def forecast_fields(
@@ -43,7 +46,10 @@ def forecast_fields(
         variable,
         layout,
         lambda portions: (_described(variable, values(portion)) for portion in portions),
-        max(source.longest_status, 1),
+        {
+            f"{variable.name}_status": max(source.longest_status, 1),
+            f"{variable.name}_model": MODEL_NAME_BYTES,
+        },
     )
 
 
@@ -55,7 +61,7 @@ def scenario_fields(scenarios: Scenarios) -> Fields:
             described = values.assign_attrs(_quantity(variable, "scenario"))
             yield described.to_dataset(name=variable.name)
 
-    return Fields(variable, scenarios.layout, make)
+    return Fields(variable, scenarios.layout, make, {})
 
 
 def scenario_attributes(scenarios: Scenarios) -> dict[str, object]:
@@ -83,6 +89,7 @@ def _described(variable: Variable, values: xr.Dataset) -> xr.Dataset:
     if "samples" in values:
         what = "number of samples that the observation rests on, or 0 for a true extreme"
         fields["samples"] = (values["samples"], _note(variable, what, "1"))
+    fields["model"] = (values["model"], _note(variable, "name of the trained model, if any"))
     return xr.Dataset(
         {f"{name}_{key}": field.assign_attrs(attrs) for key, (field, attrs) in fields.items()}
     )

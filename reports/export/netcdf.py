@@ -93,7 +93,8 @@ def _write_fields(file: "netCDF4.Dataset", fields: Fields, layout: xr.Dataset) -
             if name not in file.variables:
                 _create(file, field, fields, layout)
             at = [slice(where[d][0], where[d][1] + 1) if d in where else slice(None) for d in axes]
-            file[str(name)][tuple(at)] = _characters(cells, fields.text_bytes) if is_text else cells
+            cells = _characters(cells, fields.text_bytes[str(name)]) if is_text else cells
+            file[str(name)][tuple(at)] = cells
 
 
 def _create(
@@ -105,10 +106,11 @@ def _create(
         zip(CASE, (*portion_shape(layout), layout.sizes["lead_hours"]), strict=True)
     )
     if is_text:  # Text compresses only when it is stored as characters.
-        dims.append(f"string{fields.text_bytes}")
-        sizes[dims[-1]] = fields.text_bytes
+        width = fields.text_bytes[str(field.name)]
+        dims.append(f"string{width}")
+        sizes[dims[-1]] = width
         if dims[-1] not in file.dimensions:
-            file.createDimension(dims[-1], fields.text_bytes)
+            file.createDimension(dims[-1], width)
     made = file.createVariable(
         str(field.name),
         "S1" if is_text else "f8",

@@ -41,14 +41,14 @@ def export_forecasts(
     simulated: bool = False,
     credits: Mapping[str, Sequence[Credit]] | None = None,
 ) -> None:
-    """Writes each forecast's median, `quantiles`, event probabilities, status and scores.
+    """Writes each forecast's median, `quantiles`, event probabilities, status, scores and model.
 
     `credits` are by variable name.
     """
 
     def values(source: IssuedSource, portion: xr.Dataset) -> xr.Dataset:
         some = source.select(portion, members=False)
-        return case_values(some, ["pit", "probability"], quantiles=quantiles, raw=False)
+        return case_values(some, ["pit", "probability", "model"], quantiles=quantiles, raw=False)
 
     issued = [each for each in issued if each.layout.sizes["method"]]
     due = {each.variable.name: (credits or {}).get(each.variable.name, ()) for each in issued}
@@ -104,7 +104,7 @@ def _write_rows(
     """Writes one table, with a column for the credit of each row's variable if any is due."""
     briefs = {name: in_brief(own) for name, own in credits.items()}
     names = [*columns, "credit"] if any(credits.values()) else list(columns)
-    names.sort(key=lambda name: name == "samples")
+    names.sort(key=lambda name: (name == "model", name == "samples"))
 
     def completed() -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(columns=names)

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ...verification.compared import Compared
-from ..caveats import caveat
+from ..caveats import caveat, explained
 from ..page import Block, Section, Table
 from ..wording import counted, method_name, station_names
 
@@ -61,9 +61,5 @@ def _statuses(statuses: dict[str, xr.DataArray]) -> list[Block]:
         for name, count in counts.items():
             rows.append((method, name, caveat(str(name)), count, count / counts.sum()))
     frame = pd.DataFrame(rows, columns=["Forecast", "Status", "Counts as", "Cases", "Share"])
-    note = (
-        "With a short window or fewer members, the usual fit was made on less data. In a fallback,"
-        " something else took its place: a wider pool, the raw members, or a rule for a window with"
-        " nothing to learn from. All are scored."
-    )
+    note = " ".join([*explained(frame["Counts as"]), "All that were observed are scored."])
     return [Table("Fallbacks", frame, note, {"Share": ".1%"})] if rows else []

@@ -18,7 +18,7 @@ from ..figures import FONT_SIZE, png
 from ..page import Page, PageSummary, Section, in_doubt, write_page
 from ..periods import period_note, samples_note
 from ..wording import counted, listed
-from . import dependence, diagrams, skill
+from . import dependence, diagrams, learned, skill
 from .completeness import completeness
 from .quality import data_quality
 from .scores import VariableScores
@@ -43,7 +43,9 @@ DEFINITIONS = Section(
         "A score is undefined when its formula would divide by zero, as when an event never came.",
         "EMOS (ensemble model output statistics) and BMA (Bayesian model averaging) learn from a"
         " window of recent runs. Adaptive needs no window: it learns from a longer record, and most"
-        " from the latest days.",
+        " from the latest days. Learned corrects Adaptive's forecasts with a model that is trained"
+        " three times a month on the past of all stations, and that also sees the predictors: other"
+        " fields of the weather model. A place without reports is estimated from its neighbours.",
         "ECC: ensemble copula coupling. MAE and RMSE: mean absolute and root mean squared error."
         " PIT: the forecast's chance of a value below the observed one. ROC: relative operating"
         " characteristic. POD and POFD: probability of detection and of false detection. FAR and"
@@ -85,7 +87,8 @@ def write_report(
             return
         scores = VariableScores(compared, stations, group_by)
         finding = doubt or verdict(scores)
-        findings.append(replace(finding, details=[*finding.details, *_samples(compared)]))
+        details = [*finding.details, *learned.gain_over_adaptive(scores), *_samples(compared)]
+        findings.append(replace(finding, details=details))
         sections.append(_section(scores, history))
         rows.append(score_rows([scores]))
         if not figures:
@@ -108,6 +111,7 @@ def _section(scores: VariableScores, history: pd.DataFrame | None) -> Section:
     blocks = [
         *period_note(scores.issued.variable, [run.hour for run in runs], leads),
         *skill.overview(scores),
+        *learned.inputs(scores),
         skill.by_lead_and_zone(scores),
         skill.by_station(scores),
         diagrams.spread(scores),

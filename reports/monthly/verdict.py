@@ -6,7 +6,7 @@ from ...verification.cases import RAW
 from ...verification.compared import Compared
 from ...verification.scorecard import spread_scores
 from ...verification.significance import FEWEST_DAYS
-from ..caveats import FALLBACK, FEWER_MEMBERS, SHORT_WINDOW, caveats
+from .. import caveats
 from ..page import Finding, against_chance
 from ..wording import counted, isolated, listed, lower_or_higher, method_name, number
 from .scores import VariableScores, overall
@@ -14,9 +14,14 @@ from .scores import VariableScores, overall
 # A smaller change rounds to nothing on the page, and is rounding error when all fell back to raw.
 NO_CHANGE = 0.05
 CAVEATS = {
-    FALLBACK: "were fallbacks",
-    SHORT_WINDOW: "were fitted on less than a full window",
-    FEWER_MEMBERS: "lacked some members",
+    caveats.FALLBACK: "were fallbacks",
+    caveats.FROM_NEIGHBOURS: "were estimated from neighbours",
+    caveats.PARTLY_FROM_NEIGHBOURS: "rested partly on neighbours",
+    caveats.NO_MODEL: "were Adaptive's because the model was missing",
+    caveats.SHORT_WINDOW: "were fitted on less than a full window",
+    caveats.FEWER_MEMBERS: "lacked some members",
+    caveats.FEWER_PREDICTORS: "lacked some predictors",
+    caveats.UNTRAINED: "were Adaptive's while the history was short",
 }
 OUTCOMES = {
     "good": "calibration helped",
@@ -126,8 +131,8 @@ def _where_it_hurt(scores: VariableScores) -> list[str]:
 
 
 def _caveats(scores: VariableScores) -> list[str]:
-    kinds = caveats(scores.compared.census["status"].sel({"method": scores.best}, drop=True))
-    compared = scores.cases["obs"].notnull()
+    statuses = scores.compared.census["status"].sel({"method": scores.best}, drop=True)
+    kinds, compared = caveats.caveats(statuses), scores.cases["obs"].notnull()
     shares = {kind: 100 * float((kinds == kind).where(compared).mean()) for kind in CAVEATS}
     parts = [
         f"{share:.0f}\N{NO-BREAK SPACE}% {CAVEATS[kind]}"

@@ -48,9 +48,9 @@ def test_each_netcdf_field_names_the_one_time_that_has_its_bounds(folder, name, 
     assert list(filled["lead_hours"]) == list(issued_of(name).archive["lead_hours"])
 
 
-def test_only_an_observed_extreme_has_samples_and_they_come_last(folder):
+def test_only_an_observed_extreme_has_samples_and_they_come_before_the_model(folder):
     rows = pd.read_csv(folder / "all.csv")
-    assert rows.columns[-1] == "samples"
+    assert list(rows.columns[-2:]) == ["samples", "model"]
     counted = (rows["variable"] == "temperature_min") & rows["obs"].notna()
     assert rows["samples"].notna().equals(counted)
     assert rows["samples"][counted].tolist() == list(8 * (rows["station"][counted] == 40719))
