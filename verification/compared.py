@@ -98,7 +98,7 @@ def _census(issued: Issued, portion: xr.Dataset) -> xr.Dataset:
 def _latest_models(issued: Issued) -> list[tuple[str, str]]:
     """Each trained method's latest model: its name, which sorts by date, and its importance."""
     return [
-        (each["model"].to_numpy().max(initial=""), each.attrs["importance"])
+        (max(each["model"].to_numpy().ravel(), default=""), each.attrs["importance"])
         for each in issued.forecasts.values()
         if "importance" in each.attrs
     ]
