@@ -110,9 +110,10 @@ def export(request, tmp_path):
     return write
 
 
-def test_a_csv_gains_a_last_column_only_if_a_credit_is_due(export):
+def test_a_csv_gains_a_late_column_only_if_a_credit_is_due(export):
     plain, rows = pd.read_csv(export("a.csv", None)), pd.read_csv(export("b.csv", WIND))
-    pd.testing.assert_frame_equal(rows.iloc[:, :-1], plain)
+    assert rows.columns.drop("model", errors="ignore")[-1] == "credit"
+    pd.testing.assert_frame_equal(rows.drop(columns="credit"), plain)
     assert set(zip(rows["variable"], rows["credit"].fillna(""), strict=True)) == {
         ("temperature", ""),
         ("wind_speed", "ECMWF (CC BY 4.0, modified); Ogimet"),
