@@ -10,13 +10,15 @@ from ..domain.times import Days, now
 from ..postprocess.agreement import bounds_first
 from ..project.agreement import disagreements
 from ..project.calibration import first_pass, second_pass
-from ..project.opening import Project
+from ..project.models import ModelNames, models_due
+from ..project.opening import Project, sharing
 from ..project.predictor_feeds import has_predictors
 from ..store.inventory import refresh_statistics
 from ..tasks.calibrate import calibrate_batch
 from ..tasks.fetch import await_run, fetch, fetch_predictors
 from .dask_runner import count_workers, fan_out
 from .outcome import Outcome
+from .training import training
 
 logger = logging.getLogger(__name__)
 
@@ -54,6 +56,37 @@ def fetch_all_predictors(project: Project, days: Days | None, *, hurried: bool =
         fetch_predictors(project, asked, services=bool(days), hurried=hurried)
 
 
+def train_all(
+    project: Project, days: Days, replace_before: datetime | None, last_run: datetime | None
+) -> ModelNames:
+    """Trains each model that those days' pending forecasts lack, and names all that they need.
+
+    A failure only warns, since a forecast without its model is better than none.
+    """
+    names, lacking = {}, {}
+    for variable in project.settings.daily_variables:
+        for cut_off, name in models_due(project, variable, days, replace_before, last_run).items():
+            if name:
+                names[variable.name, cut_off] = name
+            else:
+                lacking.setdefault(variable.name, []).append(cut_off)
+    if not lacking:
+        return names
+    try:
+        with sharing(project):
+            return {**names, **training(project.folder, lacking)}
+    except Exception as error:
+        logger.warning(
+            "Training failed, so forecasts that lack their model go out with the status no-model."
+            " Once the cause is mended, `aftercast backfill --replace --from %s --to %s` issues"
+            " them again. The cause: %s",
+            days.first,
+            days.last,
+            error,
+        )
+        return names
+
+
 def calibrate_all(
     project: Project,
     days: Days,
@@ -68,8 +101,14 @@ def calibrate_all(
     """
     refresh_statistics(project.database)
     workers = count_workers()
+    models = train_all(project, days, replace_before, last_run)
     issue = partial(
-        fan_out, calibrate_batch, outcome=outcome, replace_before=replace_before, last_run=last_run
+        fan_out,
+        calibrate_batch,
+        outcome=outcome,
+        replace_before=replace_before,
+        last_run=last_run,
+        models=models,
     )
     for variables in bounds_first(project.settings.daily_variables):
         batches = []

@@ -27,6 +27,8 @@ METHODS: dict[str, dict[Support, str]] = {
     "adaptive": dict.fromkeys(get_args(Support), "adaptive"),
     "learned": dict.fromkeys(get_args(Support), "learned"),
 }
+TRAINED = "learned"
+"""The method that is `Trainable`. A flow must know that without loading the compiler."""
 
 CLIMATE = "climate"
 """The status word of a far forecast that is drawn from the station's climate. It is no fallback."""

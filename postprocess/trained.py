@@ -27,6 +27,7 @@ MEMORY = timedelta(days=30 * 365)
 """No model learns from a run that started longer before its cut-off."""
 MOST_CASES = 30_000
 SEED = 0
+NO_HISTORY = pd.DataFrame(columns=["start", "valid", "draw"], dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,17 @@ def cut_offs(starts: np.ndarray) -> np.ndarray:
     return (months + DEKAD_DAYS * dekads).astype(TIME_TYPE)
 
 
-def history_for(method: Trainable, arrays: ArchiveArrays, ends: Iterable[datetime]) -> pd.DataFrame:
+def history_for(
+    method: Trainable,
+    arrays: ArchiveArrays,
+    ends: Iterable[datetime],
+    *,
+    others: pd.DataFrame = NO_HISTORY,
+) -> pd.DataFrame:
     """The cases that the models of those cut-offs learn from.
 
     Tables for different stations may be joined, and `needed` of them is that for all together.
+    Given the table of the `others` so far, it spares the work on cases that those would displace.
     """
     places = Places(*np.nonzero(arrays.exists & ~np.isnan(arrays.obs)))
     starts, leads = arrays.starts[places.run], arrays.leads[places.lead]
@@ -79,7 +87,8 @@ def history_for(method: Trainable, arrays: ArchiveArrays, ends: Iterable[datetim
         "valid": starts + HOUR_SECONDS * leads,
         "draw": scramble(scramble(arrays.stations).view(np.int64)[places.station], starts, leads),
     }
-    sample = needed(pd.DataFrame(keys), ends)
+    tables = [pd.DataFrame(keys), *([others[list(keys)]] if len(others) else [])]
+    sample = needed(pd.concat(tables, ignore_index=True), ends).loc[: len(starts) - 1]
     places, wanted = places.take(sample.index.to_numpy()), np.zeros_like(arrays.exists)
     wanted[places] = True
     sample = sample.assign(station=arrays.stations[places.station], obs=arrays.obs[places])

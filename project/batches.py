@@ -1,9 +1,9 @@
 """Divides a variable's stations and days into batches for the workers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
@@ -37,11 +37,15 @@ class Batch:
 
 @dataclass(frozen=True)
 class BatchResult:
-    """How many forecasts a batch issued, and which stations and days it left for a later one."""
+    """How many forecasts a batch issued, and which stations and days it left for a later one.
+
+    `models` has the names of those that it trained, by their variable's name and their cut-off.
+    """
 
     forecasts: int = 0
     stations_left: frozenset[str] = frozenset()
     days_left: frozenset[date] = frozenset()
+    models: Mapping[tuple[str, datetime], str] = field(default_factory=dict)
 
 
 def split(

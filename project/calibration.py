@@ -20,17 +20,21 @@ from ..domain.times import Days
 from ..domain.variables import Variable
 from ..postprocess.arrays import member_groups
 from ..postprocess.calibration import calibrate_arrays, look_back
+from ..postprocess.method import TRAINED
 from ..postprocess.seeds import scramble
+from ..postprocess.trained import Model
 from ..postprocess.windows import most_in_a_run, window_look_back
 from ..store.donors import donor_stations
 from ..store.ensembles import member_names
 from ..store.forecasts import Configuration, places_in, save_forecasts
 from ..store.inventory import days_with, periods, span
 from ..store.pending import count_pending, pending_cases
+from ..store.predictors import predictor_names
 from .agreement import within_bounds
 from .batches import Batch, BatchResult, split, whole_pools
 from .digests import Wanted, width_of
 from .history import open_history
+from .models import ModelNames, models_for
 from .opening import Project, naming_setting
 
 # A Prefect task costs about a third of a CPU second, so each should carry much more than that.
@@ -39,6 +43,7 @@ FORECASTS_IN_A_BATCH = 20_000
 SHARE_WORTH_DIVIDING = 0.25
 VALUES_AT_ONCE = 16_000_000
 VALUES_FOR_A_CASE = 10  # What a case costs in memory, besides its members or their statistics.
+USUAL_INPUTS = 40  # Of a trained method, besides the predictors.
 
 
 def first_pass(
@@ -81,6 +86,7 @@ def issue_forecasts(
     replace_before: datetime | None = None,
     borrowing: bool = False,
     last_run: datetime | None = None,
+    models: ModelNames | None = None,
 ) -> BatchResult:
     """Calibrates and stores the batch's pending cases. Run again, it does only what is left.
 
@@ -89,6 +95,7 @@ def issue_forecasts(
         replace_before: A forecast that was issued before this time is made again.
         borrowing: Whether to calibrate, and not leave, cases that need a wider pool than their own.
         last_run: Runs that start after this time are left.
+        models: Those that serve a cut-off whose model has ceased to be current during the run.
     """
     project, variable = batch.project, batch.variable
     assert batch.days
@@ -103,14 +110,17 @@ def issue_forecasts(
     run_days = sorted(days_with(project.database, "ensembles", variable, days))
     runs_a_day = max(cases["init_time"].dt.time.nunique(), len(project.settings.start_hours))
     cases_a_day = runs_a_day * _count_leads(project, variable, Days(run_days[-3:][0], days.last))
-    values = len(stations) * cases_a_day * _values_to_hold(project, variable, cases, run_days)
-    training, configuration = _training(project, variable), _configuration(project, variable)
+    asked = cases["init_time"].min(), cases["init_time"].dt.date.nunique()
+    values = len(stations) * cases_a_day * values_to_hold(project, variable, run_days, *asked)
+    training, configuration = training_of(project, variable), _configuration(project, variable)
     parts = whole_pools(_pools(project, variable), stations, math.ceil(values / VALUES_AT_ONCE))
-    issued, left = 0, []
+    serving, issued, left = models_for(project, variable, cases, models), 0, []
     for part in parts:
         history = Wanted(project, variable, sorted({*part, *donors}), run_days, cases_a_day)
         pending = cases.loc[cases["station"].isin(part)]
-        for calibrated, own in _calibrated(history, training, pending, borrowing=borrowing):
+        for calibrated, own in _calibrated(
+            history, training, serving, pending, borrowing=borrowing
+        ):
             agreeing = within_bounds(project, variable, calibrated)
             with project.database.transaction() as connection:
                 issued += save_forecasts(
@@ -122,11 +132,16 @@ def issue_forecasts(
 
 
 def _calibrated(
-    history: Wanted, training: Training, cases: pd.DataFrame, *, borrowing: bool
+    history: Wanted,
+    training: Training,
+    models: Mapping[datetime, Model],
+    cases: pd.DataFrame,
+    *,
+    borrowing: bool,
 ) -> list[tuple[xr.Dataset, pd.DataFrame]]:
     """Gives each method's forecasts, and the cases that it left. The history is read once."""
-    results, labels = [], _groups(history.project, history.variable)
-    with open_history(history, training, labels) as (archive, arrays):
+    results, labels = [], groups_of(history.project, history.variable)
+    with open_history(history, training, labels, models) as (archive, arrays):
         # An undo may just have taken some away.
         cases = cases.loc[np.min(places_in(archive, cases), axis=0) >= 0]
         for method, own in cases.groupby("method"):
@@ -140,16 +155,23 @@ def _calibrated(
     return results
 
 
-def _values_to_hold(
-    project: Project, variable: Variable, cases: pd.DataFrame, run_days: list[date]
+def values_to_hold(
+    project: Project, variable: Variable, run_days: list[date], first: datetime, days: int
 ) -> int:
-    """For one station and lead: a digest's row for each day, and members for the latest days."""
-    training, members = _training(project, variable), _members(project, variable)
-    since = (cases["init_time"].min() - window_look_back(variable, training)).date()
+    """For one station and lead: a digest's row for each day, and members for the latest days.
+
+    Forecasts are made for that many `days`, from the run `first` on.
+    """
+    training, members = training_of(project, variable), _members(project, variable)
+    since = (first - window_look_back(variable, training)).date()
     row = width_of(member_groups(members, training.exchangeable)[1]) + VALUES_FOR_A_CASE
     runs = len(run_days) * row + sum(day >= since for day in run_days) * len(members)
     # A mixture has three parameters for each member, and every method's forecasts are held at once.
-    return runs + cases["init_time"].dt.date.nunique() * 4 * (len(members) + VALUES_FOR_A_CASE)
+    forecast = 4 * (len(members) + VALUES_FOR_A_CASE)
+    if TRAINED in project.settings.of(variable).methods:
+        with project.database.transaction() as connection:
+            forecast += 2 * (USUAL_INPUTS + len(predictor_names(connection, variable)))
+    return runs + days * forecast
 
 
 def _split(
@@ -188,7 +210,7 @@ def _count_leads(project: Project, variable: Variable, days: Days) -> int:
 
 def _days_to_read(project: Project, variable: Variable, cases: pd.DataFrame) -> Days:
     """Gives the days of the cases' runs, and before them those that their methods learn from."""
-    runs, training = cases["init_time"].unique(), _training(project, variable)
+    runs, training = cases["init_time"].unique(), training_of(project, variable)
     lead = int(cases["lead_hours"].to_numpy().max())
     history = max(look_back(variable, name, training, lead) for name in cases["method"].unique())
     first_stored, _ = span(project.database, "ensembles", variable) or (min(runs), None)
@@ -197,7 +219,7 @@ def _days_to_read(project: Project, variable: Variable, cases: pd.DataFrame) -> 
 
 def _donors(project: Project, variable: Variable, stations: list[str], days: Days) -> list[str]:
     """Selects the donor stations for a pooled fit, so that only their history is loaded."""
-    groups = _groups(project, variable)
+    groups = groups_of(project, variable)
     return donor_stations(
         project.database,
         project.settings,
@@ -205,7 +227,7 @@ def _donors(project: Project, variable: Variable, stations: list[str], days: Day
         groups.iloc[np.argsort(scramble(groups.index.to_numpy(str)))],
         days,
         groups=list(set(groups.loc[stations]) - {""}),
-        most=most_in_a_run(variable, _training(project, variable)),
+        most=most_in_a_run(variable, training_of(project, variable)),
     )
 
 
@@ -214,7 +236,7 @@ def _members(project: Project, variable: Variable) -> list[str]:
         return member_names(connection, variable)
 
 
-def _training(project: Project, variable: Variable) -> Training:
+def training_of(project: Project, variable: Variable) -> Training:
     own = project.settings.of(variable)
     return own.training.model_copy(update={"window": own.window or variable.window})
 
@@ -222,14 +244,14 @@ def _training(project: Project, variable: Variable) -> Training:
 def _configuration(project: Project, variable: Variable) -> Configuration:
     settings = project.settings
     matching = {"leads": settings.of(variable).leads, "match_minutes": settings.match_minutes}
-    training = _training(project, variable)
+    training = training_of(project, variable)
     # Without stated changes, the fingerprint is that which earlier versions gave.
     unset = set() if training.changes else {"changes"}
     described = training.model_dump(mode="json", exclude=unset) | matching
     return Configuration(described, settings.events(variable))
 
 
-def _groups(project: Project, variable: Variable) -> pd.Series:
+def groups_of(project: Project, variable: Variable) -> pd.Series:
     """Gives each station's label in the column `group_by`, or "" if the list has no such column."""
     labels = project.stations.select_dtypes(exclude="number")
     column = project.settings.of(variable).group_by
@@ -241,6 +263,6 @@ def _pools(project: Project, variable: Variable) -> pd.Series:
     ids = project.stations.index
     return {
         "local": ids.to_series(),
-        "group": _groups(project, variable),
+        "group": groups_of(project, variable),
         "regional": pd.Series("", ids),
     }[project.settings.of(variable).pooling]

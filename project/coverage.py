@@ -45,7 +45,7 @@ class Coverage:
     def problems(self) -> list[Problem]:
         members = mixed_sampling(self.project, self.variable) or self._members()
         found = [self._missing_cases(), members, self._uncalibrated(), self._unverified()]
-        return [problem for problem in found if problem]
+        return [problem for problem in (*found, self._no_model()) if problem]
 
     def notices(self) -> list[str]:
         """Stations that are listed but not served, which may be as the operator wants."""
@@ -134,6 +134,17 @@ class Coverage:
             f"and gave the raw ensemble at {_named(stations)}.",
             f"Import past runs and their observations, then {self._issue_again}.",
             stations,
+        )
+
+    def _no_model(self) -> Problem | None:
+        wanted = self._fallbacks["method"].isin(self.project.settings.of(self.variable).methods)
+        lacking = wanted & self._fallbacks["status"].astype("str").str.contains("no-model")
+        if not (methods := sorted(set(self._fallbacks.loc[lacking, "method"]))):
+            return None
+        return self._problem(
+            "no-model",
+            f"{listed(methods)} had no model on {self.run_day}, and gave adaptive's forecasts.",
+            f"The run's log says why training failed. Mend that, then {self._issue_again}.",
         )
 
     def _unverified(self) -> Problem | None:

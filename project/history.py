@@ -3,9 +3,11 @@
 The methods ask for members only for their windows and for the cases to forecast.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,22 +18,25 @@ from ..domain.arrays import Floats, Integers
 from ..domain.settings.training import Training
 from ..domain.times import TIME_TYPE, Days
 from ..domain.variables import Variable
-from ..postprocess.archive import CASE, check_scatter
+from ..postprocess.archive import CASE, POSITION, check_scatter
 from ..postprocess.arrays import ArchiveArrays, member_groups
 from ..postprocess.ensemble import Ensemble
 from ..postprocess.members import MembersInMemory, Moments, Places, Powered
+from ..postprocess.trained import Model
 from ..store.ensembles import hold_names, load_runs, member_names
+from ..store.predictors import load_predictors_of
 from . import digests
 from .digests import LEAD, OBS, START, TRAINS, Wanted
 
 
 @contextmanager
 def open_history(
-    wanted: Wanted, training: Training, labels: pd.Series
+    wanted: Wanted, training: Training, labels: pd.Series, models: Mapping[datetime, Model]
 ) -> Generator[tuple[xr.Dataset, ArchiveArrays]]:
     """Gives an archive that lacks its members, and its arrays, which serve only within the block.
 
-    All is read as of one instant. `labels` has each station's group for pooling.
+    All is read as of one instant. `labels` has each station's group for pooling. A cut-off that
+    lacks one of the `models` goes without: the arrays never train one.
     """
     variable = wanted.variable
     digests.refresh_digests(wanted)
@@ -45,11 +50,24 @@ def open_history(
         if training.group_by not in archive.variables:
             archive = archive.assign_coords({training.group_by: ("station", own)})
         members = _StoredMembers(connection, variable, archive, columns, groups, rows, row_at)
-        exists = row_at >= 0
-        yield (
-            archive,
-            ArchiveArrays.with_members(archive, variable, training, members, names, exists),
+        arrays = ArchiveArrays.with_members(
+            archive, variable, training, members, names, row_at >= 0
         )
+        listed = wanted.project.stations.loc[archive["station"].to_numpy()]
+        positions = listed[list(POSITION)].to_numpy(float)
+        predictors = partial(_read_predictors, connection, variable, archive)
+        yield archive, replace(arrays, positions=positions, predictors=predictors, models=models)
+
+
+def _read_predictors(
+    connection: Connection, variable: Variable, archive: xr.Dataset, places: Places
+) -> dict[str, Floats]:
+    """Each predictor's values at those cases. Only their stations' and their runs' are loaded."""
+    keys = [archive[name].to_numpy()[at] for name, at in zip(CASE, places, strict=True)]
+    stations, runs = (np.unique(key).tolist() for key in keys[:2])
+    table = load_predictors_of(connection, variable, stations, runs)
+    table = table.reindex(pd.MultiIndex.from_arrays(keys))
+    return {str(name): values.to_numpy() for name, values in table.items()}
 
 
 def _laid_out(

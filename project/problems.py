@@ -18,6 +18,7 @@ Code = Literal[
     "absent-predictors",
     "absurd-predictors",
     "uncalibrated",
+    "no-model",
     "unverified",
     "unverified-stations",
     "mismatch",

@@ -59,6 +59,22 @@ def count_pending(
     return database.rows(f"SELECT count(*) FROM ({CASES}) AS pending", **asked)[0][0]
 
 
+def pending_runs(
+    database: Database,
+    settings: Settings,
+    variable: Variable,
+    stations: Sequence[str],
+    days: Days,
+    replace_before: datetime | None = None,
+    *,
+    method: str,
+) -> list[datetime]:
+    """The start of each run that has any of that method's `pending_cases`."""
+    asked = _asked(settings, variable, stations, days, replace_before) | {"methods": [method]}
+    sql = f"SELECT DISTINCT CAST(init_time AS timestamp) FROM ({CASES}) AS pending"
+    return [start for (start,) in database.rows(sql, **asked)]
+
+
 def _asked(
     settings: Settings,
     variable: Variable,

@@ -108,7 +108,7 @@ def _load(
     chosen: str,
     parameters: dict[str, Any],
 ) -> pd.DataFrame:
-    names, ids = _names(connection, variable), sorted(set(stations))
+    names, ids = predictor_names(connection, variable), sorted(set(stations))
     width = max(len(names), 1)
     # Another writer may have added a name since, so a row can be too long as well as too short.
     sql = f"""
@@ -134,14 +134,14 @@ def _load(
     return table.dropna(how="all", axis=1).sort_index(axis=1)
 
 
-def _names(connection: Connection, variable: Variable) -> list[str]:
+def predictor_names(connection: Connection, variable: Variable) -> list[str]:
     """All that were ever stored, in the order of a row's numbers."""
     sql = "SELECT predictor FROM predictor_names WHERE variable = :variable ORDER BY position"
     return list(connection.scalars(text(sql), {"variable": variable.name}))
 
 
 def _register(connection: Connection, variable: Variable, names: list[str]) -> list[str]:
-    known = _names(connection, variable)
+    known = predictor_names(connection, variable)
     if new := [name for name in names if name not in known]:
         sql = """
             INSERT INTO predictor_names SELECT :variable, :known + position, predictor
