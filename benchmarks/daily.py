@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from pathlib import Path
@@ -34,15 +35,16 @@ LEADS, MEMBERS = range(12, 241, 12), 51
 # The first day warms up. No forecast falls in an earlier month, so no report is due.
 RUNS = Days(date(2024, 3, 20), date(2024, 3, 23))
 STATIONS_AT_ONCE = 50
+METHODS = ("emos", "bma", "adaptive")
 SETTINGS = """
 [services]
 workers = 2
 
 [variables.temperature]
-methods = ["emos", "bma", "adaptive"]
+methods = {methods}
 exchangeable = ["p*"]
-forecasts = { feed = "folder", path = "runs" }
-observations = { feed = "folder", path = "reports-in" }
+forecasts = {{ feed = "folder", path = "runs" }}
+observations = {{ feed = "folder", path = "reports-in" }}
 """
 # The servers detach from the command. This adopts them (Linux's PR_SET_CHILD_SUBREAPER) and waits
 # for them all, so that the kernel adds up their CPU time, whatever else the machine is doing.
@@ -83,6 +85,7 @@ def measure(stations: int = 50, days: int = 870) -> list[Ratio]:
             at_most=11,
         ),
         Ratio("Its largest process, GB", many.peak, "with the day that makes digests", at_most=1),
+        cost_of_learned(stations, days),
     ]
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     if archive.returncode:
@@ -109,7 +112,24 @@ def measure(stations: int = 50, days: int = 870) -> list[Ratio]:
     ]
 
 
-def _cost(stations: int, days: int, code: str | None = None) -> Cost:
+def cost_of_learned(stations: int, days: int) -> Ratio:
+    """Of the three timed days only the first trains, and the median leaves that one out."""
+    both, alone = (
+        _cost(stations, days, methods=methods)
+        for methods in (["adaptive", "learned"], ["adaptive"])
+    )
+    return Ratio(
+        "A day with no training, adaptive and learned over adaptive alone",
+        both.day / alone.day,
+        f"{both.day:.1f} and {alone.day:.1f} CPU s, of which {both.idle:.1f} and {alone.idle:.1f}"
+        f" with nothing to do; {stations} stations, {days} days",
+        at_most=1.5,
+    )
+
+
+def _cost(
+    stations: int, days: int, code: str | None = None, methods: Sequence[str] = METHODS
+) -> Cost:
     """`code` is a folder that holds another version of the package."""
     places, environment = simulated_stations(stations), dict(os.environ)
     environment |= {"PYTHONPATH": code} if code else {}
@@ -136,10 +156,10 @@ def _cost(stations: int, days: int, code: str | None = None) -> Cost:
             assert f"Issued {forecasts:,} forecasts" in said, said
             return seconds, peak
 
-        write_project(folder, places)
+        write_project(folder, places, methods)
         command("sql", "SELECT 1")  # Each version makes its own schema.
         fill_store(folder, places, Days(RUNS.first - (days - 1) * DAY, RUNS.first))
-        a_day, busy, idle = 3 * stations * len(LEADS), [], []
+        a_day, busy, idle = len(methods) * stations * len(LEADS), [], []
         _, first_peak = run(RUNS.first, 8 * a_day)  # It also fills the week before.
         for day in RUNS.each()[1:]:
             deliver(folder, places, day)
@@ -149,8 +169,8 @@ def _cost(stations: int, days: int, code: str | None = None) -> Cost:
     return Cost(*(median(seconds for seconds, _ in runs) for runs in (busy, idle)), peak)
 
 
-def write_project(folder: Path, places: pd.DataFrame) -> None:
-    (folder / "aftercast.toml").write_text(SETTINGS, "utf-8")
+def write_project(folder: Path, places: pd.DataFrame, methods: Sequence[str] = METHODS) -> None:
+    (folder / "aftercast.toml").write_text(SETTINGS.format(methods=list(methods)), "utf-8")
     places.to_csv(folder / "stations.csv")
     for feed in ("runs", "reports-in"):
         (folder / feed).mkdir()
