@@ -135,7 +135,8 @@ class ModelFlags:
     """How to calibrate."""
 
     method: Annotated[
-        str | None, _flag("LIST", "Of emos, bma, adaptive and learned. [all but learned]")
+        str | None,
+        _flag("LIST", "Of emos, bma, adaptive and learned. [all; evaluate omits learned]"),
     ] = None
     window: Annotated[
         int | None, _flag("N", f"Runs to learn from. [{of_each('{0.name} {0.window}')}]")

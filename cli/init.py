@@ -47,7 +47,7 @@ def init(
     aftercast init trial --from pairs.csv --variable wind_speed
     """
     from ..domain.settings import VariableSettings
-    from ..project.create import create_from_archive
+    from ..project.create import NEW_PROJECT_METHODS, create_from_archive
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder for the project.")
@@ -57,8 +57,8 @@ def init(
         raise InputError(
             "--predictors goes with an archive. Pass --from too, or give them to `import` later."
         )
-    model = model.with_predictors(predictors)
-    given = {"methods": model.methods, "leads": model.lead_hours, "period_end": model.period_end}
+    methods = NEW_PROJECT_METHODS if model.method is None else model.methods
+    given = {"methods": methods, "leads": model.lead_hours, "period_end": model.period_end}
     own = checked(VariableSettings, model.training.model_dump() | given)
     where = f"--project {shlex.quote(str(folder))}"
     if pairs is None:

@@ -16,6 +16,7 @@ from ..domain.settings import Settings, VariableSettings
 from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
 from ..domain.settings.section import complaint
 from ..domain.settings.sources import FolderSource, IemSource, OgimetSource
+from ..domain.settings.training import DEFAULT_METHODS
 from ..domain.text import read_text
 from ..domain.variables import VARIABLES, Variable
 from ..feeds.archives import (
@@ -31,7 +32,7 @@ from ..feeds.predictors import suggested
 from ..feeds.stations import read_stations, stations_named
 from ..postprocess.archive import to_archive
 from ..postprocess.arrays import ArchiveArrays
-from ..postprocess.method import check_methods
+from ..postprocess.method import TRAINED, check_methods
 from ..reports.files import replacing, write_csv
 from .choices import on_source, timing_of, with_period_end
 from .coverage import USUAL_DAYS
@@ -42,6 +43,8 @@ from .opening import open_project
 logger = logging.getLogger(__name__)
 
 TEMPLATE = Path(__file__).parent / "templates" / "aftercast.toml.j2"
+NEW_PROJECT_METHODS = (*DEFAULT_METHODS, TRAINED)
+"""These are written out, so that a project which lists no methods keeps those that it had."""
 
 
 def create_from_stations(

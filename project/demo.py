@@ -13,7 +13,7 @@ from ..reports.files import write_csv
 from ..store.inventory import span
 from ..store.schema import prepare
 from .choices import with_period_end
-from .create import new_settings, write_project
+from .create import NEW_PROJECT_METHODS, new_settings, write_project
 from .opening import database_of
 
 DEMO_DAYS = Days(date(2023, 12, 1), date(2024, 3, 31))
@@ -28,7 +28,10 @@ def write_demo(folder: Path) -> None:
     # One variable compares all the methods. One method for each other keeps the demo short.
     compared, *others = USUAL_VARIABLES
     brief = VariableSettings(methods=("adaptive",))
-    variables = {compared: VariableSettings(), **dict.fromkeys(others, brief)}
+    variables = {
+        compared: VariableSettings(methods=NEW_PROJECT_METHODS),
+        **dict.fromkeys(others, brief),
+    }
     for variable in (each for each in VARIABLES.values() if each.is_extreme):
         variables[variable] = with_period_end(brief, variable, stations)
     settings = new_settings(folder, variables, stations)

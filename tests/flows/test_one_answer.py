@@ -24,6 +24,7 @@ def awkward_pairs(variable):
 
 
 def assert_backfill_equals_evaluate(aftercast, tmp_path, pairs, *options):
+    options = ["--method", "emos,bma,adaptive", *options]  # A later --method takes its place.
     aftercast("evaluate", pairs, *options, "--output", tmp_path / "evaluated.csv")
     aftercast("init", tmp_path / "project", "--from", pairs, *options)
     aftercast("backfill", "--project", tmp_path / "project")
