@@ -58,7 +58,7 @@ class Forecasts:
     later. A row of parameters that is all NaN has failed, and passes to the next fallback.
     `used` of the `expected` members went into a forecast. `notes` marks rows with status words.
     `plausible` has the lowest and the highest median that can be believed of each. `model` has the
-    name of the model that made each, if the method has models, and `importance` is that of the last.
+    name of the model that made each, if the method has any. `importance` is the last model's.
     """
 
     places: Places

@@ -184,7 +184,7 @@ class Predictors:
         It is shrunk as if it had `extra_days` more of zero.
         """
         return self._known(
-            partial(_fading_mean, memory=self.model.memory, days=days, extra_days=extra_days),
+            partial(fading_mean, memory=self.model.memory, days=days, extra_days=extra_days),
             values,
         )
 
@@ -216,7 +216,7 @@ def _by_valid_day(values: Floats, leads: Integers) -> Floats:
     return found
 
 
-def _fading_mean(values: Floats, memory: float, days: int, extra_days: float) -> Floats:
+def fading_mean(values: Floats, memory: float, days: int, extra_days: float) -> Floats:
     """Sums a fixed span afresh for each day: a running sum would remember where it began."""
     known = ~np.isnan(values)
     terms = np.stack([np.where(known, values, 0.0).T, known.T], axis=1)

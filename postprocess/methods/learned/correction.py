@@ -64,10 +64,10 @@ class Correction:
     ) -> Self:
         """A `power` other than 1 means that the variable is censored at zero."""
         scaling = Scaling.fit(history, inputs)
-        x, fold = scaling.standardised(history), _folds(history["valid"].to_numpy())
+        x, days = scaling.standardised(history), _days_and_folds(history["valid"].to_numpy())
         obs, fitted = history["obs"].to_numpy() ** power, []
         for step in steps:
-            problem = Problem(x, *newton_step(forecast, obs, power, step == "scale"), fold)
+            problem = Problem(x, *newton_step(forecast, obs, power, step == "scale"), *days)
             fits = [ridge(problem)]
             fits += [network(problem, random)] if step == "location by network" else []
             function, left_out = blend(problem, fits)
@@ -105,9 +105,9 @@ def newton_step(
     return descent / curvature, curvature * np.sqrt(width)
 
 
-def _folds(valid: Integers) -> Integers:
+def _days_and_folds(valid: Integers) -> tuple[Integers, Integers]:
     days, day = np.unique_inverse(valid // DAY_SECONDS)
-    return day // np.clip(len(days) // (2 * FOLDS), 1, BLOCK_DAYS) % FOLDS
+    return day, day // np.clip(len(days) // (2 * FOLDS), 1, BLOCK_DAYS) % FOLDS
 
 
 def _effects(function: Network, x: Floats) -> Floats:

@@ -14,12 +14,12 @@ from ..adaptive import METHOD as ADAPTIVE
 from ..adaptive.history import daily_histories
 from ..adaptive.method import LONGEST_GAP
 from ..adaptive.model import MODELS
-from ..adaptive.predictors import PREDICTOR_DAYS, Predictors
+from ..adaptive.predictors import PREDICTOR_DAYS, RECENT_DAYS, Predictors, fading_mean
 from ..climate import climate_forecasts
 
 SEASON = ("season_cos", "season_sin")
 OF_THE_RUN = (
-    *("level", "log_spread", "day_before", "run_before", "lead_before", "lead_after"),
+    *("level", "run_anomaly", "log_spread", "day_before", "run_before", "lead_before", "lead_after"),
     *("log_lead", "hour_cos", "hour_sin", *SEASON, "elevation"),
 )
 """The inputs that need no report from the station."""
@@ -86,8 +86,9 @@ class _Inputs(Predictors):
         for name in (*OF_THE_RUN, *OF_THE_RECORD):
             if hasattr(type(self), name):
                 yield name, getattr(self, name)
-        for group in self._departing:
-            yield GROUP + self.history.arrays.group_names[group], self._departures[:, group]
+        for name, values in zip(self.history.arrays.group_names, self._departures.T, strict=True):
+            if not np.isnan(values).all():
+                yield GROUP + name, values
 
     @property
     def mean_error(self) -> Floats:
@@ -104,6 +105,13 @@ class _Inputs(Predictors):
     @property
     def last_obs(self) -> Floats:
         return self._recent(self.obs, days=1)
+
+    @property
+    def run_anomaly(self) -> Floats:
+        """The ensemble mean less that of the recent runs at this lead, whether verified or not."""
+        means = self.history.spread_out(self._mean)
+        usual = fading_mean(means.reshape(-1, means.shape[-1]), self.model.memory, RECENT_DAYS, 0)
+        return self._mean - usual.reshape(means.shape)[self.history.exists]
 
     @property
     def lead_before(self) -> Floats:

@@ -25,16 +25,18 @@ FOLDS = 4
 PENALTIES = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
 UNITS, STEPS, BATCH = 16, 200, 192
 LEARNING_RATE, WEIGHT_DECAY = 0.015, 1.0
+DOUBT = 2.0
 MOST_WEIGHT = 1.5
 """Of all learners together. A learner that is shrunk may earn more than 1."""
 
 
 class Problem(NamedTuple):
-    """Standardised inputs, whose last column is 1, and the target, weight and fold of each row."""
+    """Standardised inputs, whose last column is 1, and the target, weight, day and fold of each."""
 
     x: Floats
     target: Floats
     weight: Floats
+    day: Integers
     fold: Integers
 
 
@@ -67,7 +69,7 @@ def product(rows: Floats, matrix: Floats) -> Floats:
 
 
 def ridge(problem: Problem) -> Fit:
-    x, target, weight, fold = problem
+    x, target, weight, _, fold = problem
     parts = [np.flatnonzero(fold == number) for number in range(FOLDS)]
     squares = np.array([(x[rows].T * weight[rows]) @ x[rows] for rows in parts])
     moments = np.array([x[rows].T @ (weight * target)[rows] for rows in parts])
@@ -129,6 +131,9 @@ def blend(problem: Problem, fits: Sequence[Fit]) -> Fit:
     left_out, root = np.column_stack([fit.left_out for fit in fits]), np.sqrt(problem.weight)
     weights = nnls(left_out * root[:, None], problem.target * root)[0]
     weights /= max(weights.sum() / MOST_WEIGHT, 1)
+    # The blend's own weight is shrunk by its standard error, in which a day's cases count as one.
+    pull = np.bincount(problem.day, problem.weight * problem.target * (left_out @ weights))
+    weights *= 1 / (1 + DOUBT * len(pull) * pull.var() / max(pull.sum() ** 2, 1e-300))
     parts = [(weight, fit.function) for weight, fit in zip(weights, fits, strict=True)]
     function = Network(
         np.sum([weight * each.linear for weight, each in parts], axis=0),
