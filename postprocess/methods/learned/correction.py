@@ -61,8 +61,9 @@ class Correction:
         power: float,
         steps: Sequence[Step],
         random: np.random.Generator,
+        trust: float = 1.0,
     ) -> Self:
-        """A `power` other than 1 means that the variable is censored at zero."""
+        """A `power` other than 1 means censoring at zero. Each step is multiplied by `trust`."""
         scaling = Scaling.fit(history, inputs)
         x, days = scaling.standardised(history), _days_and_folds(history["valid"].to_numpy())
         obs, fitted = history["obs"].to_numpy() ** power, []
@@ -70,7 +71,7 @@ class Correction:
             problem = Problem(x, *newton_step(forecast, obs, power, step == "scale"), *days)
             fits = [ridge(problem)]
             fits += [network(problem, random)] if step == "location by network" else []
-            function, left_out = blend(problem, fits)
+            function, left_out = blend(problem, fits, trust)
             forecast = forecast.after(step, left_out)
             fitted.append((step, function))
         effects = sum(_effects(function, x) for step, function in fitted if step != "scale")

@@ -19,7 +19,15 @@ from ..climate import climate_forecasts
 
 SEASON = ("season_cos", "season_sin")
 OF_THE_RUN = (
-    *("level", "run_anomaly", "log_spread", "day_before", "run_before", "lead_before", "lead_after"),
+    *(
+        "level",
+        "run_anomaly",
+        "log_spread",
+        "day_before",
+        "run_before",
+        "lead_before",
+        "lead_after",
+    ),
     *("log_lead", "hour_cos", "hour_sin", *SEASON, "elevation"),
 )
 """The inputs that need no report from the station."""

@@ -25,9 +25,8 @@ FOLDS = 4
 PENALTIES = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
 UNITS, STEPS, BATCH = 16, 200, 192
 LEARNING_RATE, WEIGHT_DECAY = 0.015, 1.0
-DOUBT = 2.0
-MOST_WEIGHT = 1.5
-"""Of all learners together. A learner that is shrunk may earn more than 1."""
+CAUTION = 3.0
+"""A blend counts by half if its gain on days left out is the root of this many standard errors."""
 
 
 class Problem(NamedTuple):
@@ -126,14 +125,17 @@ class _Adam:
         self.parameters -= rate * self.mean / size
 
 
-def blend(problem: Problem, fits: Sequence[Fit]) -> Fit:
-    """Weighs the learners by how they did on days left out. One that did not help gets nothing."""
+def blend(problem: Problem, fits: Sequence[Fit], trust: float) -> Fit:
+    """Weighs the learners by how they did on days left out. One that did not help gets nothing.
+
+    The weights add up to `trust` at most.
+    """
     left_out, root = np.column_stack([fit.left_out for fit in fits]), np.sqrt(problem.weight)
     weights = nnls(left_out * root[:, None], problem.target * root)[0]
-    weights /= max(weights.sum() / MOST_WEIGHT, 1)
-    # The blend's own weight is shrunk by its standard error, in which a day's cases count as one.
+    weights /= max(weights.sum(), 1)
+    # A day's cases err together, so they count as one in the standard error.
     pull = np.bincount(problem.day, problem.weight * problem.target * (left_out @ weights))
-    weights *= 1 / (1 + DOUBT * len(pull) * pull.var() / max(pull.sum() ** 2, 1e-300))
+    weights *= trust / (1 + CAUTION * len(pull) * pull.var() / max(pull.sum() ** 2, 1e-300))
     parts = [(weight, fit.function) for weight, fit in zip(weights, fits, strict=True)]
     function = Network(
         np.sum([weight * each.linear for weight, each in parts], axis=0),

@@ -21,8 +21,13 @@ from .inputs import GROUP, OF_THE_FIRST_STAGE, OF_THE_RECORD, OF_THE_RUN, PREDIC
 from .kriging import KRIGED, Kriging
 
 FEWEST_DAYS, FEWEST_CASES = 8, 100
+TRUSTED_DAYS = 30
+"""From the fewest days to these, the correction of `adaptive` grows from nothing to all."""
+PREDICTORS_FROM_DAYS = 20
+"""A predictor is much the same at all stations, so fewer days would be too few cases of it."""
 YEAR_DAYS = 330
-"""With less history than this, a model would take the season for a trend, and carry it on."""
+SLOW = (*SEASON, "level", "location", "recent_obs", "last_obs", "youth")
+"""These drift with the date. In less than a year, a model would carry their drift on as a trend."""
 LAPSED_DAYS = 30
 """A predictor or a member that has not come in the history's last so many days is left out."""
 HALF_CASES = 2.0
@@ -88,11 +93,16 @@ class Model:
         if not _is_enough(history):
             return cls()
         days = history["valid"].to_numpy() // DAY_SECONDS
-        of_run = [name for name in OF_THE_RUN if name not in SEASON or np.ptp(days) > YEAR_DAYS]
-        lately = history.loc[days > days.max() - LAPSED_DAYS].count()
-        of_run += sorted(n for n in lately.index[lately > 0] if n.startswith((PREDICTOR, GROUP)))
+        count, lately = len(np.unique(days)), history.loc[days > days.max() - LAPSED_DAYS].count()
+        kinds = (GROUP, PREDICTOR) if count >= PREDICTORS_FROM_DAYS else GROUP
+        of_run = [*OF_THE_RUN, *sorted(n for n in lately.index[lately > 0] if n.startswith(kinds))]
         inputs = [*of_run, "lat", "lon", *OF_THE_RECORD, *OF_THE_FIRST_STAGE]
-        own = Correction.fit(history, inputs, _first_stage(history), first.power, OWN_STEPS, random)
+        if np.ptp(days) < YEAR_DAYS:
+            inputs = [name for name in inputs if name not in SLOW]
+            of_run = [name for name in of_run if name not in SEASON]
+        trust = min((count - FEWEST_DAYS + 1) / (TRUSTED_DAYS - FEWEST_DAYS + 1), 1)
+        start = _first_stage(history)
+        own = Correction.fit(history, inputs, start, first.power, OWN_STEPS, random, trust)
         return cls(_importance(own), own, Borrowed.fit(history, of_run, first, random))
 
     def predict(self, cases: pd.DataFrame) -> tuple[Logistic, Floats]:

@@ -13,7 +13,7 @@ from .learners import Numbers, product
 
 FEWEST_VALUES = 20
 FURTHEST = 3.0
-"""In standard deviations. Beyond it no model extrapolates."""
+"""In standard deviations. No model extrapolates beyond this, or beyond the usual range."""
 ABSURD = 3.0
 """A predictor is absurd if it lies outside its usual range by this many times that range."""
 USUAL_LEVELS = (0.002, 0.998)
@@ -22,7 +22,7 @@ CORRELATION_PENALTY = 0.05
 
 @dataclass(frozen=True)
 class Scaling:
-    """The inputs that varied in training. `limits` holds the lowest and highest to be believed.
+    """The inputs that varied in training. `usual` holds the lowest and highest that were seen.
 
     These are lists, since an input in a small unit would not outlast the rounding of `Numbers`.
     """
@@ -30,7 +30,7 @@ class Scaling:
     names: list[str]
     mean: list[float]
     sd: list[float]
-    limits: tuple[list[float], list[float]]
+    usual: tuple[list[float], list[float]]
     correlation: Numbers
 
     @classmethod
@@ -43,8 +43,8 @@ class Scaling:
                 # A predictor may be in any unit; the others vary by rounding alone if this little.
                 size = max(abs(low), abs(high), 0 if name.startswith(PREDICTOR) else 1)
                 if high - low > 1e-9 * size:
-                    values, margin = values.clip(low, high), ABSURD * (high - low)
-                    columns[name] = values.mean(), values.std(), low - margin, high + margin
+                    values = values.clip(low, high)
+                    columns[name] = values.mean(), values.std(), low, high
         mean, sd, low, high = np.reshape(list(columns.values()), (-1, 4)).T.tolist()
         scaling = cls(list(columns), mean, sd, (low, high), np.empty(0))
         x = scaling.standardised(history)[:, :-1]
@@ -56,10 +56,8 @@ class Scaling:
 
     def standardised(self, cases: pd.DataFrame) -> Floats:
         """A column for each input, and one of ones. What is missing or absurd becomes the mean."""
-        values = self._values(cases)
-        x = np.where(
-            np.isnan(values), 0, ((values - self.mean) / self.sd).clip(-FURTHEST, FURTHEST)
-        )
+        x = (self._values(cases).clip(*self.usual) - self.mean) / self.sd
+        x = np.nan_to_num(x).clip(-FURTHEST, FURTHEST)
         return np.column_stack([x, np.ones(len(x))])
 
     def completed(self, cases: pd.DataFrame) -> Floats:
@@ -82,5 +80,9 @@ class Scaling:
         return np.isnan(self._values(cases)) & self.is_predictor
 
     def _values(self, cases: pd.DataFrame) -> Floats:
-        values, (low, high) = cases.reindex(columns=self.names).to_numpy(float), self.limits
-        return np.where(self.is_predictor & ((values < low) | (values > high)), np.nan, values)
+        values, (low, high) = (
+            cases.reindex(columns=self.names).to_numpy(float),
+            np.array(self.usual),
+        )
+        absurd = np.abs(values - values.clip(low, high)) > ABSURD * (high - low)
+        return np.where(self.is_predictor & absurd, np.nan, values)

@@ -1,0 +1,136 @@
+"""Prints the tables of `learned` in docs/skill.md: beside the peers, and at withheld stations.
+
+Usage: python -m benchmarks.learned [FOLDER], where FOLDER holds `data/`.
+"""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aftercast.feeds import read_predictors, read_stations
+from aftercast.feeds.archives import read_archive
+from aftercast.postprocess import Training, calibrate, crps, raw_ensemble
+from aftercast.postprocess.archive import POSITION, predictors_at
+
+from .skill import DEFAULT_FOLDER, held
+
+DRAWS = 5
+
+
+@dataclass(frozen=True)
+class Archive:
+    """The runs from `since` on are scored. The peers' mean CRPS on them was measured elsewhere."""
+
+    name: str
+    variable: str
+    exchangeable: str
+    since: str
+    released: float
+    forest: float
+    boosting: float
+    stations: str = ""
+
+    @property
+    def training(self) -> Training:
+        return Training(exchangeable=tuple(self.exchangeable.split()))
+
+    def read(self, data: Path) -> xr.Dataset:
+        archive = read_archive(data / f"{self.name}.csv.gz", self.variable)
+        if (path := data / f"{self.name}_predictors.csv.gz").exists():
+            archive["predictors"] = predictors_at(archive, read_predictors(path))
+        if (path := data / (self.stations or f"{self.name}_stations.csv")).exists():
+            places = read_stations(path).reindex(archive.indexes["station"])[list(POSITION)]
+            archive["position"] = ("station", "coordinate"), places.to_numpy(float)
+        return archive
+
+    def later(self, archive: xr.Dataset) -> xr.DataArray:
+        return archive["init_time"] >= np.datetime64(self.since)
+
+
+RAIN, HEAT = "precipitation", "temperature"
+NORTHWEST = Archive(
+    "t2m_uwme_northwest", HEAT, "", "2004-01-25", 1.3772, 1.5686, 1.5423, "stations_northwest.csv"
+)
+ARCHIVES = (
+    Archive("precip24_ecmwf_east_africa", RAIN, "[cp]*", "2010-12-27", 2.4101, 2.4269, 2.4163),
+    Archive("precip24_gefs_axams", RAIN, "", "1998-07-31", 1.9757, 1.9927, 1.9645),
+    Archive("precip24_uwme_northwest", RAIN, "", "2002-12-30", 2.7236, 2.6980, 2.7725),
+    Archive("t2m_ecmwf_hannover", HEAT, "m*", "2017-12-31", 0.6307, 0.6355, 0.6562),
+    Archive("t2m_icon_karlsruhe_hourly", HEAT, "m*", "2021-10-01", 0.9874, 0.9540, 1.0176),
+    NORTHWEST,
+    Archive("tmax_ldaps_seoul", HEAT, "", "2015-07-30", 0.8224, 0.8595, 0.8199),
+    Archive("wind_gefs_fcr_10day", "wind_speed", "[cp]*", "2019-07-03", 0.6370, 0.6021, 0.6403),
+)
+
+
+def beside_peers(data: Path, each: Archive) -> dict[str, float]:
+    archive = each.read(data)
+    wanted = each.later(archive)
+    obs, bare = archive["obs"].where(wanted), archive.drop_dims("predictor", errors="ignore")
+    learned = calibrate(archive, each.variable, "learned", each.training, wanted=wanted)
+    others = {
+        "Raw": raw_ensemble(archive, each.variable),
+        "`adaptive`": calibrate(archive, each.variable, "adaptive", each.training, wanted=wanted),
+        "`learned`, no predictors": learned
+        if "predictors" not in archive
+        else calibrate(bare, each.variable, "learned", each.training, wanted=wanted),
+    }
+    score, peer = crps(learned, obs), min(each.forest, each.boosting)
+    return {
+        "Cases": score.count().item(),
+        **{name: crps(other, obs).mean().item() for name, other in others.items()},
+        "`learned`": score.mean().item(),
+        "Better peer": peer,
+        "Against 0.1.0, %": 100 * (score.mean().item() / each.released - 1),
+        "Against the peer, %": 100 * (score.mean().item() / peer - 1),
+        "Held, %": 100 * held(learned, obs)[0],
+    }
+
+
+def withheld(archive: xr.Dataset, each: Archive, draw: int) -> dict[str, float]:
+    """Scores the stations of one fifth, none of whose reports any method is given."""
+    order = np.random.default_rng(0).permutation(archive.sizes["station"])
+    hidden = xr.DataArray(order % DRAWS == draw, {"station": archive["station"]})
+    wanted, blind = hidden & each.later(archive), archive.assign(obs=archive["obs"].where(~hidden))
+    obs, pooled = archive["obs"].where(wanted), Training(pooling="regional")
+    forecasts = {
+        name: calibrate(blind, each.variable, name, pooled, wanted=wanted)
+        for name in ("emos", "adaptive", "learned")
+    }
+    scores = {f"`{name}`": crps(made, obs).mean().item() for name, made in forecasts.items()}
+    return {
+        "Cases": obs.count().item(),
+        **scores,
+        "Against `emos`, %": 100 * (scores["`learned`"] / scores["`emos`"] - 1),
+        "Held, %": 100 * held(forecasts["learned"], obs)[0],
+    }
+
+
+def show(rows: dict[str, dict[str, float]]) -> None:
+    table = pd.DataFrame(rows).T
+    table.loc["Mean"] = table.filter(like="%").mean()
+    print("| |", " | ".join(table.columns), "|\n|---|" + "--:|" * len(table.columns))
+    forms = [
+        ",.0f" if name == "Cases" else "+.1f" if "Against" in name else ".1f" if "%" in name else ".4f"
+        for name in table.columns
+    ]
+    for name, row in table.iterrows():
+        cells = ("" if np.isnan(x) else format(x, form) for x, form in zip(row, forms, strict=True))
+        print(f"| {name} |", " | ".join(cells).replace("-", "−"), "|")
+    print(flush=True)
+
+
+def main(data: Path) -> None:
+    if not data.is_dir():
+        sys.exit(f"There is no {data}. The real archives are not part of the repository.")
+    show({f"`{each.name}`": beside_peers(data, each) for each in ARCHIVES})
+    archive = NORTHWEST.read(data)
+    show({f"Fifth {draw + 1}": withheld(archive, NORTHWEST, draw) for draw in range(DRAWS)})
+
+
+if __name__ == "__main__":
+    main((Path(sys.argv[1]) if len(sys.argv) > 1 else DEFAULT_FOLDER) / "data")
