@@ -110,7 +110,7 @@ def issue_forecasts(
     run_days = sorted(days_with(project.database, "ensembles", variable, days))
     runs_a_day = max(cases["init_time"].dt.time.nunique(), len(project.settings.start_hours))
     cases_a_day = runs_a_day * _count_leads(project, variable, Days(run_days[-3:][0], days.last))
-    asked = cases["init_time"].min(), cases["init_time"].dt.date.nunique()
+    asked = min(cases["init_time"].unique()), cases["init_time"].dt.date.nunique()
     values = len(stations) * cases_a_day * values_to_hold(project, variable, run_days, *asked)
     training, configuration = training_of(project, variable), _configuration(project, variable)
     parts = whole_pools(_pools(project, variable), stations, math.ceil(values / VALUES_AT_ONCE))

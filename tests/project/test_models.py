@@ -197,6 +197,7 @@ def test_a_model_that_news_overtook_serves_its_run_but_is_not_current(empty, mon
     assert set(issue(empty, models=names)["learned"]["model"].values.flat) == set(names.values())
 
 
+@pytest.mark.drill
 def test_a_model_trained_during_an_import_is_not_current(empty):
     deliver(empty)
     with empty.database.transaction() as importing:
@@ -234,6 +235,7 @@ def test_a_restored_project_has_its_models_and_trains_none(project, new_database
     assert_equals_replay(restored, issue(restored)["learned"])
 
 
+@pytest.mark.drill
 def test_a_learned_dew_point_stays_under_the_learned_temperature(project):
     own = {"methods": "learned", "leads": LEADS}
     both = Settings.model_validate({"variables": {"temperature": own, "dew_point": own}})
