@@ -14,7 +14,7 @@ import xarray as xr
 from aftercast.feeds import read_predictors, read_stations
 from aftercast.feeds.archives import read_archive
 from aftercast.postprocess import Training, calibrate, crps, raw_ensemble
-from aftercast.postprocess.archive import POSITION, predictors_at
+from aftercast.postprocess.archive import CASE, POSITION, predictors_at
 
 from .skill import DEFAULT_FOLDER, held
 
@@ -47,6 +47,14 @@ class Archive:
             archive["position"] = ("station", "coordinate"), places.to_numpy(float)
         return archive
 
+    def reports(self, data: Path, archive: xr.Dataset) -> xr.DataArray:
+        """All of the table's, as the peers were scored on those that we set aside too."""
+        columns = [*CASE, "obs"]
+        table = pd.read_csv(data / f"{self.name}.csv.gz", usecols=columns, dtype={"station": str})
+        table["init_time"] = pd.to_datetime(table["init_time"]).dt.tz_localize(None)
+        found = predictors_at(archive, table.set_index(list(CASE))).isel(predictor=0, drop=True)
+        return found.where(archive["forecast"].notnull().any("member"))
+
     def later(self, archive: xr.Dataset) -> xr.DataArray:
         return archive["init_time"] >= np.datetime64(self.since)
 
@@ -70,7 +78,8 @@ ARCHIVES = (
 def beside_peers(data: Path, each: Archive) -> dict[str, float]:
     archive = each.read(data)
     wanted = each.later(archive)
-    obs, bare = archive["obs"].where(wanted), archive.drop_dims("predictor", errors="ignore")
+    obs = each.reports(data, archive).where(wanted)
+    bare = archive.drop_dims("predictor", errors="ignore")
     learned = calibrate(archive, each.variable, "learned", each.training, wanted=wanted)
     others = {
         "Raw": raw_ensemble(archive, each.variable),
@@ -115,7 +124,13 @@ def show(rows: dict[str, dict[str, float]]) -> None:
     table.loc["Mean"] = table.filter(like="%").mean()
     print("| |", " | ".join(table.columns), "|\n|---|" + "--:|" * len(table.columns))
     forms = [
-        ",.0f" if name == "Cases" else "+.1f" if "Against" in name else ".1f" if "%" in name else ".4f"
+        ",.0f"
+        if name == "Cases"
+        else "+.1f"
+        if "Against" in name
+        else ".1f"
+        if "%" in name
+        else ".4f"
         for name in table.columns
     ]
     for name, row in table.iterrows():

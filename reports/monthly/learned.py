@@ -50,10 +50,9 @@ def _table(shares: pd.Series) -> Table:
     # Imported only now, because a method loads the compiler.
     from ...postprocess.methods.learned.model import OTHER_INPUTS
 
-    built_in = {*OTHER_INPUTS, "the ensemble"}
     shown, rest = shares.iloc[:MOST_INPUTS], shares.iloc[MOST_INPUTS:]
     rows = [
-        (name, "Built in" if name in built_in else "Predictor", share)
+        (name, "Built in" if name in OTHER_INPUTS else "Predictor", share)
         for name, share in shown.items()
     ]
     note = (

@@ -66,8 +66,9 @@ def inputs_of(arrays: ArchiveArrays, wanted: Booleans) -> pd.DataFrame:
     table = pd.concat(parts).sort_index()
     location, scale, cases = np.full((3, len(table)), np.nan)
     for batch in first_stage(arrays, wanted):
-        rows, (size,) = row_at[batch.places], batch.period[-1:] if batch.period else (0,)
-        (location[rows], scale[rows]), cases[rows] = batch.parameters[:, :2].T, size
+        rows = row_at[batch.places]
+        location[rows], scale[rows] = batch.parameters[:, :2].T
+        cases[rows] = batch.period.training_size if batch.period else 0
     valid = arrays.starts[run] + HOUR_SECONDS * arrays.leads[lead]
     hour, season = (2 * np.pi * (valid / DAY_SECONDS % days) / days for days in (1, 365.25))
     others = {

@@ -33,9 +33,11 @@ LAPSED_DAYS = 30
 HALF_CASES = 2.0
 OWN_STEPS: list[Step] = ["location by network", "scale"]
 BORROWED_STEPS: list[Step] = ["location", "scale", "location", "scale"]
+ENSEMBLE = "the ensemble"
 OTHER_INPUTS = {
+    ENSEMBLE: (),  # All the rest.
     "lead and hour": ("log_lead", "hour_cos", "hour_sin"),
-    "season": SEASON,
+    "time of year": SEASON,
     "place and height": ("lat", "lon", "elevation"),
     "recent reports": OF_THE_RECORD,
     "the adaptive forecast": OF_THE_FIRST_STAGE,
@@ -133,7 +135,7 @@ def _importance(correction: Correction) -> dict[str, float]:
     kinds = {name: kind for kind, names in OTHER_INPUTS.items() for name in names}
     names = correction.scaling.names
     kinds |= {name: name.removeprefix(PREDICTOR) for name in names if name.startswith(PREDICTOR)}
-    labels = [kinds.get(name, "the ensemble") for name in names]
+    labels = [kinds.get(name, ENSEMBLE) for name in names]
     squares = pd.Series(correction.effects**2).groupby(labels).sum()
     shares = (squares / squares.sum()).dropna().round(3).sort_values(ascending=False, kind="stable")
     return {str(name): float(share) for name, share in shares.items()}
