@@ -1,11 +1,15 @@
 """Prints the tables of `learned` in docs/skill.md: beside the peers, and at withheld stations.
 
-Usage: python -m benchmarks.learned [FOLDER], where FOLDER holds `data/`.
+Usage: python -m benchmarks.learned [FOLDER], where FOLDER holds `data/`. As a topic of the
+benchmarks, it times replays.
 """
 
+import subprocess
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,10 +19,17 @@ from aftercast.feeds import read_predictors, read_stations
 from aftercast.feeds.archives import read_archive
 from aftercast.postprocess import Training, calibrate, crps, raw_ensemble
 from aftercast.postprocess.archive import CASE, POSITION, predictors_at
+from aftercast.postprocess.methods.learned import correction, learners, model, scaling
 
+from .commands import AFTERCAST
+from .ratio import Ratio, cpu_seconds
 from .skill import DEFAULT_FOLDER, held
 
 DRAWS = 5
+CONSTANTS = (
+    *((learners, name) for name in ("UNITS", "STEPS", "WEIGHT_DECAY", "CAUTION")),
+    *((correction, "BLOCK_DAYS"), (model, "TRUSTED_DAYS"), (scaling, "FURTHEST")),
+)
 
 
 @dataclass(frozen=True)
@@ -38,11 +49,15 @@ class Archive:
     def training(self) -> Training:
         return Training(exchangeable=tuple(self.exchangeable.split()))
 
+    @property
+    def station_list(self) -> str:
+        return self.stations or f"{self.name}_stations.csv"
+
     def read(self, data: Path) -> xr.Dataset:
         archive = read_archive(data / f"{self.name}.csv.gz", self.variable)
         if (path := data / f"{self.name}_predictors.csv.gz").exists():
             archive["predictors"] = predictors_at(archive, read_predictors(path))
-        if (path := data / (self.stations or f"{self.name}_stations.csv")).exists():
+        if (path := data / self.station_list).exists():
             places = read_stations(path).reindex(archive.indexes["station"])[list(POSITION)]
             archive["position"] = ("station", "coordinate"), places.to_numpy(float)
         return archive
@@ -100,6 +115,29 @@ def beside_peers(data: Path, each: Archive) -> dict[str, float]:
     }
 
 
+def left_out(data: Path) -> pd.Series:
+    """Each archive's change from 0.1.0, under the setting that does best on all the others.
+
+    The settings are ours, and ours with any one of the `CONSTANTS` doubled.
+    """
+
+    def change(each: Archive, archive: xr.Dataset, obs: xr.DataArray) -> float:
+        wanted = each.later(archive)
+        made = calibrate(archive, each.variable, "learned", each.training, wanted=wanted)
+        return 100 * (crps(made, obs).mean().item() / each.released - 1)
+
+    rows = {}
+    for each in ARCHIVES:
+        given = each, (archive := each.read(data)), each.reports(data, archive)
+        row = rows[f"`{each.name}`"] = {"ours": change(*given)}
+        for module, name in CONSTANTS:
+            with patch.object(module, name, 2 * getattr(module, name)):
+                row[name] = change(*given)
+    table = pd.DataFrame(rows).T
+    print(table.round(2).to_string(), file=sys.stderr)
+    return pd.Series({name: table.loc[name, table.drop(name).mean().idxmin()] for name in rows})
+
+
 def withheld(archive: xr.Dataset, each: Archive, draw: int) -> dict[str, float]:
     """Scores the stations of one fifth, none of whose reports any method is given."""
     order = np.random.default_rng(0).permutation(archive.sizes["station"])
@@ -139,10 +177,36 @@ def show(rows: dict[str, dict[str, float]]) -> None:
     print(flush=True)
 
 
+def measure() -> list[Ratio]:
+    """Whole replays of each archive, by `evaluate`."""
+    data, ratios = DEFAULT_FOLDER / "data", []
+    for each in ARCHIVES if data.is_dir() else ():
+        command = [
+            *AFTERCAST,
+            "evaluate",
+            data / f"{each.name}.csv.gz",
+            "--variable",
+            each.variable,
+        ]
+        command += [f"--exchangeable={pattern}" for pattern in each.training.exchangeable]
+        command += [f"--stations={path}" for path in data.glob(each.station_list)]
+        fields = [f"--predictors={path}" for path in data.glob(f"{each.name}_predictors.csv.gz")]
+        first, second = (
+            cpu_seconds(partial(subprocess.run, own, capture_output=True, check=True))
+            for own in ([*command, "--method=adaptive"], [*command, "--method=learned", *fields])
+        )
+        work, detail = f"`learned` over `adaptive`, {each.name}", f"{second:.1f} s; {first:.1f} s"
+        ratios.append(Ratio(work, second / first, detail, at_most=10))
+    return ratios
+
+
 def main(data: Path) -> None:
     if not data.is_dir():
         sys.exit(f"There is no {data}. The real archives are not part of the repository.")
-    show({f"`{each.name}`": beside_peers(data, each) for each in ARCHIVES})
+    rows = {f"`{each.name}`": beside_peers(data, each) for each in ARCHIVES}
+    for name, change in left_out(data).items():
+        rows[str(name)]["Against 0.1.0, left out, %"] = change
+    show(rows)
     archive = NORTHWEST.read(data)
     show({f"Fifth {draw + 1}": withheld(archive, NORTHWEST, draw) for draw in range(DRAWS)})
 

@@ -15,7 +15,7 @@ from scipy.special import expit
 
 from ....domain.arrays import Floats, Integers
 from ...arrays import DAY_SECONDS
-from .learners import FOLDS, Network, Numbers, Problem, blend, network, ridge
+from .learners import FOLDS, Network, Problem, blend, network, ridge
 from .scaling import Scaling
 
 Step = Literal["location", "location by network", "scale"]
@@ -46,11 +46,10 @@ class Logistic(NamedTuple):
 
 @dataclass(frozen=True)
 class Correction:
-    """`effects` says by how many scales each input typically moves the location."""
+    """Each step is a function of the standardised inputs."""
 
     scaling: Scaling
     steps: list[tuple[Step, Network]]
-    effects: Numbers
 
     @classmethod
     def fit(
@@ -74,14 +73,19 @@ class Correction:
             function, left_out = blend(problem, fits, trust)
             forecast = forecast.after(step, left_out)
             fitted.append((step, function))
-        effects = sum(_effects(function, x) for step, function in fitted if step != "scale")
-        return cls(scaling, fitted, np.asarray(effects))
+        return cls(scaling, fitted)
 
     def apply(self, cases: pd.DataFrame, forecast: Logistic) -> Logistic:
         x = self.scaling.completed(cases)
         for step, function in self.steps:
             forecast = forecast.after(step, function(x))
         return forecast
+
+    def effects(self, cases: pd.DataFrame) -> pd.DataFrame:
+        """By how many scales each input moves each location: its value times its slope."""
+        x = self.scaling.standardised(cases)
+        slopes = sum(function.slopes(x) for step, function in self.steps if step != "scale")
+        return pd.DataFrame((slopes * x)[:, :-1], columns=self.scaling.names)
 
 
 def newton_step(
@@ -109,10 +113,3 @@ def newton_step(
 def _days_and_folds(valid: Integers) -> tuple[Integers, Integers]:
     days, day = np.unique_inverse(valid // DAY_SECONDS)
     return day, day // np.clip(len(days) // (2 * FOLDS), 1, BLOCK_DAYS) % FOLDS
-
-
-def _effects(function: Network, x: Floats) -> Floats:
-    """The root mean square of each input's value times the function's slope in it."""
-    x = x[:2000]
-    slopes = function.linear + ((x @ function.hidden > 0) * function.output) @ function.hidden.T
-    return np.sqrt(np.mean((slopes * x) ** 2, axis=0))[:-1]

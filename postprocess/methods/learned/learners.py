@@ -51,6 +51,9 @@ class Network:
         units = np.maximum(product(x, self.hidden), 0)
         return (product(x, self.linear[:, None]) + product(units, self.output[:, None]))[:, 0]
 
+    def slopes(self, x: Floats) -> Floats:
+        return self.linear + ((x @ self.hidden > 0) * self.output) @ self.hidden.T
+
 
 class Fit(NamedTuple):
     """A learner's function, and its value at each row when that row's fold was left out."""
@@ -94,7 +97,7 @@ def network(problem: Problem, random: np.random.Generator) -> Fit:
     hidden = random.standard_normal((x.shape[1], FOLDS * UNITS), np.float32) / x.shape[1] ** 0.5
     output = np.zeros((FOLDS, UNITS), np.float32)
 
-    def forward(rows: Floats) -> tuple[Floats, Floats]:
+    def forward(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         units = np.maximum(rows @ hidden, 0).reshape(len(rows), FOLDS, UNITS)
         return units, np.einsum("rfu,fu->rf", units, output)
 
@@ -113,11 +116,11 @@ def network(problem: Problem, random: np.random.Generator) -> Fit:
 class _Adam:
     """Moves the parameters in place (Kingma and Ba 2015), at a rate that falls to nothing."""
 
-    def __init__(self, parameters: Floats) -> None:
+    def __init__(self, parameters: np.ndarray) -> None:
         self.parameters = parameters
         self.mean, self.square = np.zeros_like(parameters), np.zeros_like(parameters)
 
-    def step(self, gradient: Floats, number: int) -> None:
+    def step(self, gradient: np.ndarray, number: int) -> None:
         self.mean += 0.1 * (gradient - self.mean)
         self.square += 0.01 * (gradient**2 - self.square)
         size = np.sqrt(self.square / (1 - 0.99**number)) + 1e-8

@@ -44,8 +44,8 @@ class Learned:
         if pooling != arrays.training.pooling:
             return
         cases = inputs_of(arrays, wanted)
-        by_dekad = cases.groupby(trained.cut_offs(arrays.starts)[np.nonzero(wanted)[1]])
-        dekads = {pd.Timestamp(str(end)).to_pydatetime(): rows for end, rows in by_dekad}
+        ends = trained.cut_offs(arrays.starts)[np.nonzero(wanted)[1]]
+        dekads = {end.item(): cases.loc[ends == end] for end in np.unique(ends)}
         models = trained.serving_models(self, arrays, list(dekads))
         made = pd.concat(_predicted(models.get(end), rows) for end, rows in dekads.items())
         made, row_at = made.sort_index(), np.cumsum(wanted).reshape(wanted.shape) - 1

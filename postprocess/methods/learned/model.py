@@ -31,6 +31,7 @@ SLOW = (*SEASON, "level", "location", "recent_obs", "last_obs", "youth")
 LAPSED_DAYS = 30
 """A predictor or a member that has not come in the history's last so many days is left out."""
 HALF_CASES = 2.0
+CASES_FOR_IMPORTANCE = 2000
 OWN_STEPS: list[Step] = ["location by network", "scale"]
 BORROWED_STEPS: list[Step] = ["location", "scale", "location", "scale"]
 ENSEMBLE = "the ensemble"
@@ -39,8 +40,7 @@ OTHER_INPUTS = {
     "lead and hour": ("log_lead", "hour_cos", "hour_sin"),
     "time of year": SEASON,
     "place and height": ("lat", "lon", "elevation"),
-    "recent reports": OF_THE_RECORD,
-    "the adaptive forecast": OF_THE_FIRST_STAGE,
+    "recent reports": (*OF_THE_RECORD, *OF_THE_FIRST_STAGE),
 }
 
 
@@ -105,7 +105,7 @@ class Model:
         trust = min((count - FEWEST_DAYS + 1) / (TRUSTED_DAYS - FEWEST_DAYS + 1), 1)
         start = _first_stage(history)
         own = Correction.fit(history, inputs, start, first.power, OWN_STEPS, random, trust)
-        return cls(_importance(own), own, Borrowed.fit(history, of_run, first, random))
+        return cls(_importance(own, history), own, Borrowed.fit(history, of_run, first, random))
 
     def predict(self, cases: pd.DataFrame) -> tuple[Logistic, Floats]:
         """The forecasts, and the share in each of the station's own correction."""
@@ -130,12 +130,13 @@ def _first_stage(cases: pd.DataFrame) -> Logistic:
     return Logistic(cases["location"].to_numpy(), cases["scale"].to_numpy())
 
 
-def _importance(correction: Correction) -> dict[str, float]:
+def _importance(correction: Correction, history: pd.DataFrame) -> dict[str, float]:
     """The shares of each predictor, and of each kind of other input, in the squared effects."""
     kinds = {name: kind for kind, names in OTHER_INPUTS.items() for name in names}
     names = correction.scaling.names
     kinds |= {name: name.removeprefix(PREDICTOR) for name in names if name.startswith(PREDICTOR)}
     labels = [kinds.get(name, ENSEMBLE) for name in names]
-    squares = pd.Series(correction.effects**2).groupby(labels).sum()
+    effects = correction.effects(history.iloc[:CASES_FOR_IMPORTANCE])
+    squares = pd.DataFrame(effects.T.groupby(labels).sum()).pow(2).sum(axis=1)
     shares = (squares / squares.sum()).dropna().round(3).sort_values(ascending=False, kind="stable")
     return {str(name): float(share) for name, share in shares.items()}

@@ -71,7 +71,7 @@ class Scaling:
         for number, gaps in enumerate(patterns):
             own, known, gaps = rows[pattern == number], np.flatnonzero(~gaps), np.flatnonzero(gaps)
             among = self.correlation[known][:, known] + CORRELATION_PENALTY * np.eye(len(known))
-            slopes = np.linalg.solve(among, self.correlation[known][:, gaps])
+            slopes = np.linalg.solve(among, self.correlation[known][:, gaps]).astype(float)
             x[own[:, None], gaps] = product(x[own][:, known], slopes).clip(-FURTHEST, FURTHEST)
         return x
 

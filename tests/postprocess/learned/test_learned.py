@@ -65,7 +65,7 @@ def test_predictors_that_know_of_the_error_lower_the_crps(variable):
 
 def test_the_model_names_the_predictor_that_mattered_and_not_the_idle_one():
     importance = json.loads(reference().attrs["importance"])
-    assert next(iter(importance)) in ("simulated_westerly", "simulated_cloud")
+    assert importance["simulated_westerly"] > importance["simulated_cloud"] > 0.06
     assert importance["simulated_pressure"] < 0.03
     assert sum(importance.values()) == pytest.approx(1, abs=0.01)
 
@@ -114,6 +114,7 @@ def test_the_order_of_stations_runs_leads_members_and_predictors_changes_nothing
     assert_same(late(shuffled), reference())
 
 
+@pytest.mark.drill
 def test_the_number_of_threads_changes_no_model():
     script = f"import runpy; print(*runpy.run_path({__file__!r})['reference']().model.values.flat)"
     for threads in "13":
