@@ -29,9 +29,9 @@ class Training(Section):
 
     Attributes:
         window: The number of earlier runs to learn from, 2 to 3650. By default, the variable's own.
-            `adaptive` ignores it.
+            `adaptive` and `learned` ignore it.
         pooling: Which stations train together: each alone (`"local"`), those of one group
-            (`"group"`), or all (`"regional"`). `adaptive` always trains each alone.
+            (`"group"`), or all (`"regional"`). `adaptive` trains each alone, and `learned` all.
         group_by: The station list's column that defines the groups.
         exchangeable: Patterns such as `"p*"`, each naming one group of members that share
             coefficients. Every other member has its own.
