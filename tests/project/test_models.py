@@ -30,6 +30,7 @@ from aftercast.store.forecasts import load_forecasts
 from aftercast.store.predictors import save_predictors
 
 DAYS, LEADS = Days(date(2024, 1, 1), date(2024, 1, 22)), [24, 48]
+HISTORY = Days(date(2023, 12, 26), DAYS.last)  # Long enough for the last model to take predictors.
 CUT_OFFS = [datetime(2024, 1, day) for day in (1, 11, 21)]
 PLACE, LONG_AGO = "S00003", datetime(2024, 1, 15, 12)
 WARMER = "UPDATE observations SET value = value + 1 WHERE time = '2024-01-15 12:00'"
@@ -43,11 +44,11 @@ def empty(new_project):
 
 def history_of(project, variable=TEMPERATURE):
     """One place never reports, one lacks a predictor, and a member comes later to some."""
-    readings = simulate(variable, project.stations, DAYS, leads=LEADS, members=4)
+    readings = simulate(variable, project.stations, HISTORY, leads=LEADS, members=4)
     forecasts, reports = readings.forecasts.copy(), readings.observations
     keys = forecasts.index.to_frame()
     forecasts.iloc[(keys["init_time"] < "2024-01-20") | (keys["station"] < "S00006"), -1] = np.nan
-    predictors = simulate_predictors(variable, project.stations, DAYS, leads=LEADS)
+    predictors = simulate_predictors(variable, project.stations, HISTORY, leads=LEADS)
     predictors.loc["S00001", predictors.columns[0]] = np.nan
     return Readings(variable, forecasts, reports.loc[reports["station"] != PLACE]), predictors
 
@@ -91,7 +92,7 @@ def issue(project, variable=TEMPERATURE, days=DAYS, **options):
 def assert_equals_replay(project, stored):
     readings, predictors = history_of(project)
     archive = to_archive(readings, stations=project.stations, leads=LEADS, predictors=predictors)
-    replay = calibrate(archive, TEMPERATURE, "learned")
+    replay = calibrate(archive, TEMPERATURE, "learned").sel(init_time=stored["init_time"])
     for name in SAME:
         np.testing.assert_array_equal(stored[name].to_numpy(), replay[name].to_numpy(), name)
     return replay
@@ -169,7 +170,7 @@ def test_news_outdates_only_the_models_of_later_cut_offs(project):
     assert names[4] == names[2]
     assert project.database.rows("SELECT count(*) FROM aftercast.models") == [(3 + 4,)]
     with_store(lambda c: renaming.rename_station(c, renaming.lock_tables(c), "S00002", "other"))
-    assert lacking(project) == CUT_OFFS[1:]
+    assert lacking(project) == CUT_OFFS
 
 
 def test_other_settings_or_stations_need_other_models(project):
