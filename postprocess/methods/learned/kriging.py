@@ -23,6 +23,8 @@ NUGGET, NUGGET_CASES = 0.5, 4.0
 """A station's own oddity, as a share of the local variance. With that many cases it is double."""
 FEWEST_DONORS, MOST_DONORS = 3, 1500
 FAR_KM = 20_000.0
+SITE_DECIMALS = 2
+"""Stations whose latitude and longitude agree to so many decimals are one donor."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ class Kriging:
     @classmethod
     def fit(cls, history: pd.DataFrame, age_weights: Floats) -> tuple[Self, pd.DataFrame] | None:
         """Also gives the inputs of each donor, as the other donors alone would give them."""
-        donors = _donors(history, age_weights)
+        sites = _sites(history)
+        by_site = history.assign(station=sites.loc[history["station"]].to_numpy())
+        donors = _donors(by_site, age_weights)
         if len(donors) < FEWEST_DONORS:
             return None
         positions = donors[list(POSITION)].to_numpy(float)
@@ -53,7 +57,9 @@ class Kriging:
         anomalies, inverse = (values - means).fillna(0).to_numpy(), np.linalg.inv(covariance)
         kriging = cls(positions, reach, means.to_numpy(), inverse @ anomalies)
         without_own = anomalies - kriging.weights / np.diag(inverse)[:, None]
-        return kriging, kriging._inputs(positions, without_own, nearest).set_axis(donors.index)
+        inputs = kriging._inputs(positions, without_own, nearest).set_axis(donors.index)
+        sites = sites.loc[sites.isin(donors.index)]
+        return kriging, inputs.loc[sites].set_axis(sites.index)
 
     def at(self, cases: pd.DataFrame) -> pd.DataFrame:
         places = cases[list(POSITION)]
@@ -69,6 +75,17 @@ class Kriging:
         error, size, height = (anomalies + self.means).T
         columns = error, size, positions[:, 2] - height, np.log1p(nearest / self.reach)
         return pd.DataFrame(dict(zip(KRIGED, columns, strict=True)))
+
+
+def _sites(history: pd.DataFrame) -> pd.Series:
+    """For each station, the first of those at its position.
+
+    A site with two ids would otherwise be its own neighbour, and shrink the reach to nothing.
+    """
+    places = history.groupby("station")[["lat", "lon"]].first().round(SITE_DECIMALS)
+    ids = places.index.to_series()
+    first = places.assign(id=ids).groupby(["lat", "lon"], dropna=False)["id"].transform("first")
+    return ids.where(places.isna().any(axis=1), first)
 
 
 def _donors(history: pd.DataFrame, age_weights: Floats) -> pd.DataFrame:

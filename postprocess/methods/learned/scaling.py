@@ -14,9 +14,12 @@ from .learners import Numbers, product
 FEWEST_VALUES = 20
 FURTHEST = 3.0
 """In standard deviations. No model extrapolates beyond this, or beyond the usual range."""
-ABSURD = 3.0
-"""A predictor is absurd if it lies outside its usual range by this many times that range."""
-USUAL_LEVELS = (0.002, 0.998)
+ABSURD, ABSURD_IF_RARE = 3.0, 100.0
+"""A predictor is absurd if it lies outside its usual range by this many times that range.
+
+The second holds for a field that is mostly at one end of its range, as rain is, beyond the other.
+"""
+USUAL_LEVELS, SURE_LEVELS = (0.002, 0.998), (0.1, 0.9)
 CORRELATION_PENALTY = 0.05
 
 
@@ -39,6 +42,7 @@ class Scaling:
         for name in inputs:
             values = history[name].to_numpy(float)
             if len(values := values[np.isfinite(values)]) >= FEWEST_VALUES:
+                values = _believable(values) if name.startswith(PREDICTOR) else values
                 low, high = np.quantile(values, USUAL_LEVELS, method="nearest")
                 # A predictor may be in any unit; the others vary by rounding alone if this little.
                 size = max(abs(low), abs(high), 0 if name.startswith(PREDICTOR) else 1)
@@ -80,9 +84,31 @@ class Scaling:
         return np.isnan(self._values(cases)) & self.is_predictor
 
     def _values(self, cases: pd.DataFrame) -> Floats:
-        values, (low, high) = (
-            cases.reindex(columns=self.names).to_numpy(float),
-            np.array(self.usual),
-        )
-        absurd = np.abs(values - values.clip(low, high)) > ABSURD * (high - low)
-        return np.where(self.is_predictor & absurd, np.nan, values)
+        values = cases.reindex(columns=self.names).to_numpy(float)
+        low, high, mean = np.array([*self.usual, self.mean])
+        return np.where(self.is_predictor & _is_absurd(values, low, mean, high), np.nan, values)
+
+
+def _is_absurd(values: Floats, low: Floats, mean: Floats, high: Floats) -> Booleans:
+    span = high - low
+    below, above = (
+        span * np.where(from_other_end < span / 5, ABSURD_IF_RARE, ABSURD)
+        for from_other_end in (high - mean, mean - low)
+    )
+    return (values < low - below) | (values > high + above)
+
+
+def _believable(values: Floats) -> Floats:
+    """The middle values, and all that are not absurd beside those believed so far.
+
+    Otherwise a day in a wrong unit would stretch the usual range, and flatten all the other days.
+    """
+    low, high = np.quantile(values, SURE_LEVELS, method="nearest")
+    if low == high:
+        return values
+    believed = values[(values >= low) & (values <= high)]
+    while True:
+        more = values[~_is_absurd(values, believed.min(), believed.mean(), believed.max())]
+        if len(more) <= len(believed):
+            return believed
+        believed = more

@@ -95,3 +95,35 @@ def test_a_donors_inputs_are_those_that_the_other_donors_would_give():
     found = at_donors.loc[0, "kriged_error"]
     assert found == pytest.approx(others.at(history.iloc[:1])["kriged_error"].item(), abs=0.1)
     assert found == pytest.approx(10 * (lat[0] - 30), abs=0.7)
+
+
+def test_a_site_with_two_ids_is_not_its_own_neighbour():
+    random, count = np.random.default_rng(0), 30
+    lat, lon = np.round(30 + 5 * random.random((2, count)), 2)
+    single = pd.DataFrame({"station": np.arange(count), "lat": lat, "lon": lon, "valid": 0})
+    single = single.assign(elevation=0.0, error_size=0.0, mean_error=random.normal(size=count))
+    twins = single.assign(station=single["station"] + count, lat=lat + 0.001)
+    _, expected = Kriging.fit(single, np.full(1, 60.0))
+    _, found = Kriging.fit(pd.concat([single, twins]), np.full(1, 30.0))
+    np.testing.assert_allclose(found, pd.concat([expected, expected]))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_downpour_after_a_dry_season_counts_as_heavy_and_not_as_absurd(sign):
+    rain = np.concatenate([np.zeros(170), np.linspace(0.1, 3, 30)])
+    scaling = Scaling.fit(pd.DataFrame({"predictor rain": sign * rain}), ["predictor rain"])
+    cases = pd.DataFrame({"predictor rain": sign * np.array([3, 80, 9999, -99])})
+    assert scaling.lacking(cases)[:, 0].tolist() == [False, False, True, True]
+    heaviest_seen, downpour = scaling.completed(cases)[:2, 0]
+    assert downpour == heaviest_seen
+
+
+@pytest.mark.parametrize("wrong_unit", [lambda x: x + 273.15, lambda x: 100 * x, lambda x: -1e200])
+def test_a_few_days_in_a_wrong_unit_do_not_spoil_a_predictor_for_later_models(wrong_unit):
+    values = np.linspace(10, 30, 200)
+    spoiled = np.append(values, [wrong_unit(value) for value in values[::20]])
+    clean, found = (
+        Scaling.fit(pd.DataFrame({"predictor t": each}), ["predictor t"])
+        for each in (values, spoiled)
+    )
+    assert (found.usual, found.mean, found.sd) == (clean.usual, clean.mean, clean.sd)
