@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..domain.arrays import Booleans
 from ..domain.errors import InputError
 from ..domain.readings import PREDICTOR_KEY, Readings
 from ..domain.settings.reading import ReadOptions
@@ -69,7 +70,7 @@ class PredictorFile:
             *(100 * len(met) // len(cases), "".join(f" {each}" for each in self.notes[:4])),
         )
         # Other leads are no fault: they were not asked for, or are the hours of a derived day.
-        rows = rows[rows.isin(cases.index.unique("lead_hours"), "lead_hours")]
+        rows = rows[_at_own_leads(rows, cases.index)]
         if len(unused := rows[~rows.isin(cases.index)]) > MANY_ROWS * len(rows):
             cause = _why_unmatched(unused, cases.index)
             self._warn(f"{len(unused):,} of {len(rows):,} rows match no forecast. {cause}")
@@ -100,6 +101,16 @@ class PredictorFile:
 
     def _warn(self, words: str) -> None:
         log.warning("%s: %s", self.name, words)
+
+
+def _at_own_leads(rows: pd.Index, cases: pd.Index) -> Booleans:
+    """Whether each row's lead is one of the cases'. Runs of each hour may have their own."""
+    given, wanted = (
+        pd.MultiIndex.from_arrays([keys["init_time"].dt.hour, keys["lead_hours"]])
+        for keys in (each.to_frame(index=False) for each in (rows, cases))
+    )
+    at_other_hours = ~given.isin(wanted.unique(0), 0) & given.isin(wanted.unique(1), 1)
+    return given.isin(wanted) | at_other_hours
 
 
 def _why_unmatched(rows: pd.Index, cases: pd.Index) -> str:

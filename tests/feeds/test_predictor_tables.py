@@ -173,6 +173,14 @@ def test_a_doubtful_file_gets_one_warning(cases, caplog, change, words):
     assert words in warning
 
 
+def test_the_leads_of_the_days_other_run_are_no_cause_for_doubt(cases, caplog):
+    rows = pd.concat([cases.reset_index(), later(lambda _: 12)(cases.reset_index())])
+    whole = rows.set_index(PREDICTOR_KEY)
+    own = whole.loc[((rows["init_time"].dt.hour == 0) == (rows["lead_hours"] == 30)).to_numpy()]
+    PredictorFile("fields.csv", whole[["value"]], []).review(own, ("learned",), "")
+    assert not [each for each in caplog.records if each.levelno == logging.WARNING]
+
+
 def test_other_leads_and_a_better_model_are_no_cause_for_doubt(cases, caplog):
     def with_more(rows):
         better = rows.assign(hres=(rows["value"] + rows["obs"]) / 2)

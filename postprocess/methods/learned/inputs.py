@@ -38,6 +38,8 @@ OF_THE_RECORD = (
 OF_THE_FIRST_STAGE = ("location", "log_scale", "correction", "over_recent", "over_last", "youth")
 PREDICTOR, GROUP = "predictor ", "group "
 """These stand before the name of a predictor, and of a group of members, in its column."""
+POSITION_DECIMALS = 6
+"""As in the station list that `init` writes, so that a project trains the models of `evaluate`."""
 
 
 def first_stage(arrays: ArchiveArrays, wanted: Booleans) -> Iterator[Forecasts]:
@@ -72,7 +74,7 @@ def inputs_of(arrays: ArchiveArrays, wanted: Booleans) -> pd.DataFrame:
     valid = arrays.starts[run] + HOUR_SECONDS * arrays.leads[lead]
     hour, season = (2 * np.pi * (valid / DAY_SECONDS % days) / days for days in (1, 365.25))
     others = {
-        **dict(zip(POSITION, arrays.positions[station].T, strict=True)),
+        **dict(zip(POSITION, arrays.positions.round(POSITION_DECIMALS)[station].T, strict=True)),
         **{"location": location, "scale": scale, "log_scale": np.log(scale), "cases": cases},
         "correction": location - table["level"],
         "over_recent": location - table["recent_obs"],

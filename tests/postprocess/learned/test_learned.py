@@ -114,6 +114,11 @@ def test_the_order_of_stations_runs_leads_members_and_predictors_changes_nothing
     assert_same(late(shuffled), reference())
 
 
+def test_digits_of_a_position_that_a_project_does_not_keep_change_no_model():
+    archive = archive_of()
+    assert_same(late(archive.assign(position=archive["position"] + 3e-7)), reference())
+
+
 @pytest.mark.drill
 def test_the_number_of_threads_changes_no_model():
     script = f"import runpy; print(*runpy.run_path({__file__!r})['reference']().model.values.flat)"
