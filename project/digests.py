@@ -119,7 +119,7 @@ class _Recipe:
         facts = [
             (settings.leads(variable), settings.match_minutes, settings.of(variable).exchangeable),
             (variable.hours, variable.limits, variable.support, names),
-            (np.__version__, _source_hash()),
+            (np.__version__, source_hash()),
         ]
         return cls(wanted, len(names), hashlib.sha256(repr(facts).encode()).hexdigest()[:16])
 
@@ -185,7 +185,8 @@ def _spans(numbers: Iterable[int], longest: int) -> list[tuple[int, int]]:
 
 
 @cache
-def _source_hash() -> str:
-    """No version trusts the digests of another, whose code might have made them otherwise."""
-    files = [*sorted(Path(postprocess.__file__).parent.glob("*.py")), Path(__file__)]
+def source_hash() -> str:
+    """No version trusts another's digests or models, which its code might have made otherwise."""
+    files = sorted(Path(postprocess.__file__).parent.rglob("*.py"))
+    files += [Path(__file__).with_stem(name) for name in ("digests", "history", "training")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

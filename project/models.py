@@ -3,14 +3,11 @@
 import hashlib
 from collections.abc import Mapping
 from datetime import datetime
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from .. import postprocess
 from ..domain.times import TIME_TYPE, Days
 from ..domain.variables import Variable
 from ..postprocess import trained
@@ -19,6 +16,7 @@ from ..postprocess.method import TRAINED
 from ..store.ensembles import member_names
 from ..store.models import Recipe, current_models, load_models
 from ..store.pending import pending_runs
+from .digests import source_hash
 from .opening import Project
 
 ModelNames = Mapping[tuple[str, datetime], str]
@@ -69,18 +67,10 @@ def recipe_of(connection: Connection, project: Project, variable: Variable) -> R
         (settings.leads(variable), settings.match_minutes),
         (places.index.tolist(), places.to_numpy(float).tolist()),
         (variable.hours, variable.limits, variable.support, member_names(connection, variable)),
-        (np.__version__, _source_hash()),
+        (np.__version__, source_hash()),
     ]
     return Recipe(variable, TRAINED, hashlib.sha256(repr(facts).encode()).hexdigest()[:16])
 
 
 def _cut_offs(runs: list[datetime]) -> list[datetime]:
     return np.unique(trained.cut_offs(np.array(runs, TIME_TYPE))).tolist()
-
-
-@cache
-def _source_hash() -> str:
-    """No version takes another's model for a new forecast, since it might read it otherwise."""
-    files = sorted(Path(postprocess.__file__).parent.rglob("*.py"))
-    files += [Path(__file__).with_stem(name) for name in ("digests", "history", "training")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

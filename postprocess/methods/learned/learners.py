@@ -23,7 +23,9 @@ Numbers = Annotated[
 DECIMALS = 5
 FOLDS = 4
 PENALTIES = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
-UNITS, STEPS, BATCH = 16, 200, 192
+UNITS, BATCH = 16, 192
+STEPS, CASES_FOR_A_STEP = 200, 25
+"""A network takes this many steps, and up to twice as many if it has the cases for them."""
 LEARNING_RATE, WEIGHT_DECAY = 0.015, 1.0
 CAUTION = 3.0
 """A blend counts by half if its gain on days left out is the root of this many standard errors."""
@@ -101,8 +103,9 @@ def network(problem: Problem, random: np.random.Generator) -> Fit:
         units = np.maximum(rows @ hidden, 0).reshape(len(rows), FOLDS, UNITS)
         return units, np.einsum("rfu,fu->rf", units, output)
 
-    descents = _Adam(hidden), _Adam(output)
-    for step, rows in enumerate(random.integers(len(x), size=(STEPS, BATCH)), start=1):
+    steps = min(max(len(x) // CASES_FOR_A_STEP, STEPS), 2 * STEPS)
+    descents = _Adam(hidden, steps), _Adam(output, steps)
+    for step, rows in enumerate(random.integers(len(x), size=(steps, BATCH)), start=1):
         batch = x[rows]
         units, values = forward(batch)
         errors = (values - target[rows, None]) * shares[rows]
@@ -116,15 +119,15 @@ def network(problem: Problem, random: np.random.Generator) -> Fit:
 class _Adam:
     """Moves the parameters in place (Kingma and Ba 2015), at a rate that falls to nothing."""
 
-    def __init__(self, parameters: np.ndarray) -> None:
-        self.parameters = parameters
+    def __init__(self, parameters: np.ndarray, steps: int) -> None:
+        self.parameters, self.steps = parameters, steps
         self.mean, self.square = np.zeros_like(parameters), np.zeros_like(parameters)
 
     def step(self, gradient: np.ndarray, number: int) -> None:
         self.mean += 0.1 * (gradient - self.mean)
         self.square += 0.01 * (gradient**2 - self.square)
         size = np.sqrt(self.square / (1 - 0.99**number)) + 1e-8
-        rate = LEARNING_RATE * (1 - number / STEPS) / (1 - 0.9**number)
+        rate = LEARNING_RATE * (1 - number / self.steps) / (1 - 0.9**number)
         self.parameters -= rate * self.mean / size
 
 

@@ -18,9 +18,9 @@ from ..adaptive import METHOD as ADAPTIVE
 from ..adaptive.model import MODELS
 from ..climate import LOOK_BACK as CLIMATE_LOOK_BACK
 from .inputs import first_stage, inputs_of
-from .model import Model
+from .model import SecondStage
 
-AS_JSON = TypeAdapter(Model)
+AS_JSON = TypeAdapter(SecondStage)
 LABELLED_SHARE = 0.8
 """A forecast with a smaller share from the station's own record says that it has borrowed."""
 
@@ -36,7 +36,9 @@ class Learned:
         return inputs_of(arrays, wanted)
 
     def train(self, history: pd.DataFrame, variable: Variable, random: np.random.Generator) -> str:
-        return AS_JSON.dump_json(Model.fit(history, MODELS[variable.support], random)).decode()
+        return AS_JSON.dump_json(
+            SecondStage.fit(history, MODELS[variable.support], random)
+        ).decode()
 
     def forecast(
         self, arrays: ArchiveArrays, wanted: Booleans, pooling: Pooling
@@ -57,7 +59,7 @@ class Learned:
 
 
 def _predicted(stored: trained.Model | None, cases: pd.DataFrame) -> pd.DataFrame:
-    model = AS_JSON.validate_json(stored.content) if stored else Model()
+    model = AS_JSON.validate_json(stored.content) if stored else SecondStage()
     (location, scale), share = model.predict(cases)
     made = pd.DataFrame({"location": location, "scale": scale, "share": share}, cases.index)
     note = "" if model.own else "untrained" if stored else "no-model"

@@ -83,7 +83,7 @@ class Borrowed:
 
 
 @dataclass(frozen=True)
-class Model:
+class SecondStage:
     """With too little history it has no correction, and with too few stations no `borrowed`."""
 
     importance: dict[str, float] = field(default_factory=dict)
