@@ -16,6 +16,7 @@ from ..project.predictor_feeds import has_predictors
 from ..store.inventory import refresh_statistics
 from ..tasks.calibrate import calibrate_batch
 from ..tasks.fetch import await_run, fetch, fetch_predictors
+from ..tasks.step import retrying
 from .dask_runner import count_workers, fan_out
 from .outcome import Outcome
 from .training import training
@@ -114,10 +115,10 @@ def calibrate_all(
         batches = []
         for variable in variables:
             with outcome.surviving():
-                batches += first_pass(project, variable, days, workers, replace_before)
-        left = second_pass(issue(batches, "Calibrating", borrowing=False), workers)
+                batches += retrying(first_pass, project, variable, days, workers, replace_before)
+        left = retrying(second_pass, issue(batches, "Calibrating", borrowing=False), workers)
         issue(left, "Calibrating stations with little history", borrowing=True)
-    for problem in disagreements(project, days):
+    for problem in retrying(lambda: list(disagreements(project, days))):
         logger.warning("%s %s", problem, problem.remedy)
     if outcome.forecasts:
         logger.info("Issued %s forecasts for %s.", f"{outcome.forecasts:,}", days)

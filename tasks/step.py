@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import threading
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar, copy_context
@@ -69,6 +70,15 @@ def step(run_name: str) -> Callable[[Callable[Parameters, Result]], Task[Paramet
         return as_task(run)
 
     return limited
+
+
+def retrying(work: Callable[..., Result], *arguments: Any) -> Result:
+    """Retries as a task does, for a flow's own queries, which are too small to be tasks."""
+    for seconds in RETRY_SECONDS:
+        with suppress(ServiceError):
+            return work(*arguments)
+        time.sleep(seconds)
+    return work(*arguments)
 
 
 def _allowance(seconds: float, arguments: Mapping[str, Any]) -> float:

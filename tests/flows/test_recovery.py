@@ -7,7 +7,9 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from aftercast.domain.errors import ServiceError
 from aftercast.domain.times import now
+from aftercast.flows import stages
 from aftercast.project.opening import open_project
 from aftercast.tasks.fetch import fetch
 from support import services
@@ -75,6 +77,23 @@ def test_a_run_outlives_a_database_that_dies_in_mid_write(aftercast, project, un
     assert stored_rows(project.folder) == undisturbed
 
 
+def test_a_run_outlives_a_database_that_is_away_between_its_passes(
+    aftercast, project, undisturbed, monkeypatch
+):
+    second_pass, faults = stages.second_pass, [ServiceError("The database is starting up.")]
+
+    def away_once(*arguments):
+        if faults:
+            raise faults.pop()
+        return second_pass(*arguments)
+
+    monkeypatch.setattr(stages, "second_pass", away_once)
+    aftercast("backfill", "--project", project.folder)
+    assert not faults
+    assert stored_rows(project.folder) == undisturbed
+
+
+@pytest.mark.drill
 def test_a_second_run_of_a_day_waits_and_takes_over_when_the_first_is_killed(
     aftercast, project, tmp_path
 ):
