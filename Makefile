@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install postgres demo test check docs wheel drills bench lock
+.PHONY: install postgres bytecode demo test check docs wheel drills bench lock
 
 install: .venv/installed
 
@@ -15,10 +15,14 @@ install: .venv/installed
 postgres: install
 	$(BIN)/python -P -m aftercast.embedded.programs
 
-demo: install
+# Where Python is told to write no bytecode, each server and worker would compile the source anew.
+bytecode: install
+	$(BIN)/python -m compileall -q $(dir $(wildcard */py.typed))
+
+demo: bytecode
 	$(BIN)/aftercast demo
 
-test: postgres
+test: postgres bytecode
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 check: install
@@ -37,7 +41,7 @@ docs: install
 wheel: install
 	.ci/wheel
 
-drills: postgres
+drills: postgres bytecode
 	$(BIN)/pytest -m drill
 
 bench: install

@@ -3,6 +3,9 @@ import tempfile
 
 from hypothesis import settings
 
+# As in the commands. With a test on each core, further threads would only take turns.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 pytest_plugins = ["support.fixtures"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)

@@ -138,6 +138,7 @@ def test_an_import_can_be_undone_in_a_backup_but_not_after_keep_days(
 
 
 @pytest.mark.usefixtures("service")
+@pytest.mark.drill
 def test_after_a_daily_run_on_wrong_data_the_remedies_give_an_undisturbed_store(
     aftercast, tmp_path, monkeypatch, new_database
 ):

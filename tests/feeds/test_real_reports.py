@@ -119,7 +119,15 @@ def test_iem_columns_agree_with_pandas_and_with_our_decoding_of_their_reports(tm
     assert ours(raw, "temperature", "time") == pytest.approx(temperatures)
 
 
-@pytest.mark.parametrize("name", ["307096", "wigos_only", "ecmwf_edition3", "germany_20210516"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "307096",
+        "wigos_only",
+        "ecmwf_edition3",
+        pytest.param("germany_20210516", marks=pytest.mark.drill),
+    ],
+)
 def test_bufr_agrees_with_pdbufr(name):
     path = shared_file(f"data/raw/synop_{name}.bufr")
     reports = decode_bufr(path.read_bytes(), name).reports

@@ -109,6 +109,7 @@ def test_a_failed_batch_fails_the_run_and_the_others_are_kept(
     assert "Issued 62 forecasts" in aftercast("backfill", "--project", project).out
 
 
+@pytest.mark.drill
 def test_a_month_verified_again_takes_in_late_observations(aftercast, table, tmp_path):
     late = table["valid_time"] >= "2024-01-25"
     early = saved(table.assign(obs=table["obs"].mask(late)), tmp_path / "early.csv")

@@ -49,6 +49,7 @@ def statuses(office):
     return " ".join(query(office.aftercast, office.folder, sql)["status"])
 
 
+@pytest.mark.drill
 def test_two_stations_of_ten_are_a_problem_that_alerts_once_at_each_end(office, events):
     two = only(station=["S00001", "S00002"])
     office.live(two)
@@ -64,6 +65,7 @@ def test_two_stations_of_ten_are_a_problem_that_alerts_once_at_each_end(office, 
     assert events() == [("resolved", "missing-cases")]
 
 
+@pytest.mark.drill
 def test_half_the_members_are_labelled_until_the_forecast_is_made_again(office, events):
     office.live(without_members(*MEMBERS[4:]))
     assert "members=4/8" in statuses(office)
@@ -74,6 +76,7 @@ def test_half_the_members_are_labelled_until_the_forecast_is_made_again(office, 
     assert events() == [("unhealthy", "few-members"), ("resolved", "few-members")]
 
 
+@pytest.mark.drill
 def test_one_member_may_fail_for_a_day_but_not_for_three_unless_that_is_stated(office):
     office.deliver(without_members("ysu"))
     office.live(without_members("ysu"))
@@ -90,6 +93,7 @@ def test_a_renamed_member_is_named_with_the_command_that_keeps_its_history(offic
     assert "`aftercast rename member ysu ysu_new --variable wind_speed`" in problem["remedy"]
 
 
+@pytest.mark.drill
 def test_reports_that_stop_at_one_hour_or_one_station_are_missed(office):
     office.deliver(reports=without_hour(12))
     office.live(reports=without_hour(12))
@@ -107,6 +111,7 @@ def test_a_forecast_with_nothing_to_learn_from_is_not_called_calibrated(office):
     assert "gave the raw ensemble" in office.health("uncalibrated")["problems"][0]
 
 
+@pytest.mark.drill
 def test_a_refused_file_and_its_failed_run_alert_once_and_end_when_mended(office, events):
     bad = office.drop("observations", office.reports_of().assign(value="?!"), "bad")
     events.hook.fail(500, times=2)
@@ -135,6 +140,7 @@ def test_a_run_that_was_killed_is_a_problem_but_one_under_way_is_not(office):
     assert "was cut short" in office.health("run-failed")["problems"][0]
 
 
+@pytest.mark.drill
 def test_a_strangers_rows_are_skipped_and_read_once_it_is_listed(office):
     said = office.live(with_stranger, with_stranger).err
     assert "skipped 1 of 21 rows, whose stations are not in the station list: 'X1'" in said

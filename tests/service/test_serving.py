@@ -172,6 +172,7 @@ def test_a_command_uses_the_running_servers_and_its_failure_reads_plainly(sessio
     assert "Traceback" not in text
 
 
+@pytest.mark.drill
 def test_ctrl_c_stops_everything_though_a_run_is_under_way_and_no_secret_is_left(session):
     project = session.project
     drop_in(project, Days(DAYS.last + timedelta(days=1), DAYS.last + timedelta(days=2)))
