@@ -13,10 +13,10 @@ from ..reports.files import write_csv
 from ..store.inventory import span
 from ..store.schema import prepare
 from .choices import with_period_end
-from .create import NEW_PROJECT_METHODS, new_settings, write_project
+from .create import new_settings, write_project
 from .opening import database_of
 
-DEMO_DAYS = Days(date(2023, 12, 1), date(2024, 3, 31))
+DEMO_DAYS = Days(date(2024, 2, 1), date(2024, 3, 31))
 
 
 def write_demo(folder: Path) -> None:
@@ -25,11 +25,11 @@ def write_demo(folder: Path) -> None:
         return
     _check_unused(folder)
     stations = demo_stations()
-    # One variable compares all the methods. One method for each other keeps the demo short.
+    # One variable compares methods. More of them would only add to the time of the first compile.
     compared, *others = USUAL_VARIABLES
     brief = VariableSettings(methods=("adaptive",))
     variables = {
-        compared: VariableSettings(methods=NEW_PROJECT_METHODS),
+        compared: VariableSettings(methods=("emos", "adaptive", "learned")),
         **dict.fromkeys(others, brief),
     }
     for variable in (each for each in VARIABLES.values() if each.is_extreme):
