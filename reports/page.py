@@ -173,8 +173,8 @@ def _escaped(words: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|~&#])", r"\\\1", " ".join(words.split()))
 
 
-@cache
-def _templates() -> jinja2.Environment:
+def new_environment() -> jinja2.Environment:
+    """An autoescaping environment over every folder of templates and assets."""
     here = Path(__file__).parent
     folders = [*here.glob("**/templates"), *here.glob("**/assets")]
     environment = jinja2.Environment(
@@ -187,3 +187,6 @@ def _templates() -> jinja2.Environment:
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
+
+
+_templates = cache(new_environment)
