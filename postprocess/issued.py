@@ -1,6 +1,6 @@
 """The calibrated forecasts and their archive, from which scores, pages and exports are made."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -11,6 +11,13 @@ import xarray as xr
 from ..domain.events import Event
 from ..domain.variables import Variable
 from .archive import CASE
+
+PREFERRED_METHODS = ("learned", "adaptive")
+
+
+def leading_first(methods: Iterable[str]) -> list[str]:
+    """The order in which methods lead the bulletin and the API. Others keep their own order."""
+    return sorted(methods, key=lambda name: [name != each for each in PREFERRED_METHODS])
 
 
 class IssuedSource(Protocol):

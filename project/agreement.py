@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
+from ..domain.problems import Problem
 from ..domain.settings import Settings
 from ..domain.times import Days
 from ..domain.variables import Variable
@@ -21,7 +22,6 @@ from ..postprocess.archive import CASE
 from ..reports.wording import counted
 from ..store.agreement import issued_before_bounds, list_forecasts
 from .opening import Project
-from .problems import Problem
 
 # Each may have 24 hourly bounds, and each of those a mixture of 51 members.
 CASES_AT_ONCE = 500

@@ -11,8 +11,8 @@ from typing import Literal
 
 import httpx
 
+from ..domain.problems import Problem
 from .failures import failed_runs
-from .problems import Problem
 from .state import editing_record, read_record
 
 logger = logging.getLogger(__name__)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..domain.leads import period_leads
+from ..domain.problems import Code, Problem
 from ..domain.times import DAY, Days
 from ..domain.variables import Variable
 from ..postprocess.archive import in_natural_order
@@ -20,7 +21,6 @@ from ..store import coverage
 from ..store.coverage import SLOT
 from ..store.ensembles import load_ensembles
 from .opening import Project
-from .problems import Code, Problem
 from .sampling import mixed_sampling
 
 # A member or a lead is usual if at least half of the days with a run in this time had it.

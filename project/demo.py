@@ -6,6 +6,7 @@ from pathlib import Path
 from ..domain.errors import InputError
 from ..domain.settings import VariableSettings
 from ..domain.settings.file import SETTINGS_FILE, STATE, read_settings
+from ..domain.settings.pages import Pages
 from ..domain.times import Days
 from ..domain.variables import USUAL_VARIABLES, VARIABLES
 from ..feeds.simulation import demo_stations, simulate, simulate_predictors
@@ -47,7 +48,8 @@ def write_demo(folder: Path) -> None:
     leads = settings.leads_to_fetch(compared)
     predictors = simulate_predictors(compared, stations, DEMO_DAYS, leads=leads).reset_index()
     write_csv(predictors, folder / "inbox" / compared.name / "predictors" / "simulated.csv")
-    demo = settings.model_copy(update={"name": "Aftercast demo", "simulated": True})
+    pages = Pages(time_zone="Asia/Tehran", languages=("en", "fa"))
+    demo = settings.model_copy(update={"name": "Aftercast demo", "simulated": True, "pages": pages})
     write_project(folder, demo, stations)
 
 

@@ -7,12 +7,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..domain.errors import AftercastError
+from ..domain.problems import Problem
 from ..domain.settings import Settings
 from ..domain.settings.file import read_settings
 from ..feeds.naming import some
 from ..feeds.zips import stat_of
 from .opening import shared_project
-from .problems import Problem
 from .state import editing_record, locked, read_record
 
 COMMANDS = {"daily": "run", "backfill": "backfill", "monthly": "report"}

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+from ..domain.problems import Code, Problem
 from ..domain.times import DAY, Days, now
 from ..domain.variables import Variable
 from ..postprocess.agreement import without_bounded
@@ -25,7 +26,6 @@ from .mismatches import stored_mismatches
 from .months import months_due
 from .opening import Project
 from .predictor_health import judge_predictors
-from .problems import Code, Problem
 from .state import editing_record
 
 OBSERVATION_AGE = timedelta(hours=30)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from ..domain.problems import Problem
 from ..domain.settings.file import SETTINGS_FILE
 from ..domain.times import DAY
 from ..domain.variables import Variable
@@ -12,7 +13,6 @@ from ..reports.wording import listed
 from ..store import inventory
 from ..store.predictors import load_predictors_of, stations_with_predictors
 from .opening import Project
-from .problems import Problem
 
 MOST_STATIONS = 20
 # A predictor is missed for this long, so one that has gone for good ends its own problem.

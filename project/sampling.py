@@ -4,13 +4,13 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
+from ..domain.problems import Problem
 from ..domain.times import DAY
 from ..domain.variables import Variable
 from ..feeds.grids.members import at_nearest_cell
 from ..store.ensembles import member_names
 from ..store.sampling import last_run_with, last_runs_by_kind
 from .opening import Project
-from .problems import Problem
 
 # What is mixed, and the last run of each of the two kinds.
 Mixture = tuple[str, list[datetime]]

@@ -7,10 +7,12 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..errors import choice_from
 from ..events import Event
+from ..hazards import Hazard
 from ..leads import LONGEST_LEAD, parse_leads, period_leads
 from ..times import DAY, Days
 from ..variables import PREDICTORS, VARIABLES, Variable
 from .correction import ReanalysisSettings, SeasonalSettings
+from .pages import Pages, WarningSettings
 from .section import OneOrMore, Section, VariableName
 from .sources import ForecastSource, ObservationSource
 from .training import DEFAULT_METHODS, Training
@@ -39,6 +41,8 @@ class VariableSettings(Training):
     """The same as `gauge_hour`, which is set to it."""
     predictors: Annotated[tuple[Annotated[str, Field(min_length=1)], ...], OneOrMore] = ()
     """Other model fields to take from the variable's forecast feeds, for `learned`."""
+    warnings: Annotated[tuple[WarningSettings, ...], OneOrMore] | None = None
+    """What the bulletin warns of, in place of the variable's defaults. `[]` means nothing."""
 
     @model_validator(mode="before")
     @classmethod
@@ -156,6 +160,7 @@ class Settings(Section):
     services: Services = Field(default_factory=Services)
     run_hours: Annotated[tuple[Hour, ...], Field(min_length=1)] | None = None
     """The hours of each day's runs. Without it, a run of any hour counts as the day's."""
+    pages: Pages = Field(default_factory=Pages)
 
     @model_validator(mode="before")
     @classmethod
@@ -198,6 +203,21 @@ class Settings(Section):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _warn_of_what_can_be(self) -> Self:
+        for variable in self.daily_variables:
+            low, high = variable.limits
+            for hazard in (each.hazard for each in self.of(variable).warnings or ()):
+                warning = f"The {variable.name} warning {hazard.name!r}"
+                if hazard.days and not variable.is_total:
+                    raise ValueError(f"{warning} has days, but only totals add up. Remove days")
+                if not low <= hazard.event.threshold <= high * max(hazard.days, 1):
+                    raise ValueError(
+                        f"{warning} is for {hazard.event.threshold:g}, which is outside {low:g} to"
+                        f" {high:g}. Give the threshold in {variable.unit}"
+                    )
+        return self
+
     @property
     def daily_variables(self) -> list[Variable]:
         return [VARIABLES[name] for name in self.variables]
@@ -206,7 +226,20 @@ class Settings(Section):
         return self.variables[variable.name]
 
     def events(self, variable: Variable) -> tuple[Event, ...]:
-        return tuple(map(Event.parse, self.of(variable).thresholds or variable.events))
+        """The thresholds, then those of the warnings that the settings name."""
+        own = self.of(variable)
+        warned = [each.threshold for each in own.warnings or () if not each.days]
+        return tuple(
+            dict.fromkeys(map(Event.parse, [*(own.thresholds or variable.events), *warned]))
+        )
+
+    def hazards(self, variable: Variable) -> tuple[Hazard, ...]:
+        """What the bulletin warns of. By default, frost and heat are left to a day's extremes."""
+        if (given := self.of(variable).warnings) is not None:
+            return tuple(dict.fromkeys(each.hazard for each in given))
+        extremes = [each for each in self.daily_variables if each.finer == variable]
+        taken = {hazard.name for each in extremes for hazard in self.hazards(each)}
+        return tuple(hazard for hazard in variable.hazards if hazard.name not in taken)
 
     def leads(self, variable: Variable) -> tuple[int, ...] | None:
         """The leads to calibrate, of all the day's runs together; None means all."""

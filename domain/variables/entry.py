@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from ..hazards import Hazard
+
 Statistic = Literal["instant", "sum", "maximum", "minimum"]
 Support = Literal["real", "non_negative", "mass_at_zero"]
 
@@ -144,6 +146,7 @@ class Variable:
         not_above: The variables whose forecasts it must not exceed, where they share a moment.
         not_below: Those that it must not fall under. A variable has bounds on one side only.
         predictors: The names of the fields that `init` suggests as its predictors.
+        hazards: What the bulletin warns of by default.
     """
 
     name: str
@@ -170,6 +173,7 @@ class Variable:
     not_above: "tuple[Variable, ...]" = ()
     not_below: "tuple[Variable, ...]" = ()
     predictors: tuple[str, ...] = ()
+    hazards: tuple[Hazard, ...] = ()
 
     def __post_init__(self) -> None:
         if (self.statistic == "instant") != (self.hours == 0) or 24 % (self.hours or 24):

@@ -1,5 +1,7 @@
 """The precipitation of a gauge day."""
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Checks, Names, Quantity, Stuck, Unit, Variable
 
 PRECIPITATION = Variable(
@@ -55,6 +57,11 @@ PRECIPITATION = Variable(
     window=87,
     windows="30:120:10",
     events=(">=0.1", ">=2.5", ">=5", ">=10", ">=15", ">=25"),
+    hazards=(
+        Hazard("Heavy rain", Event(25), "moderate"),
+        Hazard("Very heavy rain", Event(50), "severe"),
+        Hazard("Prolonged rain", Event(50), "moderate", days=3),
+    ),
     storminess=0.85,
     predictors=("column_water", "wind_u", "wind_v", "sea_level_pressure"),
 )

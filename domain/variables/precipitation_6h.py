@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Names
 from .precipitation import PRECIPITATION
 
@@ -15,4 +17,5 @@ PRECIPITATION_6H = replace(
     names=Names(words=PRECIPITATION.names.words),
     checks=replace(PRECIPITATION.checks, error=0.6, gross=150.0),
     events=(">=0.1", ">=1", ">=5", ">=10", ">=20"),
+    hazards=(Hazard("Downpour", Event(20), "moderate"),),
 )

@@ -1,5 +1,7 @@
 """The air's temperature at 2 m."""
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Checks, Names, Quantity, Spike, Stuck, Unit, Variable
 
 TEMPERATURE = Variable(
@@ -44,6 +46,12 @@ TEMPERATURE = Variable(
     ),
     window=50,
     events=("<=0", ">=30", ">=40"),
+    hazards=(
+        Hazard("Frost", Event(0, above=False), "minor"),
+        Hazard("Hard frost", Event(-10, above=False), "moderate"),
+        Hazard("Heat", Event(40), "moderate"),
+        Hazard("Extreme heat", Event(45), "severe"),
+    ),
     colours="YlOrRd",  # Nobody reads dark blue as warm.
     lapses=True,
     storminess=-0.45,

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Names, Quantity
 from .temperature import TEMPERATURE
 
@@ -42,5 +44,9 @@ TEMPERATURE_MAX = replace(
         ),
     ),
     events=("<=0", ">=35", ">=40"),
+    hazards=(
+        Hazard("Heat", Event(40), "moderate"),
+        Hazard("Extreme heat", Event(45), "severe"),
+    ),
     predictors=("cloud_cover", "wind_u", "wind_v"),
 )

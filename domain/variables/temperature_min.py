@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Names, Quantity
 from .temperature import TEMPERATURE
 from .temperature_max import TEMPERATURE_MAX
@@ -44,6 +46,10 @@ TEMPERATURE_MIN = replace(
         ),
     ),
     events=("<=-10", "<=0", ">=25"),
+    hazards=(
+        Hazard("Frost", Event(0, above=False), "minor"),
+        Hazard("Hard frost", Event(-10, above=False), "moderate"),
+    ),
     storminess=0.1,
     predictors=("cloud_cover", "wind_u", "wind_v"),
 )

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Checks, Names, Quantity, Spike
 from .wind_speed import WIND_SPEED
 
@@ -45,5 +47,10 @@ WIND_GUST = replace(
     ),
     checks=Checks(spike=Spike(jump=30, growth=1, margin=25), error=0.8, gross=25.0),
     events=(">=15", ">=20", ">=25"),
+    hazards=(
+        Hazard("Strong gusts", Event(20), "moderate"),
+        Hazard("Damaging gusts", Event(25), "severe"),
+        Hazard("Destructive gusts", Event(33), "extreme"),
+    ),
     predictors=("wind_u", "wind_v", "sea_level_pressure"),
 )

@@ -1,5 +1,7 @@
 """The mean wind at 10 m."""
 
+from ..events import Event
+from ..hazards import Hazard
 from .entry import Checks, Names, Quantity, Spike, Unit, Variable
 
 U = Quantity(
@@ -65,6 +67,12 @@ WIND_SPEED = Variable(
     checks=Checks(spike=Spike(jump=18, growth=1, margin=15), error=0.6, gross=15.0),
     window=30,
     events=("<=3", ">=5", ">=10", ">=15"),
+    # Beaufort forces 6, 8 and 10
+    hazards=(
+        Hazard("Strong wind", Event(10.8), "minor"),
+        Hazard("Gale", Event(17.2), "severe"),
+        Hazard("Storm", Event(24.5), "extreme"),
+    ),
     storminess=0.55,
     decimals=0,
     predictors=("wind_u", "wind_v", "sea_level_pressure"),

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from aftercast.domain.errors import InputError
+from aftercast.domain.problems import Problem
 from aftercast.domain.times import DAY, Days
 from aftercast.project.alerts import tell_of_changes
 from aftercast.project.failures import failed_runs, recorded_run
-from aftercast.project.problems import Problem
 from aftercast.project.state import editing_record
 from support.office import Office
 from support.operating import Webhook

@@ -1,4 +1,4 @@
-"""What `status` and the webhook can say is wrong."""
+"""What `status`, the pages and the webhook can say is wrong."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
