@@ -3,24 +3,25 @@
 import base64
 import hmac
 import html
-import re
 import threading
 from collections.abc import Awaitable, Callable, Generator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import HTMLResponse, RedirectResponse
 
 from ..embedded.address import Address, listen, port_taken
 from ..embedded.guard import ClosingWhenIdle, guarded
 
-PAGE_NAME = re.compile(r"[a-z][\w-]*\.html", re.ASCII)
-INDEX = """<!doctype html><html lang="en"><meta charset="utf-8">
+INDEX = "index.html"
+NO_PAGE_YET = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">
 <title>{title}</title><body style="font: 1rem/1.6 system-ui; max-width: 40rem; margin: 2rem auto">
-<h1 dir="auto">{title}</h1>{lists}</body></html>"""
+<main><h1 dir="auto">{title}</h1><p>No page yet. A run writes one.</p></main></body></html>"""
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="Aftercast", charset="UTF-8"'}
 
 
@@ -28,6 +29,7 @@ def site(folder: Path, *, title: str, password: str | None) -> FastAPI:
     """Makes the app. Any password, with any user name, guards every route, even one added later."""
     # FastAPI's own pages of documentation would load their scripts from other sites.
     app = FastAPI(openapi_url=None, docs_url=None, redoc_url=None, redirect_slashes=False)
+    app.add_middleware(GZipMiddleware, compresslevel=5)
 
     @app.middleware("http")
     async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -37,15 +39,16 @@ def site(folder: Path, *, title: str, password: str | None) -> FastAPI:
         response.headers["Cache-Control"] = "no-cache"  # Late reports change a page.
         return response
 
-    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
-    def index() -> Response:
-        return HTMLResponse(_index(folder, title))
-
     @app.api_route("/{name:path}", methods=["GET", "HEAD"], include_in_schema=False)
     def page(name: str) -> Response:
-        if name not in _pages(folder):
-            return HTMLResponse("There is no such page.", 404)
-        return HTMLResponse((folder / name).read_bytes())
+        *folders, last = name.split("/")
+        if (content := _read(folder, [*folders, last or INDEX])) is not None:
+            return HTMLResponse(content)
+        if not name:
+            return HTMLResponse(NO_PAGE_YET.format(title=html.escape(title)))
+        if _read(folder, [*folders, last, INDEX]) is not None:
+            return RedirectResponse(f"./{quote(last)}/")  # The page's links are relative.
+        return HTMLResponse("There is no such page.", 404)
 
     return app
 
@@ -76,19 +79,15 @@ def page_server(folder: Path, address: Address, *, title: str) -> Generator[None
         listener.close()
 
 
-def _pages(folder: Path) -> list[str]:
-    """Lists the pages, newest first. Symbolic links are left out: they could lead anywhere."""
-    files = (path for path in folder.glob("*.html") if path.is_file() and not path.is_symlink())
-    return sorted((path.name for path in files if PAGE_NAME.fullmatch(path.name)), reverse=True)
-
-
-def _index(folder: Path, title: str) -> str:
-    links: dict[str, list[str]] = {}
-    for name in _pages(folder):
-        kind, _, which = name.removesuffix(".html").partition("-")
-        links.setdefault(kind, []).append(f'<li><a href="{name}">{which or kind}</a></li>')
-    lists = [f"<h2>{kind.title()}</h2><ul>{''.join(items)}</ul>" for kind, items in links.items()]
-    return INDEX.format(title=html.escape(title), lists="".join(lists) or "<p>No page yet.</p>")
+def _read(folder: Path, parts: list[str]) -> bytes | None:
+    """Gives a page, unless it is hidden or behind a symbolic link, which could lead anywhere."""
+    if not all(parts) or any(part.startswith(".") for part in parts):
+        return None
+    with suppress(OSError, RuntimeError, ValueError):  # Too long, a loop of links, or a NUL.
+        path = folder.resolve().joinpath(*parts)
+        if path.suffix == ".html" and path.resolve() == path and path.is_file():
+            return path.read_bytes()
+    return None
 
 
 def _admitted(authorization: str, password: str | None) -> bool:

@@ -20,6 +20,8 @@ def folder(tmp_path):
     for private in (tmp_path / "own.html", pages / "notes.txt", pages / ".7.report-2024-02.html"):
         private.write_text("private")
     (pages / "link.html").symlink_to(tmp_path / "own.html")
+    (pages / "up").symlink_to(tmp_path)
+    (pages / "loop.html").symlink_to("loop.html")
     return pages
 
 
@@ -27,19 +29,33 @@ def get(address, path="/", **options):
     return httpx.get(f"http://{address}{path}", verify=False, trust_env=False, **options)
 
 
-def test_the_index_lists_the_newest_page_first_and_keeps_the_title_as_text(folder):
+def test_until_there_is_a_front_page_the_root_says_so_and_keeps_the_title_as_text(folder):
     address = vacant(Address())
     with page_server(folder, address, title="<b>ایران</b>"):
         index = get(address).text
         assert get(address, "/report-2024-01.html").text == "<p>report-2024-01.html</p>"
-    assert index.index("2024-01-03") < index.index("2024-01-02")
+    assert "No page yet" in index
     assert "&lt;b&gt;ایران" in index
-    assert index.count("<a ") == 3
+
+
+def test_each_language_has_its_front_page_and_stations_and_they_are_compressed(folder):
+    address = vacant(Address())
+    names = {"": "index.html", "fa/": "fa/index.html", "fa": "fa/index.html"}
+    names |= {name: name for name in ("stations/OIII.html", "fa/stations/تهران 1.html")}
+    with page_server(folder, address, title=""):
+        for path, name in names.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(name * 100)
+            page = get(address, f"/{path}", follow_redirects=True)
+            assert (page.text, page.headers["Content-Encoding"]) == (name * 100, "gzip")
+        assert get(address, "/fa", follow_redirects=True).url.path == "/fa/"
+        assert get(address, "/stations/").status_code == 404
 
 
 def test_nothing_but_the_pages_is_given_out(folder):
     address = vacant(Address())
     others = ["../own.html", "%2e%2e/own.html", "link.html", "notes.txt", ".7.report-2024-02.html"]
+    others += ["up/own.html", "up/", "loop.html", "a%00.html", f"{'a' * 5000}.html"]
     with page_server(folder, address, title=""):
         for path in [*others, str(folder.parent / "own.html"), "docs", "redoc", "openapi.json"]:
             with closing(HTTPConnection(str(address))) as call:
