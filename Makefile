@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install postgres bytecode demo test check docs wheel drills bench lock
+.PHONY: install postgres bytecode demo test check docs wheel drills bench messages lock
 
 install: .venv/installed
 
@@ -47,6 +47,10 @@ drills: postgres bytecode
 bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench
 	$(BIN)/python -m benchmarks
+
+# Brings the pages' words into the template, and into each language's catalogue.
+messages: install
+	$(BIN)/python -m aftercast.reports.messages
 
 # The lock holds versions and hashes but no address, so that it works behind any mirror.
 lock:

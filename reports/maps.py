@@ -21,7 +21,8 @@ CREDIT = "Coasts and borders are from Natural Earth, and imply no position on an
 NO_COORDINATES = "There is no map, because the station list gives no latitudes and longitudes."
 SEA, LAND, BORDER = "#e9f0f5", "#fbfaf7", "#9aa5b1"
 WIDTH, HEIGHT = 3.2, 2.7
-SMALLEST_VIEW = 4.0
+# Degrees of latitude. A network fills the map, but a few stations are shown in their region.
+SMALLEST_VIEW, REGION = 0.1, 4.0
 MOST_NAMED = 3
 # Beyond these numbers of stations and of coastal points, pixels take less room than shapes.
 MOST_AS_SHAPES, MOST_POINTS = 300, 4000
@@ -93,7 +94,8 @@ def _view(lon: Floats, lat: Floats) -> Bbox:
     """A box round the stations, in which shapes are true at the middle latitude."""
     x, y = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
     stretch = WIDTH / HEIGHT / max(np.cos(np.radians(y)), 0.2)
-    height = max(1.25 * np.ptp(lat), 1.25 * np.ptp(lon) / stretch, SMALLEST_VIEW)
+    least = SMALLEST_VIEW if len(set(zip(lon, lat, strict=True))) > MOST_NAMED else REGION
+    height = max(1.25 * np.ptp(lat), 1.25 * np.ptp(lon) / stretch, least)
     return Bbox.from_bounds(x - height * stretch / 2, y - height / 2, height * stretch, height)
 
 
