@@ -1,0 +1,1 @@
+"""The page of each station: its warnings, its meteogram and its numbers."""
