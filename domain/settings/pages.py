@@ -56,7 +56,7 @@ class Pages(Section):
     @classmethod
     def _are_codes(cls, codes: tuple[str, ...]) -> tuple[str, ...]:
         for code in codes:
-            language, *variants = code.split("_")
+            language, *variants = code.replace("-", "_").split("_")
             plain = code.isascii() and language.islower() and all(map(str.isalnum, variants))
             if not (plain and language.isalpha() and len(language) in (2, 3)):
                 raise ValueError(f'{code!r} is not the code of a language, such as "en" or "fa"')

@@ -42,6 +42,7 @@ DEW_POINT = replace(
         Stuck(12, 36), Stuck(24, 96), Spike(jump=18, growth=2, margin=16), error=2.5, gross=20.0
     ),
     events=("<=0", ">=20", ">=25"),
+    hazards=(),
     colours=None,
     lapses=False,
     not_above=(TEMPERATURE,),

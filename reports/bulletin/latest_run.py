@@ -1,9 +1,11 @@
-"""One variable's latest run, reduced to what the bulletin shows for each station."""
+"""One variable's run, reduced to what the bulletin and the station pages show."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,38 +13,39 @@ import xarray as xr
 
 from ...domain.arrays import Floats
 from ...domain.events import Event
-from ...postprocess import cdf, probability, quantile
-from ...postprocess.issued import IssuedSource
+from ...domain.hazards import Hazard
+from ...domain.variables import Variable
+from ...postprocess import probability, quantile
+from ...postprocess.issued import IssuedSource, leading_first
+from ...postprocess.joint_chances import chance_of_total
 from ...postprocess.portions import portions
-from ..wording import event_name
+from ..caveats import GRAVEST_FIRST, caveats
 
-PREFERRED_METHODS = ("learned", "adaptive")
 FAN = (0.1, 0.25, 0.5, 0.75, 0.9)
-DENSITY_RANGE, DENSITY_BINS, MOST_DENSITIES = (0.005, 0.995), 40, 4
-MOST_MEMBER_VALUES = 100_000
-HOUR = pd.Timedelta(hours=1)
+RECENT_DAYS = 28
+PREVIOUS_WITHIN = timedelta(days=3)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LatestRun:
     """`forecast` and `members` are by station and lead, for the stations that have a forecast.
 
-    Where there are many of both, only some of the members are kept, so that the page stays light.
+    `issued` also holds the earlier runs, from which come `previous` and `recent`.
     """
 
     issued: IssuedSource
     method: str
-    run: pd.Timestamp
+    run: datetime
     forecast: xr.Dataset
     members: xr.DataArray
+    _hazard_chances: dict[Hazard, Floats] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, issued: IssuedSource) -> Self | None:
-        """The latest run of a preferred method, or else of the first; None if there is none."""
+    def of(cls, issued: IssuedSource, runs: Sequence[datetime] | None = None) -> Self | None:
+        """The last of those runs that has a forecast, by its leading method; None if none has."""
         layout = issued.layout
-        names = layout.indexes["method"]
-        methods = sorted(names, key=lambda name: [name != each for each in PREFERRED_METHODS])
-        for run, method in product(layout.indexes["init_time"].sort_values()[::-1], methods):
+        latest_first = sorted(layout.indexes["init_time"] if runs is None else runs, reverse=True)
+        for run, method in product(latest_first, leading_first(layout.indexes["method"])):
             whole = _read(issued, layout.sel({"init_time": [run], "method": [method]}))
             if (has := whole["family"] != "").any():
                 kept = whole.isel(
@@ -53,135 +56,105 @@ class LatestRun:
         return None
 
     @property
+    def variable(self) -> Variable:
+        return self.issued.variable
+
+    @cached_property
     def stations(self) -> pd.Index:
         return self.forecast.indexes["station"]
 
-    @property
+    @cached_property
     def leads(self) -> list[int]:
         return self.forecast.indexes["lead_hours"].tolist()
 
-    @property
-    def valid_times(self) -> list[str]:
-        times = [self.run + lead * HOUR for lead in self.leads]
-        return [f"{time:%a} {time.day} {time:%b, %H:%M}" for time in times]
-
-    @property
-    def watched(self) -> list[Event]:
-        """The events that rank the stations. Light wind is no hazard, though frost is."""
-        signed = not self.issued.variable.is_bounded
-        return [event for event in self.chances if event.above or signed] or list(self.chances)
+    @cached_property
+    def valid_times(self) -> list[datetime]:
+        return [self.run + timedelta(hours=lead) for lead in self.leads]
 
     @cached_property
     def fan(self) -> Floats:
-        """Quantiles by station, lead and level."""
+        """Quantiles by station, lead and level of `FAN`."""
         return quantile(self.forecast, FAN).transpose("station", "lead_hours", ...).to_numpy()
 
     @cached_property
     def chances(self) -> dict[Event, Floats]:
-        """Whole per cents by station and lead; 0 stands for under 1, and 100 for over 99."""
-        return {
-            event: _whole(
-                100 * probability(self.forecast, event).transpose("station", ...).to_numpy()
-            )
-            for event in self.issued.events
-        }
+        """Each threshold's chance in per cent, by station and lead."""
+        return {event: self._chance(event) for event in self.issued.events}
 
-    def highest(self, event: Event) -> pd.Series:
-        """Each station's highest chance at any lead."""
-        return pd.Series(np.nanmax(self.chances[event], axis=1), self.stations)
+    def chance_of(self, hazard: Hazard) -> Floats:
+        """Per cent by station and lead. A total over days stands at the lead that ends them."""
+        if hazard not in self._hazard_chances:
+            chances = self._total(hazard) if hazard.days else self._chance(hazard.event)
+            self._hazard_chances[hazard] = chances
+        return self._hazard_chances[hazard]
 
     @cached_property
-    def order(self) -> list[int]:
-        """The stations most likely to pass a threshold first; the rarer thresholds settle ties."""
-        if not self.watched:
-            return list(range(len(self.stations)))
-        chances = np.array([self.highest(event) for event in self.watched])
-        return np.lexsort((-chances.sum(axis=0), -chances.max(axis=0))).tolist()
+    def caveats(self) -> np.ndarray:
+        """The `caveat` of each station and lead, or ""."""
+        return caveats(self.forecast["status"]).to_numpy()
+
+    @cached_property
+    def gravest_caveats(self) -> np.ndarray:
+        """Each station's gravest caveat at any lead, or ""."""
+        found = [(self.caveats == kind).any(axis=1) for kind in GRAVEST_FIRST]
+        return np.select(found, GRAVEST_FIRST, "")
+
+    @cached_property
+    def previous(self) -> "LatestRun | None":
+        """The latest earlier run that forecast some of the same times."""
+        times = set(self.valid_times)
+        leads = [timedelta(hours=lead) for lead in self.issued.layout.indexes["lead_hours"]]
+        runs = [
+            run
+            for run in self.issued.layout.indexes["init_time"]
+            if self.run - PREVIOUS_WITHIN <= run < self.run
+            and any(run + lead in times for lead in leads)
+        ]
+        return LatestRun.of(self.issued, runs)
 
     @property
-    def peak(self) -> int:
-        """The place among the leads of the one at which most thresholds are likely to be passed."""
-        expected = np.zeros(len(self.leads))
-        for event in self.watched:
-            expected += np.nansum(self.chances[event], axis=0)
-        return int(expected.argmax())
+    def recent_lead(self) -> int:
+        """The lead that `recent` judges: the nearest to a day and a half ahead."""
+        return min(self.leads, key=lambda lead: abs(lead - 35))
 
-    def event_name(self, event: Event) -> str:
-        return event_name(event, self.issued.variable.unit)
+    @cached_property
+    def recent(self) -> pd.DataFrame:
+        """How each station verified at `recent_lead`, in the `RECENT_DAYS` before this run.
 
-    def charts(self, observations: pd.DataFrame | None) -> dict[str, Any]:
-        """What bulletin.js draws from, with the stations in `order`."""
-        step = -(-len(self.leads) // MOST_DENSITIES)
-        span, density, at_zero = self._densities(step)
-        chances = np.reshape(list(self.chances.values()), (-1, *self.fan.shape[:2]))
-        by_station = {
-            "fan": _plain(self.fan, 1),
-            "members": _plain(self.members.to_numpy().swapaxes(1, 2), 1),
-            "chances": _plain(chances.transpose(1, 2, 0), 0),
-            "span": _plain(span, 3),
-            "density": _plain(density, 0),
-            "atZero": _plain(_whole(at_zero), 0),
-            "status": self.forecast["status"].to_numpy().tolist(),
-            "observed": self._recent(observations),
-        }
-        variable = self.issued.variable
-        return {
-            "unit": variable.unit,
-            "isTotal": variable.is_total,
-            "fromZero": variable.is_bounded,
-            "period": f"{variable.hours} h to" if variable.hours else "",
-            "memberCounts": [self.members.sizes["member"], self.issued.layout.sizes["member"]],
-            "run": self.run.isoformat() + "Z",
-            "leads": self.leads,
-            "times": self.valid_times,
-            "densityStep": step,
-            "events": [[self.event_name(event), event.threshold] for event in self.chances],
-            "stations": [{key: rows[at] for key, rows in by_station.items()} for at in self.order],
-        }
-
-    def _densities(self, step: int) -> tuple[Floats, Floats, Floats]:
-        """Each station's range, the density there (its peak is 100), and the per cent at zero.
-
-        Densities are differences of the CDF, which stay finite where a PDF has a pole or a mass.
+        `cases` counts the forecasts with a report, and `inside` those whose 80 % interval held it.
+        `error` and `raw_error` are the mean absolute errors of the median and of the raw mean.
         """
-        shown = self.forecast.isel(lead_hours=slice(None, None, step))
-        ends = quantile(self.forecast, DENSITY_RANGE).transpose("station", ...).to_numpy()
-        low, high = np.nanmin(ends, axis=(1, 2)), np.nanmax(ends, axis=(1, 2))
-        low = np.zeros_like(low) if self.issued.variable.is_bounded else low - 0.1
-        high = np.maximum(high, low + 1)
-        edges = xr.DataArray(np.linspace(low, high, DENSITY_BINS + 1).T, dims=("station", "edge"))
-        below = 100 * cdf(shown, edges).transpose("station", "lead_hours", "edge").to_numpy()
-        mass = np.diff(below)
-        # The floor keeps a near-certain dry day from filling the chart with its thin tail.
-        peak = np.fmax.reduce(mass, axis=(1, 2), keepdims=True, initial=1.0)
-        return np.column_stack([low, high]), 100 * mass / peak, below[..., 0]
+        runs = self.issued.layout.indexes["init_time"]
+        earlier = runs[(runs < self.run) & (runs >= self.run - timedelta(RECENT_DAYS))]
+        columns = ["cases", "inside", "error", "raw_error"]
+        if earlier.empty:
+            return pd.DataFrame([[0, 0, np.nan, np.nan]], self.stations, columns)
+        cases = {"station": self.stations, "init_time": earlier, "lead_hours": [self.recent_lead]}
+        layout = self.issued.layout.sel({**cases, "method": [self.method]})
+        pieces = [_verified(self.issued, each) for each in portions(layout, whole_stations=True)]
+        return pd.concat(pieces).loc[:, columns]
 
-    def _recent(self, observations: pd.DataFrame | None) -> list[list[list[float]]]:
-        """Each station's observations as (hours from the run's start, value), at most hourly."""
-        found: dict[object, list[list[float]]] = {}
-        if observations is not None:
-            hours = self.issued.variable.hours
-            rows = observations.assign(at=((observations["time"] - self.run) / HOUR).round())
-            back = max(48, 4 * hours)
-            rows = rows.loc[(rows["hours"] == hours) & rows["at"].between(-back, self.leads[-1])]
-            rows = rows.sort_values("time").drop_duplicates(["station", "at"], keep="last")
-            for station, point in zip(
-                rows["station"], _plain(rows[["at", "value"]].to_numpy(float), 1), strict=True
-            ):
-                found.setdefault(station, []).append(point)
-        return [found.get(station, []) for station in self.stations]
+    def _chance(self, event: Event) -> Floats:
+        return 100 * probability(self.forecast, event).transpose("station", ...).to_numpy()
+
+    def _total(self, hazard: Hazard) -> Floats:
+        chances = np.full((len(self.stations), len(self.leads)), np.nan)
+        for at, last in enumerate(self.leads):
+            parts = range(last, last - 24 * hazard.days, -self.variable.hours)[::-1]
+            if set(parts) <= set(self.leads):
+                forecast = self.forecast.sel(lead_hours=list(parts))
+                chances[:, at] = 100 * chance_of_total(forecast, self.members, hazard.event)
+        return chances
 
 
 def _read(issued: IssuedSource, layout: xr.Dataset) -> xr.Dataset:
-    """One run and method, by station and lead, with the `members` that will be drawn."""
-    count, pieces = layout.sizes["member"], []
-    room = MOST_MEMBER_VALUES // max(layout.sizes["station"] * layout.sizes["lead_hours"], 1)
-    drawn = np.linspace(0, count, min(count, room), endpoint=False).astype(int)
+    """One run and method, by station and lead, with its raw `members`."""
+    pieces = []
     for portion in portions(layout) or [layout]:
         some = issued.select(portion)
         [forecast] = some.forecasts.values()
         piece = forecast[["family", "status", "parameters"]].assign(
-            members=some.archive["forecast"].isel(member=drawn)
+            members=some.archive["forecast"]
         )
         # Numbered, so that a portion with fewer parameters is padded.
         pieces.append(piece.assign_coords(parameter=np.arange(piece.sizes["parameter"])))
@@ -189,14 +162,22 @@ def _read(issued: IssuedSource, layout: xr.Dataset) -> xr.Dataset:
     return whole.isel(init_time=0).transpose("station", "lead_hours", ...)
 
 
-def _whole(percent: Floats) -> Floats:
-    return np.select([percent < 1, percent > 99], [0, 100], percent.round())
-
-
-def _plain(values: Floats, decimals: int) -> list[Any]:
-    """Nested lists for JSON, short as can be, with None for a missing value."""
-    known = np.isfinite(values)
-    rounded = np.where(known, values, 0).round(decimals)
-    plain = np.where(rounded % 1 == 0, rounded.astype(np.int64).astype(object), rounded)
-    plain[~known] = None
-    return plain.tolist()
+def _verified(issued: IssuedSource, portion: xr.Dataset) -> pd.DataFrame:
+    some = issued.select(portion)
+    [forecast] = some.forecasts.values()
+    low, median, high = quantile(forecast, (0.1, 0.5, 0.9)).transpose("quantile", ...)
+    members = some.archive["forecast"]
+    raw = members.sum("member") / members.count("member")
+    obs = some.archive["obs"].where(median.notnull() & raw.notnull())
+    cases = obs.count(["init_time", "lead_hours"])
+    sums = {
+        "inside": (low <= obs) & (obs <= high),
+        "error": abs(median - obs) / cases,
+        "raw_error": abs(raw - obs) / cases,
+    }
+    columns = {
+        name: each.sum(["init_time", "lead_hours"], min_count=1) for name, each in sums.items()
+    }
+    return pd.DataFrame(
+        {name: each.to_series() for name, each in (columns | {"cases": cases}).items()}
+    )

@@ -1,0 +1,102 @@
+"""What a day's pages say, in no language yet."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+
+import pandas as pd
+
+from ...domain.hazards import Hazard
+from ...domain.problems import Problem
+from ...domain.variables import Variable
+from ..wording import station_names
+from .doubts import DOUBTS, SET_ASIDE
+from .latest_run import LatestRun
+from .warnings import Risk, Warned
+
+
+@dataclass(frozen=True, eq=False)
+class Bulletin:
+    """Each variable's latest run, with its hazards, its reports and the doubts about it.
+
+    `hazards` has every variable that should have a run. `reports` are the last few days' good
+    observations, and `set_aside` those that quality control doubts.
+    """
+
+    runs: Sequence[LatestRun]
+    hazards: Mapping[Variable, Sequence[Hazard]]
+    stations: pd.DataFrame
+    reports: Mapping[Variable, pd.DataFrame] = field(default_factory=dict)
+    set_aside: Mapping[Variable, pd.DataFrame] = field(default_factory=dict)
+    problems: Sequence[Problem] = ()
+    group_by: str = "zone"
+
+    @property
+    def run(self) -> datetime:
+        """The latest start of any variable. There must be one."""
+        return max(each.run for each in self.runs)
+
+    @property
+    def absent(self) -> list[Variable]:
+        """The variables that have no forecast."""
+        present = {each.variable for each in self.runs}
+        return [variable for variable in self.hazards if variable not in present]
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """The name of each station that has a forecast, by id."""
+        ids = dict.fromkeys(station for each in self.runs for station in each.stations)
+        return station_names(self.stations, ids).to_dict()
+
+    @cached_property
+    def risks(self) -> list[Risk]:
+        return [Risk(hazard, each) for each in self.runs for hazard in self.hazards[each.variable]]
+
+    @cached_property
+    def warnings(self) -> list[Risk]:
+        """The gravest first."""
+        return sorted((risk for risk in self.risks if risk.warned), key=lambda risk: risk.rank)
+
+    @cached_property
+    def warnings_at(self) -> dict[str, list[tuple[Risk, Warned]]]:
+        """Each warned station's warnings, the gravest first."""
+        found = defaultdict(list)
+        for risk in self.warnings:
+            for warned in risk.warned:
+                found[warned.station].append((risk, warned))
+        return {
+            station: sorted(own, key=lambda pair: (-pair[0].hazard.level, -pair[1].chance))
+            for station, own in found.items()
+        }
+
+    @cached_property
+    def zones(self) -> pd.Series:
+        """Each station's zone, or "" if it has none."""
+        labels = self.stations.get(self.group_by, pd.Series("", self.stations.index))
+        return pd.Series(labels).fillna("").astype(str)
+
+    def unforecast(self, latest: LatestRun) -> list[str]:
+        """The stations that had a forecast of that variable in the previous run, but have none."""
+        before = latest.previous.stations if latest.previous else ()
+        return [station for station in before if station not in latest.stations]
+
+    def doubts(self, latest: LatestRun, station: str | None = None) -> list[str]:
+        """The `DOUBTS` about one station's own data, or without a `station` about them all."""
+        return self._doubts[latest.variable].get(station, [])
+
+    @cached_property
+    def _doubts(self) -> dict[Variable, dict[str | None, list[str]]]:
+        doubts: dict[Variable, dict[str | None, list[str]]] = {}
+        for latest in self.runs:
+            found = doubts[latest.variable] = defaultdict(list)
+            for problem in self.problems:
+                is_shown = problem.code != "worse-than-raw" or problem.subject == latest.method
+                if problem.variable == latest.variable.name and problem.code in DOUBTS and is_shown:
+                    for station in problem.stations or [None]:
+                        found[station].append(DOUBTS[problem.code])
+            if (reports := self.set_aside.get(latest.variable)) is not None:
+                for station in reports["station"].unique():
+                    found[station].append(SET_ASIDE)
+        return doubts
