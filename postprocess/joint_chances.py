@@ -135,7 +135,7 @@ def _slices(raw: Floats) -> tuple[Floats, Floats]:
 
 def _present(raw: Floats) -> np.ndarray:
     """Which members any of the margins has. With none at all, the margins are independent."""
-    present = ~np.isnan(raw).all(axis=0)
+    present = np.count_nonzero(~np.isnan(raw), axis=0) > 0
     return present if present.any() else np.arange(len(present)) == 0
 
 
