@@ -1,13 +1,18 @@
-"""Tells a webhook when a problem starts and when it ends.
+"""Tells a webhook when a problem starts and when it ends, and when a run has been issued.
 
-The webhook's address is often a secret, so no message shows it.
+A webhook's address is often a secret, so no message shows it.
 """
 
+import hashlib
+import html
+import json
 import logging
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import httpx
 
@@ -18,6 +23,10 @@ from .state import editing_record, read_record
 logger = logging.getLogger(__name__)
 
 WEBHOOK = "AFTERCAST_WEBHOOK_URL"
+ANNOUNCE = "AFTERCAST_ANNOUNCE_URL"
+RUNS_REMEMBERED = 400
+# Within a mention, and between the halves of a Markdown link.
+CHAT_MARKUP = re.compile(r"(?<=@)(?=\w)|(?<=\])(?=[(:])")
 HEADINGS = {"failed": "a run failed", "unhealthy": "needs attention", "resolved": "resolved"}
 
 Trouble = Literal["failed", "unhealthy"]
@@ -62,6 +71,39 @@ def tell_of_crash(folder: Path, project: str, accounts: Sequence[str]) -> None:
                 alerts["failed"] = failed | alerts.get("failed", {})
 
 
+def announces_runs() -> bool:
+    return bool(os.environ.get(ANNOUNCE))
+
+
+def announce_run(
+    folder: Path, project: str, run: datetime, warnings: Sequence[Mapping[str, Any]], text: str
+) -> None:
+    """Posts the event `issued`, once for each run, and again if its warnings have changed.
+
+    What the webhook did not take is posted by the next call for that run.
+    """
+    if not announces_runs():
+        return
+    start = f"{run.astimezone(UTC) if run.tzinfo else run:%Y-%m-%dT%H:%M:%SZ}"
+    plain = json.loads(json.dumps(list(map(dict, warnings)), default=_plain), parse_constant=_null)
+    each = sorted(json.dumps(warning, sort_keys=True) for warning in plain)
+    digest = hashlib.sha256("".join(each).encode()).hexdigest()[:16]
+    message = {"project": project, "event": "issued", "run": start, "warnings": plain}
+    with editing_record(folder, "announced") as told:
+        if told.get(start) != digest and _send(ANNOUNCE, message | {"update": start in told}, text):
+            told[start] = digest
+            for earliest in list(told)[:-RUNS_REMEMBERED]:
+                del told[earliest]
+
+
+def _plain(value: Any) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _null(_: str) -> None:
+    """JSON has no NaN."""
+
+
 def _post(
     project: str,
     event: Trouble | Literal["resolved"],
@@ -69,19 +111,30 @@ def _post(
     keys: Sequence[str],
     remedies: Sequence[str] = (),
 ) -> bool:
-    """Posts JSON whose `text` chat services show as it is. A failure here never fails a run."""
     if not problems:
         return False
     lines = map(" ".join, zip(problems, remedies, strict=True)) if remedies else problems
     text = "\n".join([f"{project}: {HEADINGS[event]}.", *lines])
-    message = {"project": project, "event": event, "problems": [*problems], "text": text}
+    message = {"project": project, "event": event, "problems": [*problems], "keys": keys}
+    return _send(WEBHOOK, message, text)
+
+
+def _send(variable: str, message: Mapping[str, object], text: str) -> bool:
+    """Posts JSON to the address in an environment variable. A failure here never fails a run."""
     try:
-        status = httpx.post(
-            os.environ[WEBHOOK], json=message | {"keys": keys}, timeout=10
-        ).status_code
+        body = {**message, "text": _for_chat(text)}
+        status = httpx.post(os.environ[variable], json=body, timeout=10).status_code
         fault = f"HTTP {status}" if status >= 300 else None
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
         fault = type(error).__name__
     if fault:
-        logger.warning("The webhook was not told (%s). Check %s.", fault, WEBHOOK)
+        logger.warning("The webhook was not told (%s). Check %s.", fault, variable)
     return not fault
+
+
+def _for_chat(text: str) -> str:
+    """Keeps users' names from calling a channel or hiding a link, with Slack's escapes.
+
+    Other services have no escape for a mention, so a space of no width breaks it.
+    """
+    return CHAT_MARKUP.sub("\N{ZERO WIDTH SPACE}", html.escape(text, quote=False))
