@@ -20,10 +20,16 @@ class Scenarios(StrEnum):
 
 def export(
     *,
-    output: Annotated[Path, Option(metavar="FILE.csv|.nc", help="CSV, or CF NetCDF.")],
+    output: Annotated[Path, Option(metavar="FILE.csv|.json|.nc", help="CSV, JSON or CF NetCDF.")],
     project: ProjectFolder = HERE,
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    latest: Annotated[
+        bool, Option("--latest", help="Only each variable's latest run within those days.")
+    ] = False,
+    station: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only this station. Repeat it for more.")
+    ] = None,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     scenarios: Annotated[
         Scenarios | None, Option(help="Write joint scenarios in place of the forecasts.")
@@ -37,6 +43,7 @@ def export(
 
     \b
     aftercast export --project iran --from 2024-03-31 --output today.nc
+    aftercast export --project iran --latest --station 40754 --output tehran.json
     aftercast export --project iran --scenarios schaake --size 200 --output scenarios.csv
     """
     from ..postprocess.joint import joint_scenarios
@@ -44,6 +51,7 @@ def export(
     from ..project.issued import find_issued, load_past_reports
     from ..project.loading import stored_days
     from ..project.opening import open_project
+    from ..project.selection import select
     from ..reports.export.writing import check_export_path, export_forecasts, export_scenarios
 
     check_export_path(output)
@@ -53,12 +61,15 @@ def export(
     with working("Exporting"), open_project(project) as opened:
         settings, stations = opened.settings, opened.stations
         days = stored_days(opened, "forecasts", first_day, last_day)
-        issued = find_issued(opened, days)
+        chosen = select(opened, days, station or [], latest=latest)
+        # Scenarios are made for the whole network, whose reports choose the Schaake templates.
+        needed = stations if scenarios else stations.loc[chosen.stations]
+        issued = find_issued(opened, chosen.days, needed)
         credits = find_credits(opened, [one.variable for one in issued])
         if scenarios is None:
             export_forecasts(
                 output,
-                issued,
+                chosen.narrowed(issued),
                 stations,
                 quantiles=levels,
                 simulated=settings.simulated,
@@ -68,8 +79,9 @@ def export(
             reports = partial(load_past_reports, opened)
             options = {"size": size, "seed": seed, "match_minutes": settings.match_minutes}
             joint = joint_scenarios(scenarios.value, issued, reports, **options)
+            joint = {each.variable.name: each for each in chosen.narrowed(joint.values())}
             export_scenarios(output, joint, stations, simulated=settings.simulated, credits=credits)
-    print(f"Wrote {output}, with the runs of {days}")
+    print(f"Wrote {output}, with {chosen}")
 
 
 def sql(

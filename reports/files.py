@@ -47,7 +47,7 @@ def write_csv(table: pd.DataFrame, path: Path | TextIO) -> None:
 def write_csv_parts(tables: Iterable[pd.DataFrame], path: Path | TextIO) -> None:
     """Writes tables that have the same columns as one, and holds only one at a time."""
     if isinstance(path, Path):
-        with replacing(path) as scratch, _opened(scratch, path) as file:
+        with writing(path) as file:
             write_csv_parts(tables, file)
         return
     for number, table in enumerate(tables):
@@ -55,6 +55,13 @@ def write_csv_parts(tables: Iterable[pd.DataFrame], path: Path | TextIO) -> None
             path.write(heading_line(table))
         for first in range(0, len(table), ROWS_AT_ONCE):
             path.write(row_lines(table.iloc[first : first + ROWS_AT_ONCE]))
+
+
+@contextmanager
+def writing(path: Path) -> Generator[TextIO]:
+    """Opens a file for text, which is packed as its suffix says and appears once it is whole."""
+    with replacing(path) as scratch, _opened(scratch, path) as file:
+        yield file
 
 
 @contextmanager

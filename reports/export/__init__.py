@@ -1,1 +1,1 @@
-"""Forecasts and scenarios as CSV or CF NetCDF."""
+"""Forecasts and scenarios as CSV, JSON or CF NetCDF."""

@@ -1,12 +1,17 @@
 """The export's table as JSON records, for files and for the API."""
 
+import json
 import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...domain.credits import Credit
 from ..csv_text import DECIMALS
+from ..files import ROWS_AT_ONCE, writing
 
 QUANTILE, PROBABILITY = re.compile(r"q(\d.*)"), re.compile(r"p([<>].*)")
 
@@ -29,6 +34,30 @@ def json_records(table: pd.DataFrame) -> list[dict[str, Any]]:
             event: values[row] for event, values in chances.items() if values[row] is not None
         }
     return records
+
+
+def write_json(
+    path: Path,
+    key: str,
+    tables: Iterable[pd.DataFrame],
+    *,
+    simulated: bool,
+    credits: Sequence[Credit],
+) -> None:
+    """Writes one object with the tables' records under `key`, and holds only a few at a time."""
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    due = [
+        {"name": each.name, "notice": each.notice, "terms": dict(each.terms)} for each in credits
+    ]
+    with writing(path) as file:
+        file.write(f'{{"simulated": {encode(simulated)}, "credits": {encode(due)}, "{key}": [')
+        separator = "\n"
+        for table in tables:
+            for first in range(0, len(table), ROWS_AT_ONCE):
+                records = json_records(table.iloc[first : first + ROWS_AT_ONCE])
+                file.write(separator + ",\n".join(map(encode, records)))
+                separator = ",\n"
+        file.write("\n]}\n")
 
 
 def _values(column: pd.Series) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Writes calibrated forecasts and scenarios as CSV or CF NetCDF, by the file's suffix.
+"""Writes calibrated forecasts and scenarios as CSV, JSON or CF NetCDF, by the file's suffix.
 
 Only one portion of the cases is held at a time.
 """
@@ -21,15 +21,16 @@ from ...verification.cases import case_table, case_values
 from ..files import write_csv_parts
 from .fields import FORECASTS, forecast_fields, scenario_attributes, scenario_fields
 from .netcdf import write_netcdf
+from .records import write_json
 
-SUFFIXES = (".csv", ".csv.gz", ".nc")
+SUFFIXES = (".csv", ".csv.gz", ".json", ".json.gz", ".nc")
 SCENARIO_COLUMNS = ["station", "variable", "init_time", "lead_hours", "method", "member", "value"]
 
 
 def check_export_path(path: Path) -> None:
     """Refuses a suffix that names no format, before any work is done."""
     if not path.name.lower().endswith(SUFFIXES):
-        raise InputError(f"{path}: the suffix names no format. End it in .csv, .csv.gz or .nc.")
+        raise InputError(f"{path}: the suffix names no format. End it in .csv, .json or .nc.")
 
 
 def export_forecasts(
@@ -67,7 +68,7 @@ def export_forecasts(
         for each in issued
         for portion in portions(each.layout.sortby(["station", "init_time"]))
     )
-    _write_rows(tables, list(dict.fromkeys(map(str, columns))), path, due)
+    _write_rows(tables, list(dict.fromkeys(map(str, columns))), path, due, simulated)
 
 
 def export_scenarios(
@@ -92,7 +93,7 @@ def export_scenarios(
         for name, each in scenarios.items()
         for values in each.draw(portions(each.layout))
     )
-    _write_rows(tables, SCENARIO_COLUMNS, path, due)
+    _write_rows(tables, SCENARIO_COLUMNS, path, due, simulated)
 
 
 def _write_rows(
@@ -100,6 +101,7 @@ def _write_rows(
     columns: Sequence[str],
     path: Path,
     credits: Mapping[str, Sequence[Credit]],
+    simulated: bool,
 ) -> None:
     """Writes one table, with a column for the credit of each row's variable if any is due."""
     briefs = {name: in_brief(own) for name, own in credits.items()}
@@ -112,14 +114,20 @@ def _write_rows(
             if len(rows):
                 yield rows.assign(credit=briefs[rows["variable"].iloc[0]]).reindex(columns=names)
 
-    write_csv_parts(completed(), path)
+    if path.name.lower().endswith((".json", ".json.gz")):
+        key = "scenarios" if "member" in names else "forecasts"
+        write_json(path, key, completed(), simulated=simulated, credits=united(credits.values()))
+    else:
+        write_csv_parts(completed(), path)
 
 
 def _is_netcdf(path: Path, variables: Sized) -> bool:
-    """Tells NetCDF from CSV, and refuses any other suffix, or an export of nothing."""
+    """Tells NetCDF from rows, and refuses any other suffix, or an export of nothing."""
     check_export_path(path)
     if not variables:
-        raise InputError(f"{path}: there is no forecast to export. Choose days that have some.")
+        raise InputError(
+            f"{path}: there is no forecast to export. Choose days and stations that have some."
+        )
     return path.suffix.lower() == ".nc"
 
 
