@@ -22,6 +22,7 @@ from ..store.former_names import STATIONS, former_names
 from ..store.identity import holds_data
 from ..store.schema import prepare
 from ..store.stations import save_stations
+from ..store.variables import save_variables
 from .own_store import DATABASE_URL, Store, check_before_start, check_own, record, record_if_first
 
 
@@ -91,6 +92,7 @@ def open_project(folder: Path, *, checked: bool = True) -> Generator[Project]:
         prepare(database)
         record_if_first(folder, database)
         save_stations(database, stations)
+        save_variables(database, settings)
         with database.transaction() as connection:
             stations = with_former_ids(stations, former_names(connection, STATIONS))
         yield Project(folder, settings, stations, database)

@@ -19,7 +19,7 @@ from .schema import REVISIONS, check_known, migrate, revision_of
 
 MANIFEST = "manifest.json"
 # What a store may hold and still be unused: merely opening a project fills these.
-INCIDENTAL = {"stations"}
+INCIDENTAL = {"stations", "variables"}
 
 
 def dump(database: Database, backup: ZipFile, files: Mapping[str, bytes]) -> None:

@@ -16,14 +16,16 @@ from sqlalchemy import Connection, text
 from ..domain.events import Event
 from ..domain.times import Days
 from ..domain.variables import Variable
-from ..postprocess import probability
+from ..postprocess import probability, quantile
 from ..postprocess.archive import CASE
 from ..postprocess.collector import BLANKS
 from .bulk import select, stage, unpacked
 from .runs import CHOSEN, choosing
 
+# For the views, since SQL cannot work them out of the parameters.
+QUANTILES = {"q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
 # The INSERT below selects its columns in this order.
-CONTENT = ", ".join([*BLANKS, "probabilities", "fingerprint", "version"])
+CONTENT = ", ".join([*BLANKS, "probabilities", *QUANTILES, "fingerprint", "version"])
 PACKED = ("parameters", "coefficients")
 
 
@@ -59,6 +61,8 @@ def save_forecasts(
     chances = [probability(calibrated, event) for event in configuration.events]
     content = {name: calibrated[name] for name in BLANKS}
     content["probabilities"] = xr.concat(chances, "event")
+    quantiles = quantile(calibrated, list(QUANTILES.values()))
+    content |= {name: quantiles.sel(quantile=level) for name, level in QUANTILES.items()}
     columns |= {name: data.transpose(*CASE, ...).to_numpy()[made] for name, data in content.items()}
     stage(connection, columns)
     # Rows go in the order of their key, so that overlapping writers cannot deadlock.
@@ -66,7 +70,8 @@ def save_forecasts(
         INSERT INTO forecasts (variable, station, init_time, lead_hours, method, {CONTENT})
         SELECT :variable, station, init_time, lead_hours, :method, family, median, status,
                training_start, training_end, training_size, array_remove(parameters, 'NaN'),
-               array_remove(coefficients, 'NaN'), model, probabilities, :fingerprint, :version
+               array_remove(coefficients, 'NaN'), model, probabilities, {", ".join(QUANTILES)},
+               :fingerprint, :version
         FROM staged ORDER BY station COLLATE "C", init_time, lead_hours
         ON CONFLICT ON CONSTRAINT forecasts_pkey DO UPDATE
         SET ({CONTENT}, issued_at) = (excluded.{CONTENT.replace(", ", ", excluded.")}, now())
