@@ -11,7 +11,9 @@ from ..project.downloads import tell_of_downloads
 from ..project.health import tell_of_health
 from ..project.orphans import days_to_backfill
 from ..project.predictor_feeds import tell_of_predictor_downloads
+from ..project.site import latest_day
 from ..store import inventory
+from ..tasks.publish import publish_bulletin
 from .dask_runner import OnCluster
 from .outcome import Outcome, run_on, scheduled_time
 from .stages import calibrate_all, fetch_all, fetch_all_predictors
@@ -50,5 +52,9 @@ def backfill(
             if days := days_to_backfill(opened, first_day, last_day, replace=replace):
                 started = inventory.clock(opened.database) if replace else None
                 calibrate_all(opened, days, outcome, replace_before=started)
+                # The site must not go on showing forecasts that are no longer the stored ones.
+                shown = latest_day(opened)
+                if outcome.forecasts and shown and days.first <= shown <= days.last:
+                    outcome.pages += filter(None, [publish_bulletin(opened, shown)])
         tell_of_health(opened)
     return outcome

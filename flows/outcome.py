@@ -15,6 +15,7 @@ from ..domain.errors import AftercastError, InputError, ServiceError
 from ..project.alerts import tell_of_changes
 from ..project.failures import failed_runs, recorded_run
 from ..project.opening import Project, open_project
+from ..project.site import refresh_front_pages
 
 MOST_PROBLEMS_SHOWN = 10
 
@@ -55,8 +56,8 @@ class Outcome:
 
 @contextmanager
 def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
-    """Opens the project for a flow, and records how it ends, for `status` and the webhook."""
-    name, outcome = folder.name, Outcome()
+    """Opens the project for a flow, and records how it ends, for `status`, the site and alerts."""
+    name, outcome, project = folder.name, Outcome(), None
     try:
         with recorded_run(folder, str(flow_run.flow_name), str(flow_run.name)):
             with open_project(folder) as project:
@@ -68,6 +69,8 @@ def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
                 raise outcome.failure()
     finally:
         tell_of_changes(folder, name, "failed", failed_runs(folder))
+        if project:
+            refresh_front_pages(project)
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

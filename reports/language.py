@@ -193,6 +193,12 @@ class Language:
         first = dt.datetime(day.year, day.month, 1)
         return self._in_digits(dates.format_skeleton("yMMMM", first, locale=self.locale))
 
+    def own_month(self, day: dt.date) -> str:
+        """The month and year of a day in the language's calendar."""
+        if self.calendar == "jalali":
+            return self._dated(day, None, "%(month)s %(year)s")
+        return self.month(day)
+
     def clock(self, time: dt.datetime) -> str:
         return self._in_digits(f"{self.local(time):%H:%M}")
 

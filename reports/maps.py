@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import Bbox, BboxTransformFrom
 
 from ..domain.arrays import Floats
 from .figures import FONT_SIZE, INK, MUTED, Picture, add_colour_bar, colour_scale, panel, picture
@@ -28,7 +28,7 @@ MOST_NAMED = 3
 MOST_AS_SHAPES, MOST_POINTS = 300, 4000
 
 
-def located(stations: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
+def located(stations: pd.DataFrame, ids: pd.Index | list[str]) -> pd.DataFrame:
     """The rows of those stations whose coordinates are known."""
     return stations.reindex(ids).dropna(subset=["lat", "lon"])
 
@@ -81,6 +81,19 @@ def station_maps(
         station_map(column, stations, str(title), label, scale=scale)
         for title, column in values.items()
     ]
+
+
+def geography(places: pd.DataFrame) -> tuple[Floats, list[Floats], list[Floats]]:
+    """The `located` places, the land's rings and the borders, from 0 to 1 east and north."""
+    lon, lat = _side_by_side(places["lon"].to_numpy(float)), places["lat"].to_numpy(float)
+    view, (shores, lines) = _view(lon, lat), _world()
+    share = BboxTransformFrom(view).transform
+    land = [Outline(ring).clip_to_bbox(view).to_polygons() for ring in _in_view(shores, view)]
+    return (
+        share(np.column_stack([lon, lat])),
+        [share(ring) for rings in land for ring in rings],
+        [share(line) for line in _in_view(lines, view)],
+    )
 
 
 def _side_by_side(lon: Floats) -> Floats:

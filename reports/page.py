@@ -133,13 +133,15 @@ class PageSummary:
     figure: bytes | None
 
 
-def write_page(
-    path: Path, page: Page, key_figure: bytes | None, *, template: str = "page.html"
-) -> PageSummary:
+def write_page(path: Path, page: Page, key_figure: bytes | None) -> PageSummary:
     """Writes one HTML file that needs no other file and no network, and sums it up for Prefect."""
-    html = _templates().get_template(template).render(page=page)
+    html = _templates().get_template("page.html").render(page=page)
     with replacing(Path(path)) as scratch:
         scratch.write_text(html, encoding="utf-8", errors="replace")
+    return summary_of(page, key_figure)
+
+
+def summary_of(page: Page, key_figure: bytes | None) -> PageSummary:
     paragraphs = [f"# {_escaped(page.title)}", _escaped(page.subtitle)]
     if page.simulated:
         paragraphs.append("**Simulated data.** These are not real forecasts or observations.")

@@ -7,37 +7,30 @@ from ..domain.credits import united
 from ..domain.times import DAY, Days
 from ..project.credits import find_credits
 from ..project.issued import find_issued
-from ..project.loading import load_reports
 from ..project.mismatches import stored_mismatches
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
-from ..reports.bulletin.page import write_bulletin
+from ..project.site import publish_day
+from ..reports.bulletin.summary import findings, key_figure
 from ..reports.monthly.page import write_report
+from ..reports.page import Page, summary_of
 from ..store.scores import load_scores, save_scores
 from .step import announce_page, step
 
-RECENT = timedelta(days=5)
 TREND = timedelta(days=2 * 365)
 
 
 @step("bulletin {day}")
 def publish_bulletin(project: Project, day: date) -> Path | None:
     """Writes the day's bulletin, unless nothing was issued."""
-    issued = find_issued(project, Days(day, day))
-    if not issued:
+    published = publish_day(project, day)
+    if not published:
         return None
-    page = project.pages / f"bulletin-{day}.html"
-    recent, variables = Days(day - RECENT, day), project.settings.daily_variables
-    summary = write_bulletin(
-        page,
-        issued,
-        project.stations,
-        {each.name: load_reports(project, each, recent) for each in variables},
-        title=project.settings.name,
-        simulated=project.settings.simulated,
-        credits=united(find_credits(project, [each.variable for each in issued]).values()),
-    )
-    announce_page(project, "bulletin", page, summary)
+    (bulletin, page), settings = published, project.settings
+    credits = united(find_credits(project, [each.variable for each in bulletin.runs]).values())
+    subtitle = f"Forecasts from the run of {bulletin.run.day} {bulletin.run:%B %Y, %H:%M} UTC"
+    brief = Page(settings.name, subtitle, findings(bulletin), [], settings.simulated, credits)
+    announce_page(project, "bulletin", page, summary_of(brief, key_figure(bulletin)))
     return page
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ...domain.hazards import Hazard
 from ...domain.problems import Problem
 from ...domain.variables import Variable
-from ..wording import station_names
+from ..wording import isolated, station_names
 from .doubts import DOUBTS, SET_ASIDE
 from .latest_run import LatestRun
 from .warnings import Risk, Warned
@@ -70,6 +70,32 @@ class Bulletin:
             station: sorted(own, key=lambda pair: (-pair[0].hazard.level, -pair[1].chance))
             for station, own in found.items()
         }
+
+    @cached_property
+    def gravest_stations(self) -> list[str]:
+        """The warned stations, in the order of their gravest warnings."""
+        return list(dict.fromkeys(each.station for risk in self.warnings for each in risk.warned))
+
+    @property
+    def changed(self) -> list[Risk]:
+        """The hazards whose warnings differ from the previous run's, the gravest first."""
+        risks = sorted(self.risks, key=lambda risk: -risk.hazard.level)
+        return [
+            each for each in risks if each.new or each.likelier or each.less_likely or each.ended
+        ]
+
+    @cached_property
+    def caveats(self) -> set[str]:
+        return {kind for each in self.runs for kind in pd.unique(each.caveats.ravel())}
+
+    def name_of(self, station: str) -> str:
+        """The name of any station, set apart from the words around it."""
+        return isolated(station_names(self.stations, [station])[station])
+
+    def rests_on_samples(self, latest: LatestRun) -> bool:
+        """Whether any of the recent observed extremes is only the extreme of some samples."""
+        reports = self.reports.get(latest.variable, pd.DataFrame())
+        return "samples" in reports and bool((reports["samples"] > 0).any())
 
     @cached_property
     def zones(self) -> pd.Series:

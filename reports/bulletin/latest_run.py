@@ -19,7 +19,7 @@ from ...postprocess import probability, quantile
 from ...postprocess.issued import IssuedSource, leading_first
 from ...postprocess.joint_chances import chance_of_total
 from ...postprocess.portions import portions
-from ..caveats import GRAVEST_FIRST, caveats
+from ..caveats import FALLBACK, FROM_NEIGHBOURS, GRAVEST_FIRST, NO_MODEL, caveats
 
 FAN = (0.1, 0.25, 0.5, 0.75, 0.9)
 RECENT_DAYS = 28
@@ -98,6 +98,12 @@ class LatestRun:
         """Each station's gravest caveat at any lead, or ""."""
         found = [(self.caveats == kind).any(axis=1) for kind in GRAVEST_FIRST]
         return np.select(found, GRAVEST_FIRST, "")
+
+    @property
+    def grave_caveats(self) -> dict[str, int]:
+        """How many stations have each of the caveats that a reader must know of at once."""
+        kinds = FALLBACK, FROM_NEIGHBOURS, NO_MODEL
+        return {kind: count for kind in kinds if (count := (self.gravest_caveats == kind).sum())}
 
     @cached_property
     def previous(self) -> "LatestRun | None":

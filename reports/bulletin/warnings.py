@@ -32,8 +32,13 @@ class Warned(NamedTuple):
     is_new: bool
 
     @property
+    def move(self) -> float:
+        """How many points a standing warning's chance has risen; NaN if that is unknown."""
+        return 0.0 if self.is_new else self.chance - self.before
+
+    @property
     def has_moved(self) -> bool:
-        return abs(self.chance - self.before) >= LEAST_MOVE
+        return abs(self.move) >= LEAST_MOVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +79,22 @@ class Risk:
         """Sorts the gravest warning first, and of equally grave ones the likeliest."""
         return -self.hazard.level, -self.warned[0].chance
 
-    @cached_property
-    def span(self) -> tuple[datetime, datetime]:
-        """The first and the last valid time at which any station is warned."""
-        times = self.chances.columns[self._passes(self.chances).any().to_numpy()].tolist()
-        return times[0], times[-1]
+    @property
+    def is_known(self) -> bool:
+        """False for a total over more days than the run has."""
+        return bool(self.chances.notna().to_numpy().any())
+
+    @property
+    def new(self) -> list[str]:
+        return [each.station for each in self.warned if each.is_new]
+
+    @property
+    def likelier(self) -> list[str]:
+        return [each.station for each in self.warned if each.move >= LEAST_MOVE]
+
+    @property
+    def less_likely(self) -> list[str]:
+        return [each.station for each in self.warned if each.move <= -LEAST_MOVE]
 
     @cached_property
     def ended(self) -> list[str]:
