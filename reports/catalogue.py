@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from gettext import c2py
 from pathlib import Path
 from typing import NamedTuple
@@ -64,6 +65,7 @@ def filled(words: str, values: dict[str, object]) -> str:
     return as_format(words) % values if values else words
 
 
+@lru_cache(1024)
 def as_format(words: str) -> str:
     """Doubles each per cent sign that stands alone, so that it survives the operator `%`."""
     return re.sub(r"%%|%(?!\()", "%%", words)

@@ -7,7 +7,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -46,6 +46,7 @@ class Language:
     locale: Locale
     zone: ZoneInfo
     translations: Translations = field(repr=False)
+    _dates: dict[tuple[object, ...], str] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, code: str, time_zone: str = "UTC", folder: Path | None = None) -> Self:
@@ -154,9 +155,11 @@ class Language:
     def unit(self, unit: str) -> str:
         return self._isolated(self.gettext(unit), ITS_OWN_WAY)
 
-    def event(self, event: Event, unit: str) -> str:
-        """Such as "≥ 17.2 m/s"."""
+    def event(self, event: Event, unit: str = "") -> str:
+        """Such as "≥ 17.2 m/s". Without a unit it heads a narrow column, and so may wrap."""
         words = self.gettext("≥ %(value)s") if event.above else self.gettext("≤ %(value)s")
+        if not unit:
+            return filled(words, {"value": self.number(event.threshold, None)})
         return filled(words.replace(" ", NO_BREAK), {"value": self.quantity(event.threshold, unit)})
 
     def listed(self, words: Sequence[str]) -> str:
@@ -210,7 +213,12 @@ class Language:
         return self.local(time).date() if isinstance(time, dt.datetime) else time
 
     def _dated(self, time: dt.date, skeleton: str | None, jalali_pattern: str) -> str:
-        day = self._date(time)
+        key = self._date(time), skeleton, jalali_pattern
+        if key not in self._dates:
+            self._dates[key] = self._written(*key)
+        return self._dates[key]
+
+    def _written(self, day: dt.date, skeleton: str | None, jalali_pattern: str) -> str:
         if self.calendar == "jalali":
             solar = jdatetime.date.fromgregorian(date=day)
             month = self.gettext(JALALI_MONTHS[solar.month - 1])
@@ -254,4 +262,4 @@ class Language:
 
 def _as_text(translate: Callable[..., str]) -> Callable[..., str]:
     """Jinja takes a message for markup and for a format, but a catalogue holds plain text."""
-    return lambda *arguments: as_format(escape(translate(*arguments)))
+    return cache(lambda *arguments: as_format(escape(translate(*arguments))))

@@ -7,8 +7,8 @@ from babel.messages import Catalog
 from babel.messages.extract import DEFAULT_KEYWORDS, extract_from_dir
 from babel.messages.pofile import read_po, write_po
 
-from ..domain.hazards import LEAST_CHANCE
 from ..domain.variables import VARIABLES
+from .bulletin.doubts import PROBLEMS, SET_ASIDE
 from .catalogue import SHIPPED, TEMPLATE
 from .caveats import MEANINGS
 from .language import JALALI_MONTHS, NOTICE
@@ -44,9 +44,9 @@ def _in_data() -> Iterator[tuple[str, str]]:
         yield "A unit", variable.unit
         yield from (("A warning", hazard.name) for hazard in variable.hazards)
     for note, group in {
-        "A warning's severity": LEAST_CHANCE,
         "A caveat on a forecast": MEANINGS,
         "What a caveat means": MEANINGS.values(),
+        "A problem of the service, or a doubt about the data": [*PROBLEMS.values(), SET_ASIDE],
         "A method": METHOD_NAMES.values(),
         "A month of the Jalali calendar": JALALI_MONTHS,
     }.items():

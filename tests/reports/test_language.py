@@ -99,7 +99,8 @@ def test_a_third_language_is_one_file(tmp_path):
 
 
 def test_a_projects_catalogue_lies_over_the_shipped_one(tmp_path):
-    own = 'msgid "Dust"\nmsgstr "گردوخاک"\n\nmsgctxt "calendar"\nmsgid "gregorian"\nmsgstr "gregorian"'
+    own = 'msgid "Dust"\nmsgstr "گردوخاک"\n\n'
+    own += 'msgctxt "calendar"\nmsgid "gregorian"\nmsgstr "gregorian"'
     persian = with_catalogue(tmp_path, own, "fa", "utf-8-sig")
     assert [persian.gettext("Dust"), persian.gettext("Temperature")] == ["گردوخاک", "دما"]
     assert persian.date(date(2024, 3, 20)) == "۲۰ مارس ۲۰۲۴"

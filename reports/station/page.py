@@ -1,0 +1,145 @@
+"""Writes the page of each station that has a forecast in the latest run."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...domain.variables import Variable
+from ..bulletin.bulletin import Bulletin
+from ..bulletin.edition import Edition, station_page
+from ..bulletin.latest_run import RECENT_DAYS, LatestRun
+from ..bulletin.warnings import Risk
+from ..caveats import MEANINGS
+from ..wording import method_name
+from .axis import TimeAxis
+from .meteogram import Panel, Panels, time_span
+from .tables import Table, Tables
+
+FEW_CASES = 10
+
+
+class JointChance(NamedTuple):
+    """In per cent. For a total over days it is the highest, which ends at `time`."""
+
+    risk: Risk
+    chance: float
+    time: datetime | None
+
+
+class Forecast(NamedTuple):
+    """One variable at one station. `caveats` pairs each kind with the number of leads it touches."""
+
+    common: "VariablePart"
+    panel: Panel
+    tables: list[Table]
+    caveats: list[tuple[str, int]]
+    joint: list[JointChance]
+    recent: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class VariablePart:
+    """What one variable adds to every station's page, worked out for all of them at once."""
+
+    bulletin: Bulletin
+    latest: LatestRun
+    axis: TimeAxis
+
+    def at(self, station: str) -> Forecast | None:
+        if (row := self._rows.get(station)) is None:
+            return None
+        kinds = self.latest.caveats[row].tolist()
+        return Forecast(
+            self,
+            self.panels.at(row),
+            self._tables.at(row),
+            [(kind, kinds.count(kind)) for kind in MEANINGS if kind in kinds],
+            self._joint.get(row, []),
+            self._recent[row],
+        )
+
+    @cached_property
+    def panels(self) -> Panels:
+        hazards, reports = self.bulletin.hazards, self.bulletin.reports
+        return Panels(self.latest, hazards[self.variable], reports.get(self.variable), self.axis)
+
+    @cached_property
+    def drawn_axis(self) -> str:
+        macros: Any = self.axis.language.environment.get_template("meteogram.html").module
+        return macros.time_axis(self.axis)
+
+    @property
+    def variable(self) -> Variable:
+        return self.latest.variable
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {station: row for row, station in enumerate(self.latest.stations)}
+
+    @cached_property
+    def _risks(self) -> list[Risk]:
+        return [risk for risk in self.bulletin.risks if risk.latest is self.latest]
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return Tables(self.latest, self._risks, self.axis.language)
+
+    @cached_property
+    def _recent(self) -> list[Any]:
+        return self.latest.recent.reindex(self.latest.stations).fillna(0).to_dict("records")
+
+    @cached_property
+    def _joint(self) -> dict[int, list[JointChance]]:
+        """The joint chances that reach 1 %, by the station's place among the run's."""
+        found: dict[int, list[JointChance]] = {}
+        for risk in self._risks:
+            if risk.hazard.days:
+                totals = np.nan_to_num(risk.chances.to_numpy())
+                chances, ends = totals.max(axis=1), totals.argmax(axis=1)
+            else:
+                chances, ends = risk.at_any_time.reindex(self.latest.stations).to_numpy(), None
+            for row in np.flatnonzero(chances >= 1).tolist():
+                time = None if ends is None else self.latest.valid_times[ends[row]]
+                found.setdefault(row, []).append(JointChance(risk, float(chances[row]), time))
+        return found
+
+
+def write_station_pages(folder: Path, bulletin: Bulletin, edition: Edition) -> None:
+    """Writes them to `folder`, the edition's `stations`, and removes any other page from there."""
+    pages = {station: station_page(station) for station in bulletin.names}
+    if pages:
+        axis = TimeAxis.over(*time_span(bulletin.runs), edition.language)
+        parts = {each.variable: VariablePart(bulletin, each, axis) for each in bulletin.runs}
+        places = bulletin.stations.reindex(pages, columns=["lat", "lon", "elevation"])
+        for station, place in places.astype(float).to_dict("index").items():
+            forecasts = {variable: part.at(str(station)) for variable, part in parts.items()}
+            edition.write(
+                pages[str(station)],
+                "station.html",
+                station=station,
+                name=bulletin.names[str(station)],
+                place={name: value for name, value in place.items() if np.isfinite(value)},
+                run=bulletin.run,
+                warnings=bulletin.warnings_at.get(str(station), []),
+                forecasts=[each for each in forecasts.values() if each],
+                absent=[
+                    edition.language.gettext(variable.label)
+                    for variable in bulletin.hazards
+                    if not forecasts.get(variable)
+                ],
+                doubts_of={
+                    each.variable: bulletin.doubts(each) + bulletin.doubts(each, str(station))
+                    for each in bulletin.runs
+                },
+                meanings=MEANINGS,
+                method_name=method_name,
+                recent_days=RECENT_DAYS,
+                few_cases=FEW_CASES,
+            )
+    written = {edition.folder / page for page in pages.values()}
+    for page in set((edition.folder / "stations").glob("*.html")) - written:
+        page.unlink(missing_ok=True)
