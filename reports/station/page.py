@@ -36,6 +36,7 @@ class Forecast(NamedTuple):
     common: "VariablePart"
     panel: Panel
     tables: list[Table]
+    remote: list[str]
     caveats: list[tuple[str, int]]
     joint: list[JointChance]
     recent: dict[str, float]
@@ -57,6 +58,7 @@ class VariablePart:
             self,
             self.panels.at(row),
             self._tables.at(row),
+            self._tables.remote(row),
             [(kind, kinds.count(kind)) for kind in MEANINGS if kind in kinds],
             self._joint.get(row, []),
             self._recent[row],
@@ -66,11 +68,6 @@ class VariablePart:
     def panels(self) -> Panels:
         hazards, reports = self.bulletin.hazards, self.bulletin.reports
         return Panels(self.latest, hazards[self.variable], reports.get(self.variable), self.axis)
-
-    @cached_property
-    def drawn_axis(self) -> str:
-        macros: Any = self.axis.language.environment.get_template("meteogram.html").module
-        return macros.time_axis(self.axis)
 
     @property
     def variable(self) -> Variable:
@@ -114,6 +111,16 @@ def write_station_pages(folder: Path, bulletin: Bulletin, edition: Edition) -> N
     if pages:
         axis = TimeAxis.over(*time_span(bulletin.runs), edition.language)
         parts = {each.variable: VariablePart(bulletin, each, axis) for each in bulletin.runs}
+        macros: Any = edition.language.environment.get_template("meteogram.html").module
+        same_on_every_page = {
+            "legend": macros.legend(),
+            "time_axis": macros.time_axis(axis),
+            "run": bulletin.run,
+            "meanings": MEANINGS,
+            "method_name": method_name,
+            "recent_days": RECENT_DAYS,
+            "few_cases": FEW_CASES,
+        }
         places = bulletin.stations.reindex(pages, columns=["lat", "lon", "elevation"])
         for station, place in places.astype(float).to_dict("index").items():
             forecasts = {variable: part.at(str(station)) for variable, part in parts.items()}
@@ -121,9 +128,8 @@ def write_station_pages(folder: Path, bulletin: Bulletin, edition: Edition) -> N
                 pages[str(station)],
                 "station.html",
                 station=station,
-                name=bulletin.names[str(station)],
+                station_name=bulletin.names[str(station)],
                 place={name: value for name, value in place.items() if np.isfinite(value)},
-                run=bulletin.run,
                 warnings=bulletin.warnings_at.get(str(station), []),
                 forecasts=[each for each in forecasts.values() if each],
                 absent=[
@@ -135,10 +141,7 @@ def write_station_pages(folder: Path, bulletin: Bulletin, edition: Edition) -> N
                     each.variable: bulletin.doubts(each) + bulletin.doubts(each, str(station))
                     for each in bulletin.runs
                 },
-                meanings=MEANINGS,
-                method_name=method_name,
-                recent_days=RECENT_DAYS,
-                few_cases=FEW_CASES,
+                **same_on_every_page,
             )
     written = {edition.folder / page for page in pages.values()}
     for page in set((edition.folder / "stations").glob("*.html")) - written:

@@ -42,7 +42,7 @@ class Tables:
     language: Language
 
     def at(self, row: int) -> list[Table]:
-        """Every threshold has a column, and so has each hazard whose chance reaches 1 %."""
+        """Each threshold and hazard whose chance reaches 1 % at some lead has a column."""
         events = [event for event, is_shown in self._is_shown.items() if is_shown[row]]
         columns = [*self._quantile_cells[row], *(self._chance_cells[each][row] for each in events)]
         chances = [None] * len(QUANTILES) + [Chance(each, self._names[each]) for each in events]
@@ -53,6 +53,15 @@ class Tables:
             rows = Markup("".join(cells.ravel().tolist()))
             tables.append(Table(not first, [each for each in chances[own] if each], rows))
         return tables
+
+    def remote(self, row: int) -> list[str]:
+        """The events that have no column."""
+        return [words for event, words in self._events.items() if not self._is_shown[event][row]]
+
+    @cached_property
+    def _events(self) -> dict[Event, str]:
+        unit = self.latest.variable.unit
+        return {event: self.language.event(event, unit) for event in self._chances}
 
     @cached_property
     def _chances(self) -> dict[Event, Floats]:
@@ -67,10 +76,7 @@ class Tables:
 
     @cached_property
     def _is_shown(self) -> dict[Event, np.ndarray]:
-        return {
-            event: (chances >= 1).any(axis=1) | (event in self.latest.chances)
-            for event, chances in self._chances.items()
-        }
+        return {event: (chances >= 1).any(axis=1) for event, chances in self._chances.items()}
 
     @cached_property
     def _names(self) -> dict[Event, tuple[str, ...]]:
