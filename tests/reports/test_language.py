@@ -3,6 +3,7 @@ from datetime import date, datetime
 
 import pandas as pd
 import pytest
+from babel.messages.pofile import read_po
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -11,12 +12,13 @@ from aftercast.domain import Event, InputError
 from aftercast.reports.catalogue import TEMPLATE
 from aftercast.reports.figures import figure_of, panel
 from aftercast.reports.language import Language
+from aftercast.reports.messages import messages
 
 ENGLISH, PERSIAN = Language.of("en"), Language.of("fa", "Asia/Tehran")
 
 
 def plain(text):
-    return re.sub("[\u2066-\u2069]", "", text).replace("\xa0", " ")
+    return re.sub("[\u200f\u2066-\u2069]", "", text).replace("\xa0", " ")
 
 
 def with_catalogue(folder, text, code="de", encoding="utf-8"):
@@ -162,3 +164,13 @@ def test_charts_join_persian_letters():
         for gap in ("", "\N{ZERO WIDTH NON-JOINER}")
     )
     assert joined < 0.6 * apart
+
+
+def test_every_message_has_its_persian_and_its_place_in_the_template():
+    wanted = {(each.context, each.id) for each in messages() if each.id}
+    assert {(None, "Gale"), (None, "Meteogram"), ("calendar", "gregorian")} <= wanted
+    with TEMPLATE.open("rb") as file:
+        listed = {(each.context, each.id) for each in read_po(file) if each.id}
+    assert listed == wanted, "Run `make messages`."
+    singular = {(context, each if isinstance(each, str) else each[0]) for context, each in wanted}
+    assert singular - PERSIAN.translations.keys() == set(), "Translate these in fa.po."
