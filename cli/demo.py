@@ -40,7 +40,8 @@ def demo(
         print()
         print_skill(case_values(each), f"{each.variable.label} ({each.variable.unit}), simulated")
     where = f"--project {shlex.quote(str(folder))}"
-    print(f"\nOpen the report in a browser:\n  {page.as_uri()}\n\nThen try:")
+    print(f"\nOpen the forecast in a browser:\n  {page.with_name('index.html').as_uri()}")
+    print(f"Open the report in a browser:\n  {page.as_uri()}\n\nThen try:")
     print(f"  aftercast export {where} --output forecasts.csv")
     print(f"  aftercast serve {where}")
     print("  aftercast evaluate YOUR-PAIRS.csv --variable wind_speed")

@@ -55,9 +55,10 @@ def publish_day(project: Project, day: date) -> tuple[Bulletin, Path] | None:
         record |= {"day": str(day), "run": str(bulletin.run), "latest": {}}
         record["credits"] = list(map(asdict, credits))
         for edition in _editions(project, record):
-            pages.append(write_bulletin(bulletin, edition, day, latest=is_latest))
+            named = bulletin.named_in(edition.language.code)
+            pages.append(write_bulletin(named, edition, day, latest=is_latest))
             if is_latest:
-                record["latest"][edition.language.code] = latest_part(bulletin, edition)
+                record["latest"][edition.language.code] = latest_part(named, edition)
     # A run of a day to come, asked for by hand, says nothing of the service's health.
     if is_latest and (pages or day <= now().date()):
         with editing_record(project.folder, "site") as kept:

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from ..domain.credits import united
 from ..domain.times import DAY, Days
+from ..project.alerts import announce_run
 from ..project.credits import find_credits
 from ..project.issued import find_issued
 from ..project.mismatches import stored_mismatches
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
-from ..project.site import publish_day
-from ..reports.bulletin.summary import findings, key_figure
+from ..project.site import latest_day, publish_day
+from ..reports.bulletin.summary import findings, key_figure, warning_records
 from ..reports.monthly.page import write_report
 from ..reports.page import Page, summary_of
 from ..store.scores import load_scores, save_scores
@@ -31,6 +32,10 @@ def publish_bulletin(project: Project, day: date) -> Path | None:
     subtitle = f"Forecasts from the run of {bulletin.run.day} {bulletin.run:%B %Y, %H:%M} UTC"
     brief = Page(settings.name, subtitle, findings(bulletin), [], settings.simulated, credits)
     announce_page(project, "bulletin", page, summary_of(brief, key_figure(bulletin)))
+    if day == latest_day(project):
+        heading = f"{settings.name}: {subtitle}." + " Simulated data." * settings.simulated
+        text = "\n".join([heading, *(each.headline for each in brief.findings)])
+        announce_run(project.folder, settings.name, bulletin.run, warning_records(bulletin), text)
     return page
 
 

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from typing import Self
 
 import pandas as pd
 
@@ -49,6 +50,19 @@ class Bulletin:
         """The name of each station that has a forecast, by id."""
         ids = dict.fromkeys(station for each in self.runs for station in each.stations)
         return station_names(self.stations, ids).to_dict()
+
+    def named_in(self, language: str) -> Self:
+        """The same, with the stations' names from a column such as `name_fa`, where it has one."""
+        names = self.stations.reindex(columns=["name", f"name_{language}"]).fillna("")
+        usual, own = (names[column].astype(str) for column in names)
+        stations = self.stations.assign(name=own.where(own != "", usual), name_usual=usual)
+        return replace(self, stations=stations)
+
+    @cached_property
+    def other_names(self) -> dict[str, str]:
+        """All that each station is called in any language, for a search."""
+        names = self.stations.filter(regex="^name(_|$)").fillna("").astype(str)
+        return {station: " ".join(dict.fromkeys(row)) for station, *row in names.itertuples()}
 
     @cached_property
     def risks(self) -> list[Risk]:

@@ -69,7 +69,8 @@ def test_a_run_takes_dropped_files_fills_gaps_and_writes_the_report_that_is_due(
         "2024-02-05",
     ]
     pages = {page.name for page in project.glob("reports/*")}
-    assert pages == {"bulletin-2024-02-05.html", "report-2024-01.html"}
+    stable = {"index.html", "bulletin.html", "report.html", "stations"}
+    assert pages == {"bulletin-2024-02-05.html", "report-2024-01.html", *stable}
     with open_project(project) as opened, services(opened, dask=False):
         for kind, page in (("bulletin", "bulletin-2024-02-05"), ("report", "report-2024-01")):
             [text] = [each.data for each in artifacts(f"p-{kind}") if str(project) in each.data]

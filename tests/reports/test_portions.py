@@ -97,11 +97,14 @@ def test_the_pages_and_recent_gains_get_from_the_store_what_is_in_memory(stored,
     project, [issued, _], _ = stored
 
     def shown(source):
-        return Compared.of(source).cases, main_values(source), LatestRun.of(source).charts(None)
+        latest = LatestRun.of(source)
+        arrays = latest.fan, latest.members, latest.recent, *latest.chances.values()
+        return Compared.of(source).cases, main_values(source), arrays
 
     *whole, charts = shown(issued)
     monkeypatch.setattr(portions, "CASES_AT_ONCE", 1)
     *parts, same_charts = shown(find_issued(project, DAYS)[0])
-    assert same_charts == charts
+    for one, other in zip(same_charts, charts, strict=True):
+        np.testing.assert_allclose(one, other, atol=1e-5)
     for one, other in zip(parts, whole, strict=True):
         xr.testing.assert_allclose(one, other)

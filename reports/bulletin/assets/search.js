@@ -8,7 +8,7 @@ const plain = (text) => text.normalize("NFKD").toLowerCase().replace(/[^\p{L}\p{
 
 for (const search of document.querySelectorAll(".search")) {
   const [input, none, list] = search.children;
-  const stations = [...list.children].map((item) => ({ item, words: plain(item.textContent) }));
+  const stations = [...list.children].map((item) => ({ item, words: plain(item.textContent + item.dataset.names) }));
   const show = () => {
     const asked = plain(input.value);
     const place = ({ words }) => words.indexOf(asked);
