@@ -19,6 +19,7 @@ from ..reports.bulletin.front import copy_latest_report, latest_part, write_fron
 from ..reports.bulletin.latest_run import PREVIOUS_WITHIN, RECENT_DAYS, LatestRun
 from ..reports.bulletin.page import write_bulletin
 from ..reports.language import Language
+from ..reports.station.page import write_station_pages
 from ..store.inventory import span
 from ..store.observations import load_observations
 from .credits import find_credits
@@ -58,6 +59,7 @@ def publish_day(project: Project, day: date) -> tuple[Bulletin, Path] | None:
             named = bulletin.named_in(edition.language.code)
             pages.append(write_bulletin(named, edition, day, latest=is_latest))
             if is_latest:
+                write_station_pages(named, edition)
                 record["latest"][edition.language.code] = latest_part(named, edition)
     # A run of a day to come, asked for by hand, says nothing of the service's health.
     if is_latest and (pages or day <= now().date()):

@@ -36,6 +36,8 @@ COMMANDS = typer.main.get_command(app).commands
 FORECAST_FEEDS, REPORT_FEEDS = ["feeds.md#forecasts"], ["feeds.md#observations"]
 GRIDS, CORRECTIONS = ["feeds.md#to-the-stations"], ["bias-correction.md#in-a-project"]
 SECTIONS_OF_SETTINGS = {
+    "Pages": ["settings.md#pages"],
+    "WarningSettings": ["bulletin.md#warnings"],
     "Settings": ["settings.md#the-project"],
     "VariableSettings": ["settings.md#variablesname"],
     "Training": ["methods.md#training"],
