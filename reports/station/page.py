@@ -1,5 +1,6 @@
 """Writes the page of each station that has a forecast in the latest run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -105,44 +106,43 @@ class VariablePart:
         return found
 
 
-def write_station_pages(folder: Path, bulletin: Bulletin, edition: Edition) -> None:
-    """Writes them to `folder`, the edition's `stations`, and removes any other page from there."""
-    pages = {station: station_page(station) for station in bulletin.names}
-    if pages:
-        axis = TimeAxis.over(*time_span(bulletin.runs), edition.language)
-        parts = {each.variable: VariablePart(bulletin, each, axis) for each in bulletin.runs}
-        macros: Any = edition.language.environment.get_template("meteogram.html").module
-        same_on_every_page = {
-            "legend": macros.legend(),
-            "time_axis": macros.time_axis(axis),
-            "run": bulletin.run,
-            "meanings": MEANINGS,
-            "method_name": method_name,
-            "recent_days": RECENT_DAYS,
-            "few_cases": FEW_CASES,
-        }
-        places = bulletin.stations.reindex(pages, columns=["lat", "lon", "elevation"])
-        for station, place in places.astype(float).to_dict("index").items():
-            forecasts = {variable: part.at(str(station)) for variable, part in parts.items()}
-            edition.write(
-                pages[str(station)],
-                "station.html",
-                station=station,
-                station_name=bulletin.names[str(station)],
-                place={name: value for name, value in place.items() if np.isfinite(value)},
-                warnings=bulletin.warnings_at.get(str(station), []),
-                forecasts=[each for each in forecasts.values() if each],
-                absent=[
-                    edition.language.gettext(variable.label)
-                    for variable in bulletin.hazards
-                    if not forecasts.get(variable)
-                ],
-                doubts_of={
-                    each.variable: bulletin.doubts(each) + bulletin.doubts(each, str(station))
-                    for each in bulletin.runs
-                },
-                **same_on_every_page,
-            )
-    written = {edition.folder / page for page in pages.values()}
+def write_station_pages(bulletin: Bulletin, edition: Edition) -> None:
+    """Writes them among the edition's `stations`, and removes any other page from there."""
+    written = set(_write(bulletin, edition)) if bulletin.runs else set()
     for page in set((edition.folder / "stations").glob("*.html")) - written:
         page.unlink(missing_ok=True)
+
+
+def _write(bulletin: Bulletin, edition: Edition) -> Iterator[Path]:
+    language, names = edition.language, bulletin.names
+    axis = TimeAxis.over(*time_span(bulletin.runs), language)
+    parts = {each.variable: VariablePart(bulletin, each, axis) for each in bulletin.runs}
+    macros: Any = language.environment.get_template("meteogram.html").module
+    same_on_every_page = {
+        "legend": macros.legend(),
+        "time_axis": macros.time_axis(axis),
+        "run": bulletin.run,
+        "meanings": MEANINGS,
+        "method_name": method_name,
+        "recent_days": RECENT_DAYS,
+        "few_cases": FEW_CASES,
+    }
+    places = bulletin.stations.reindex(list(names), columns=["lat", "lon", "elevation"])
+    for station, place in zip(names, places.astype(float).to_dict("records"), strict=True):
+        forecasts = {variable: part.at(station) for variable, part in parts.items()}
+        absent = [variable for variable in bulletin.hazards if not forecasts.get(variable)]
+        yield edition.write(
+            station_page(station),
+            "station.html",
+            station=station,
+            station_name=names[station],
+            place={name: value for name, value in place.items() if np.isfinite(value)},
+            warnings=bulletin.warnings_at.get(station, []),
+            forecasts=[each for each in forecasts.values() if each],
+            absent=[language.gettext(variable.label) for variable in absent],
+            doubts_of={
+                each.variable: bulletin.doubts(each) + bulletin.doubts(each, station)
+                for each in bulletin.runs
+            },
+            **same_on_every_page,
+        )
