@@ -53,15 +53,15 @@ class Bulletin:
 
     def named_in(self, language: str) -> Self:
         """The same, with the stations' names from a column such as `name_fa`, where it has one."""
-        names = self.stations.reindex(columns=["name", f"name_{language}"]).fillna("")
-        usual, own = (names[column].astype(str) for column in names)
+        names = self.stations.reindex(columns=["name", f"name_{language}"]).astype("str")
+        usual, own = (names[column].fillna("") for column in names)
         stations = self.stations.assign(name=own.where(own != "", usual), name_usual=usual)
         return replace(self, stations=stations)
 
     @cached_property
     def other_names(self) -> dict[str, str]:
         """All that each station is called in any language, for a search."""
-        names = self.stations.filter(regex="^name(_|$)").fillna("").astype(str)
+        names = self.stations.filter(regex="^name(_|$)").astype("str").fillna("")
         return {station: " ".join(dict.fromkeys(row)) for station, *row in names.itertuples()}
 
     @cached_property

@@ -1,122 +1,181 @@
-import json
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from aftercast.domain.events import Event
-from aftercast.postprocess import probability, raw_ensemble
-from aftercast.reports.bulletin.page import write_bulletin
-from support import pages
-from support.browser import PHONE, chromium, visiting
-from support.pages import STATIONS, march, part_of, simulated, tables, with_errors, without, words
+from aftercast.domain.problems import Code, Problem
+from aftercast.domain.variables import VARIABLES
+from aftercast.reports.bulletin.doubts import PROBLEMS
+from aftercast.reports.bulletin.edition import station_page
+from aftercast.reports.bulletin.map import WarningMap
+from aftercast.reports.bulletin.summary import findings, warning_records
+from aftercast.reports.bulletin.tables import StationTable, joint_tables
+from support.bulletins import bulletin_of, with_chances, written
+from support.pages import PERSIAN, STATIONS, march, part_of, without, words
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+A, B, C, D = STATIONS.index
+NONE = np.nan
 
 
-def written(path, *issued):
-    observations = {
-        each.variable.name: simulated(each.variable.name).observations for each in issued
-    }
-    write_bulletin(path / "day.html", issued, STATIONS, observations, title="Test")
-    return (path / "day.html").read_text(encoding="utf-8")
+def gales(*runs):
+    return with_chances("wind_speed", *runs, usual=2, extreme=20)
 
 
-def charts(page):
-    return json.loads(re.search(r'class="charts">(.*?)</script>', page)[1])
+def frosts(*runs):
+    return with_chances("temperature_min", *runs, usual=5, extreme=-1)
 
 
-def test_the_windiest_stations_come_first_with_their_own_charts(tmp_path):
-    issued = march("wind_speed")
-    page = written(tmp_path, issued)
-    latest = issued.forecasts["emos"].isel(init_time=-1)
-    chance = probability(latest, ">=5").max("lead_hours").to_series().sort_values(ascending=False)
-    rows = tables(page)["Stations"]
-    assert [row["Id"] for row in rows] == list(chance.index)
-    assert rows[0]["Chance\n≥ 5 m/s"] == f"{100 * chance.iloc[0]:.0f} %"
-    for row, station in zip(rows, charts(page)["stations"], strict=True):
-        medians = latest["median"].sel(station=row["Id"])
-        np.testing.assert_allclose(np.array(station["fan"])[:, 2], medians, atol=0.051)
-        seen = issued.archive["obs"].sel(station=row["Id"], lead_hours=24)[-2].item()
-        assert dict(station["observed"]).get(0, np.nan) == pytest.approx(
-            seen, abs=0.051, nan_ok=True
-        )
+def said(folder, bulletin):
+    return " ".join(words(written(folder, bulletin)).split())
 
 
-def test_the_drawn_density_is_the_forecasts_own(tmp_path):
-    station = charts(written(tmp_path, part_of(march("temperature"), lead_hours=[0])))["stations"][
-        0
+def risk(bulletin, name):
+    return next(each for each in bulletin.risks if each.hazard.name == name)
+
+
+def test_warnings_rank_by_severity_and_then_by_chance():
+    bulletin = bulletin_of(frosts([[99, 0], [0, 49]]), gales([[0, 20], [60, 0], [19, 19]]))
+    found = [(each["name"], each["chance"], each["stations"]) for each in warning_records(bulletin)]
+    assert found == [("Gale", 0.6, [B, A]), ("Frost", 0.99, [A]), ("Strong wind", 0.6, [B])]
+    assert findings(bulletin)[0].headline.endswith(
+        "up to 60 % at <b>x</script>, Wed 20 Mar, 12:00 UTC."
+    )
+    assert list(WarningMap.of(bulletin).places) == [C, A, B]
+
+
+def test_a_quiet_day_says_so_though_light_wind_is_certain(tmp_path):
+    text = said(tmp_path, bulletin_of(gales([[0, 0]], [[0, 0]])))
+    assert "No warnings in this run." in text
+    assert "Since the last run" not in text
+
+
+def test_what_changed_is_judged_at_the_same_valid_times(tmp_path):
+    before = [[0, 0, 0], [0, 30, 0], [0, 0, 80], [90, 0, 0]]
+    today = [[40, 0, 0], [70, 0, 0], [0, 5, 0], [0, 0, 0]]
+    bulletin = bulletin_of(gales(before, today))
+    gale = risk(bulletin, "Gale")
+    # The last station's gale was for a time that has passed.
+    assert (gale.new, gale.likelier, gale.less_likely, gale.ended) == ([A], [B], [], [C])
+    text = said(tmp_path, bulletin)
+    assert "up from 30 %" in text
+    assert f"withdrawn at {PERSIAN}." in text
+
+
+def test_a_missing_forecast_is_not_taken_for_the_end_of_a_warning(tmp_path):
+    before = [[0, 80, 0], [0, 80, 0], [0, 0, 0]]
+    today = [[NONE, NONE, NONE], [NONE, 0, 0], [0, 0, 0]]
+    hazards = {each: each.hazards for each in map(VARIABLES.get, ["wind_speed", "temperature"])}
+    bulletin = bulletin_of(gales(before, today), hazards=hazards)
+    assert risk(bulletin, "Gale").ended == []
+    text = said(tmp_path, bulletin)
+    assert "Wind speed: this run has no forecast for =1+1." in text
+    assert "Temperature: no forecast was issued." in text
+
+
+def test_nothing_is_new_when_no_earlier_run_covers_the_times(tmp_path):
+    bulletin = bulletin_of(gales([[0]], [[90]]))
+    assert risk(bulletin, "Gale").new == []
+    assert "No earlier run covers these times." in said(tmp_path, bulletin)
+
+
+def test_three_wet_days_warn_where_no_single_one_does(tmp_path):
+    def rain(*leads):
+        return bulletin_of(with_chances("precipitation", leads, usual=0, extreme=20))
+
+    [warning] = rain([0, 60, 60, 60], [60, 60, 0, 60]).warnings
+    [warned] = warning.warned
+    assert (warning.hazard.name, warned.station, warned.time.day) == ("Prolonged rain", A, 23)
+    assert warned.chance == pytest.approx(60, abs=1)
+    assert "in 3 days cannot be judged" in said(tmp_path, rain([60, 60]))
+
+
+def test_joint_chances_follow_the_members_over_three_nights_and_a_zone():
+    issued = frosts([[0, 0, 0, 0], [30, 30, 30, 90], [20, 0, 0, 0]])
+    # Frost comes in other members on the second night, and at the third station.
+    members = issued.archive["forecast"].to_numpy()
+    members[1, 0, 1], members[2, 0, 0] = (
+        np.roll(members[1, 0, 1], 30),
+        members[2, 0, 0, ::-1].copy(),
+    )
+    [table] = joint_tables(bulletin_of(issued))
+    assert table.stations.loc[B].tolist() == pytest.approx([60, 30])
+    assert table.zones.loc[STATIONS["zone"][B]].tolist() == pytest.approx([80, 30])
+
+
+def test_a_fallback_or_a_doubt_stands_beside_the_forecast_that_it_touches(tmp_path):
+    issued = gales([[90], [80], [70], [60]])
+    issued.forecasts["emos"]["status"][:, 0, 0] = ["short-window", "members=1/2+raw", "ok", "ok"]
+    problems = [
+        Problem("unverified-stations", "", "", "wind_speed", stations=(C,)),
+        Problem("lost-members", "", "", "wind_speed"),
+        Problem("mismatch", "", "", "temperature"),
+        Problem("worse-than-raw", "", "", "wind_speed", "bma"),
     ]
-    low, _, median, _, high = station["fan"][0]
-    edges = np.linspace(*station["span"], 41)
-    expected = stats.norm.pdf((edges[1:] + edges[:-1]) / 2, median, (high - low) / 2.563)
-    np.testing.assert_allclose(station["density"][0], 100 * expected / expected.max(), atol=6)
+    set_aside = {issued.variable: pd.DataFrame({"station": [D]})}
+    page = written(tmp_path, bulletin_of(issued, problems=problems, set_aside=set_aside))
+    card = re.search("<article.*?</article>", page, re.DOTALL)[0]
+    assert [re.findall('"doubt">(.*?)<', row) for row in card.split("<li>")] == [
+        ["The ensemble has lost members"],
+        ["short window"],
+        ["fallback"],
+        ["Reports from a station have stopped"],
+        ["A recent report was set aside as doubtful"],
+    ]
+    assert "“fallback” at 1 of 4 stations" in words(page)
+
+
+def test_each_problem_has_words_for_the_front_page():
+    assert set(PROBLEMS) == set(Code.__args__)
+
+
+def test_a_stations_row_has_its_own_chances_and_medians():
+    bulletin = bulletin_of(gales([[10, 0], [0, 70]]))
+    rows = [
+        (row.station, row.chances, row.medians)
+        for row in StationTable(bulletin, *bulletin.runs).rows
+    ]
+    assert rows == [
+        (B, pytest.approx([100, 70, 70, 70]), [2, 20]),
+        (A, pytest.approx([100, 10, 10, 10]), [2, 2]),
+    ]
 
 
 def test_adaptive_is_shown_unless_it_lacks_the_latest_run(tmp_path):
     issued = march("temperature")
     issued = replace(issued, forecasts={**issued.forecasts, "adaptive": issued.forecasts["bma"]})
-    assert "Adaptive medians" in words(written(tmp_path, issued))
+    assert "Adaptive medians" in said(tmp_path, bulletin_of(issued))
     runs = issued.archive["init_time"]
     late = without(issued, "adaptive", runs == runs.max())
-    assert "EMOS medians" in words(written(tmp_path, late))
+    assert "EMOS medians" in said(tmp_path, bulletin_of(late))
 
 
-def test_a_day_with_no_forecast_says_so(tmp_path):
-    page = written(tmp_path, part_of(march("wind_speed"), init_time=[]))
-    assert "Wind speed: no forecast was issued" in words(page)
+def test_recent_errors_are_those_of_the_four_weeks_before_the_run():
+    issued = part_of(march("temperature"), station=[1])
+    [latest] = bulletin_of(issued).runs
+    cases = {"init_time": slice("2023-03-03", "2023-03-30"), "lead_hours": 24}
+    archive, median = issued.archive.sel(cases), issued.forecasts["emos"]["median"].sel(cases)
+    found = latest.recent.loc[B]
+    assert found["cases"] == archive["obs"].count() > 20
+    assert found["error"] == pytest.approx(abs(median - archive["obs"]).mean())
+    raw = archive["forecast"].mean("member")
+    assert found["raw_error"] == pytest.approx(abs(raw - archive["obs"]).mean())
 
 
-def test_a_chance_of_rain_is_for_a_period_and_a_lone_station_is_named(tmp_path):
-    issued = replace(part_of(march("precipitation"), station=[2]), events=(Event(0, above=True),))
-    text = words(written(tmp_path, issued))
-    assert f"is likely at {pages.PERSIAN}." in text
-    assert ">99 % in the 24 hours to Sun 2 Apr, 06:00." in text
+def test_a_language_has_its_own_names_where_the_list_gives_them():
+    stations = STATIONS.assign(name=["One", "Two", "", ""], name_fa=["یک", "", "", ""])
+    bulletin = bulletin_of(gales([[0], [0], [0]]), stations=stations)
+    assert list(bulletin.named_in("fa").names.values()) == ["یک", "Two", C]
+    assert list(bulletin.named_in("en").names.values()) == ["One", "Two", C]
 
 
-def test_a_short_window_is_noted_but_not_called_a_fallback(tmp_path):
-    issued = with_errors(np.ones((3, 1)), np.ones((3, 1)))
-    issued.forecasts["emos"]["status"][:, 0, 0] = ["short-window", "members=1/2+raw", "ok"]
-    page = written(tmp_path, issued)
-    assert [row["Note"] for row in tables(page)["Stations"]] == ["short window", "fallback", ""]
-    assert "a fallback at 1 of 3 stations" in words(page)
-
-
-def test_charts_are_drawn_offline_for_gaps_fallbacks_and_odd_names(tmp_path):
-    rain, wind = march("precipitation"), part_of(march("wind_speed"), lead_hours=[0])
-    archive = rain.archive
-    gap = (archive["station"] == "40719") & (archive["lead_hours"] == archive["lead_hours"].min())
-    dry = wind.archive.assign(forecast=0 * wind.archive["forecast"])
-    calm = replace(
-        wind, archive=dry, forecasts={"emos": raw_ensemble(dry, "wind_speed")}, events=()
-    )
-    written(tmp_path, without(rain, "emos", gap), calm, march("temperature"))
-    with chromium() as browser, visiting(browser, tmp_path / "day.html", PHONE) as visit:
-        page = visit.page
-        assert page.locator("svg").count() == 2 * 3 * len(STATIONS)
-        assert not re.search(
-            "NaN|null|undefined|Infinity",
-            "".join(
-                page.locator(".card").evaluate_all("(cards) => cards.map((card) => card.innerHTML)")
-            ),
-        )
-        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE[0]
-        page.locator("th:has-text('Station')").first.click()
-        page.get_by_role("button", name=pages.MARKUP).first.click()
-        assert page.locator("svg").count() == 2 * (3 * len(STATIONS) - 1)
-        assert page.locator("b").count() == 0
-        assert (visit.errors, visit.requests) == ([], [])
-
-
-def test_a_station_far_down_a_long_list_is_found_and_gets_its_own_chart(tmp_path):
-    errors = np.arange(60)[:, None] - 30.0
-    written(tmp_path, replace(with_errors(errors, errors), events=(Event(0, above=False),)))
-    with chromium() as browser, visiting(browser, tmp_path / "day.html") as visit:
-        page = visit.page
-        assert page.locator("button.station").count() == 40
-        page.locator("input").fill("s57")
-        page.click("text=Open all charts")
-        assert "37.0 to 37.0" in page.locator(".card").inner_text()
-        assert visit.errors == []
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(st.lists(st.text("aA1._/\\ -%ک", min_size=1, max_size=4), unique=True))
+def test_each_station_has_a_safe_file_of_its_own_on_any_file_system(ids):
+    pages = [station_page(each) for each in ids]
+    assert all(re.fullmatch(r"stations/[\w-]+\.html", page, re.ASCII) for page in pages)
+    assert len({page.lower() for page in pages}) == len(ids)

@@ -13,7 +13,7 @@ from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.simulation import PREDICTOR_NAMES, demo_stations, simulate, simulate_predictors
 from aftercast.postprocess import calibrate, portions, to_archive
 from aftercast.postprocess.issued import Issued
-from aftercast.reports.bulletin.page import write_bulletin
+from aftercast.reports.bulletin.tables import StationTable
 from aftercast.reports.caveats import GRAVEST_FIRST, caveat
 from aftercast.reports.export.writing import export_forecasts
 from aftercast.reports.monthly import learned
@@ -22,6 +22,7 @@ from aftercast.reports.monthly.scores import VariableScores
 from aftercast.reports.monthly.verdict import CAVEATS
 from aftercast.verification.cases import case_values
 from aftercast.verification.compared import Compared
+from support.bulletins import bulletin_of, written
 from support.pages import MARKUP, tables, with_errors, without, words
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -53,11 +54,6 @@ def missing_by(adaptive, own):
 
 def scores_of(issued):
     return VariableScores(Compared.of(issued), STATIONS, "zone")
-
-
-def bulletin(folder, issued):
-    write_bulletin(folder / "day.html", [issued], STATIONS, {}, title="Test")
-    return (folder / "day.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -110,15 +106,16 @@ def test_only_the_ten_largest_of_many_inputs_are_listed():
 
 
 def test_the_bulletin_leads_with_learned_and_labels_a_place_without_reports(issued, tmp_path):
-    page = bulletin(tmp_path, issued)
+    bulletin = bulletin_of(issued, stations=STATIONS)
+    page = written(tmp_path, bulletin)
     assert "Learned medians" in words(page)
-    notes = {row["Id"]: row["Note"] for row in tables(page)["Stations"]}
+    notes = {row.station: row.notes[0] for row in StationTable(bulletin, *bulletin.runs).rows}
     assert [id_ for id_ in notes if "neighbours" in notes[id_]] == [SILENT]
-    assert "estimated from neighbours at 1 of 12 stations" in words(page)
+    assert "“estimated from neighbours” at 1 of 12 stations" in words(page)
     assert "fallback" not in words(page)
     runs = issued.archive["init_time"]
     late = without(issued, "learned", runs == runs.max())
-    assert "Adaptive medians" in words(bulletin(tmp_path, late))
+    assert "Adaptive medians" in words(written(tmp_path, bulletin_of(late, stations=STATIONS)))
 
 
 def test_each_status_has_its_own_caveat():
