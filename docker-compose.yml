@@ -94,6 +94,7 @@ services:
     environment:
       <<: *tls
       AFTERCAST_DATABASE_URL: postgresql://aftercast:${POSTGRES_PASSWORD:?Set it in .env}@postgres:5432/aftercast
+      AFTERCAST_API_KEY: ${AFTERCAST_API_KEY:-}
       AFTERCAST_DASK_SCHEDULER: tls://scheduler:8786
       AFTERCAST_HOST: 0.0.0.0
       AFTERCAST_PASSWORD: ${AFTERCAST_PASSWORD:?Set it in .env}
@@ -103,6 +104,7 @@ services:
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: aftercast:${AFTERCAST_PASSWORD:?Set it in .env}
     secrets: [dask]
+    # The pages, /api and /metrics.
     ports: ["127.0.0.1:4201:4201"]
     volumes: ["${AFTERCAST_PROJECT:?Set it in .env}:/project"]
     stop_grace_period: 60s

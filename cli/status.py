@@ -1,7 +1,6 @@
 """`status`: is the service up to date?"""
 
 import json
-from dataclasses import asdict
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,7 +28,7 @@ def status(
     aftercast status --project iran --json
     """
     from ..domain.times import now
-    from ..project.health import expected_run, health_of
+    from ..project.health import expected_run, health_json, health_of
     from ..project.opening import open_project
 
     try:
@@ -40,7 +39,7 @@ def status(
             print(json.dumps({"healthy": False, "problems": [str(error)]}, indent=2))
         raise
     if as_json:
-        print(json.dumps(asdict(health), indent=2, default=_as_text))
+        print(health_json(health))
     else:
         _print(health, opened.settings)
     raise Exit(0 if health.healthy else 1)

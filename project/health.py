@@ -1,11 +1,12 @@
 """Whether a project is up to date, and whether its calibration still helps."""
 
+import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, datetime, timedelta
 
 from ..domain.problems import Code, Problem
-from ..domain.times import DAY, Days, now
+from ..domain.times import DAY, TIME_FORMAT, Days, now
 from ..domain.variables import Variable
 from ..postprocess.agreement import without_bounded
 from ..postprocess.method import AS_INTENDED
@@ -73,6 +74,15 @@ class Health:
     notices: list[str]
     details: list[Problem]
     expected_run: datetime
+
+
+def health_json(health: Health) -> str:
+    """For `status --json` and the HTTP API."""
+
+    def as_text(moment: date) -> str:
+        return f"{moment:{TIME_FORMAT}}" if isinstance(moment, datetime) else str(moment)
+
+    return json.dumps(asdict(health), indent=2, default=as_text)
 
 
 def expected_run(project: Project, moment: datetime) -> datetime:

@@ -14,9 +14,11 @@ from ..domain.errors import AftercastError, InputError, ServiceError
 from ..domain.settings.file import STATE, place_of
 from ..embedded.address import Address, is_loopback
 from ..embedded.lease import Launch, Lease, python_module
-from ..embedded.postgres import local_postgres
+from ..embedded.postgres import local_postgres, url_of
 from ..embedded.prefect_server import USER
 from ..project.opening import DATABASE_URL, Project, open_project
+from ..store.database import Database
+from .api.served import ServedProject
 from .connection import Servers, services
 from .pages import page_server
 from .prefect_watch import SILENT_SECONDS, on_each_answer
@@ -25,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 HOST = "AFTERCAST_HOST"
 PASSWORD = "AFTERCAST_PASSWORD"
+API_KEY = "AFTERCAST_API_KEY"
 WATCH_SECONDS = 2
 
 
@@ -34,13 +37,20 @@ def serve_project(folder: Path) -> None:
         folder, settings = project.folder, project.settings
         pages, ui = _addresses(project)
         stack.enter_context(_serve_lock(folder))
-        stack.enter_context(page_server(project.pages, pages, title=settings.name))
-        servers = stack.enter_context(services(project, ui=ui))
-        parts = [servers.prefect, servers.cluster, stack.enter_context(_runner(folder, servers))]
+        store = None
         if not os.environ.get(DATABASE_URL):
-            parts.insert(0, stack.enter_context(local_postgres(folder / STATE / "database")))
+            store = stack.enter_context(local_postgres(folder / STATE / "database"))
+        served = ServedProject(project, (lambda: Database(url_of(store))) if store else None)
+        key = os.environ.get(API_KEY, "").strip() or None
+        stack.enter_context(
+            page_server(project.pages, pages, title=settings.name, served=served, key=key)
+        )
+        servers = stack.enter_context(services(project, ui=ui))
+        runner = stack.enter_context(_runner(folder, servers))
+        parts = [store, servers.prefect, servers.cluster, runner]
         logger.info("Prefect UI  %s", servers.api.rstrip("/").removesuffix("/api"))
         logger.info("Pages       http://%s", pages)
+        logger.info("API         http://%s/api/v1/forecasts", pages)
         logger.info("Dask        %s", servers.scheduler)
         logger.info("PostgreSQL  %s", project.database)
         if ui.password and servers.prefect:

@@ -130,7 +130,7 @@ def load_forecasts(
     chosen = choosing(variable, stations, days, leads)
     rows = select(connection, sql, methods=list(methods) or None, **chosen)
     return {
-        method: _arranged(rows.loc[rows["method"] == method], archive, names).assign_attrs(
+        method: arranged(rows.loc[rows["method"] == method], archive, names).assign_attrs(
             variable=variable.name, method=method
         )
         for method in methods or sorted(rows["method"].unique())
@@ -142,7 +142,8 @@ def places_in(archive: xr.Dataset, cases: pd.DataFrame) -> tuple[np.ndarray, ...
     return tuple(archive.indexes[name].get_indexer(pd.Index(cases[name])) for name in CASE)
 
 
-def _arranged(rows: pd.DataFrame, archive: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+def arranged(rows: pd.DataFrame, archive: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """Lays those columns of one method's rows out on the archive's coordinates."""
     # A run that was imported after the archive was read has no place in it.
     rows = rows.loc[np.isin(rows["init_time"], archive["init_time"])]
     places = places_in(archive, rows)

@@ -80,6 +80,17 @@ def deployments():
         yield from arguments(f"flow {flow.name}", flow.fn)
 
 
+def routes():
+    from aftercast.service.api.routes import api, openapi
+
+    described = openapi()
+    yield from (f"route {route.path}" for route in api.routes if "{" not in route.path)
+    for path, route in described["paths"].items():
+        yield from (f"route {path}?{each['name']}" for each in route["get"].get("parameters", ()))
+    for name, answer in described["components"]["schemas"].items():
+        yield from (f"route answer {name}.{key}" for key in answer["properties"])
+
+
 def views(url):
     sql = """
         SELECT table_name, ordinal_position, column_name, udt_name
@@ -132,6 +143,7 @@ def test_the_public_surface_is_the_pinned_one(aftercast, database_url, tmp_path)
         *commands(),
         *settings(schema, "", schema["$defs"]),
         *deployments(),
+        *routes(),
         *views(database_url),
         *written_columns(aftercast, tmp_path),
     }

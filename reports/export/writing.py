@@ -14,7 +14,7 @@ import xarray as xr
 from ...domain.credits import Credit, in_brief, united
 from ...domain.errors import InputError
 from ...postprocess.archive import CASE
-from ...postprocess.issued import IssuedSource
+from ...postprocess.issued import Issued, IssuedSource
 from ...postprocess.joint import Scenarios
 from ...postprocess.portions import portions
 from ...verification.cases import case_table, case_values
@@ -33,6 +33,11 @@ def check_export_path(path: Path) -> None:
         raise InputError(f"{path}: the suffix names no format. End it in .csv, .json or .nc.")
 
 
+def forecast_values(issued: Issued, quantiles: Sequence[float]) -> xr.Dataset:
+    """The `case_values` that an export and the HTTP API give."""
+    return case_values(issued, ["pit", "probability", "model"], quantiles=quantiles, raw=False)
+
+
 def export_forecasts(
     path: Path,
     issued: Sequence[IssuedSource],
@@ -48,8 +53,7 @@ def export_forecasts(
     """
 
     def values(source: IssuedSource, portion: xr.Dataset) -> xr.Dataset:
-        some = source.select(portion, members=False)
-        return case_values(some, ["pit", "probability", "model"], quantiles=quantiles, raw=False)
+        return forecast_values(source.select(portion, members=False), quantiles)
 
     issued = [each for each in issued if each.layout.sizes["method"]]
     due = {each.variable.name: (credits or {}).get(each.variable.name, ()) for each in issued}

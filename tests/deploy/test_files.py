@@ -30,6 +30,7 @@ def test_compose_accepts_its_file_but_not_without_passwords(tmp_path):
     needed = {"POSTGRES_PASSWORD": "a", "AFTERCAST_PASSWORD": "b", "AFTERCAST_PROJECT": "./iran"}
     complete = check(*arguments, **needed)
     assert complete.returncode == 0, complete.stderr
+    assert "AFTERCAST_API_KEY: c" in check(*arguments, **needed, AFTERCAST_API_KEY="c").stdout
     for name in needed:
         assert "Set it in .env" in check(*arguments, **needed | {name: ""}).stderr
 

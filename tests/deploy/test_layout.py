@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import httpx
 import pytest
 import yaml
 
@@ -28,12 +29,13 @@ pytestmark = pytest.mark.drill
 
 COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
 BIN = Path(sys.executable).parent
-PASSWORD = "hunter2"
+PASSWORD, KEY = "hunter2", "only-reads"
 
 
 def on_loopback(name, project, home, ports):
     """A service's section, with this machine's addresses and folders in place of its own."""
     text = yaml.dump(yaml.safe_load(COMPOSE.read_text())["services"][name], width=1000)
+    text = text.replace("${AFTERCAST_API_KEY:-}", KEY)
     text = re.sub(r"\$\{(\w+):.*?\}", lambda found: PASSWORD * ("PASSWORD" in found[1]), text)
     text = re.sub(r"0\.0\.0\.0|(?<=//)(prefect|scheduler)", "127.0.0.1", text)
     text = re.sub(r"\b(420[01]|87\d\d)\b", lambda found: str(ports[found[1]]), text)
@@ -88,6 +90,10 @@ def test_the_compose_layout_stores_what_the_embedded_servers_do(tmp_path, databa
         batches = {"name": {"like_": "calibrate"}, "state": {"type": {"any_": ["COMPLETED"]}}}
         until(lambda: api.all("task_runs", task_runs=batches))  # The workers got past the password.
         assert {path.name for path in project.glob(".aftercast/*/")} == {"records", "runner"}
+        url = f"http://127.0.0.1:{ports['4201']}/api/v1/forecasts"
+        key = {"Authorization": f"Bearer {KEY}"}
+        assert httpx.get(url, trust_env=False).status_code == 401
+        assert httpx.get(url, headers=key, trust_env=False, timeout=60).json()["forecasts"]
         assert serve.end(signal.SIGTERM) == 0
         assert PASSWORD not in serve.output
     until(lambda: not processes_of(project))

@@ -35,7 +35,7 @@ from support.projects import DAYS
 
 pytestmark = pytest.mark.xdist_group("serving")
 
-PASSWORD = "hunter2"
+PASSWORD, KEY = "hunter2", "only-reads"
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Session:
 def session(tmp_path_factory):
     project = small_project(tmp_path_factory.mktemp("serving") / "باد iran")
     own = read_settings(project).services
-    with serving(project, {"AFTERCAST_PASSWORD": PASSWORD}) as serve:
+    with serving(project, {"AFTERCAST_PASSWORD": PASSWORD, "AFTERCAST_API_KEY": KEY}) as serve:
         pages = f"http://127.0.0.1:{own.pages_port}"
         yield Session(project, serve, Api(own.ui_port, PASSWORD), pages)
     until(lambda: not processes_of(project))
@@ -64,6 +64,13 @@ def test_it_listens_on_loopback_alone_and_asks_for_the_password(session):
         assert url.removesuffix("/api/hello") in session.serve.output
         assert httpx.get(url, trust_env=False).status_code == 401
         assert session.api.client.get(url).status_code == 200
+
+
+def test_the_key_opens_the_api_and_not_prefect(session):
+    with httpx.Client(headers={"Authorization": f"Bearer {KEY}"}, trust_env=False) as client:
+        assert "forecasts" in client.get(f"{session.pages}/api/v1/forecasts", timeout=60).json()
+        assert client.get(f"{session.api.url}/hello").status_code == 401
+    assert KEY not in session.serve.output
 
 
 def test_a_project_is_served_only_once(session, aftercast):
