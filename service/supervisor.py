@@ -17,6 +17,7 @@ from ..embedded.lease import Launch, Lease, python_module
 from ..embedded.postgres import local_postgres, url_of
 from ..embedded.prefect_server import USER
 from ..project.opening import DATABASE_URL, Project, open_project
+from ..project.site import refresh_front_pages
 from ..store.database import Database
 from .api.served import ServedProject
 from .connection import Servers, services
@@ -37,6 +38,7 @@ def serve_project(folder: Path) -> None:
         folder, settings = project.folder, project.settings
         pages, ui = _addresses(project)
         stack.enter_context(_serve_lock(folder))
+        refresh_front_pages(project)
         store = None
         if not os.environ.get(DATABASE_URL):
             store = stack.enter_context(local_postgres(folder / STATE / "database"))

@@ -66,6 +66,11 @@ def test_it_listens_on_loopback_alone_and_asks_for_the_password(session):
         assert session.api.client.get(url).status_code == 200
 
 
+def test_the_front_page_is_written_before_any_run(session):
+    page = (session.project / "reports" / "index.html").read_text("utf-8")
+    assert session.api.client.get(session.pages).text == page
+
+
 def test_the_key_opens_the_api_and_not_prefect(session):
     with httpx.Client(headers={"Authorization": f"Bearer {KEY}"}, trust_env=False) as client:
         assert "forecasts" in client.get(f"{session.pages}/api/v1/forecasts", timeout=60).json()
