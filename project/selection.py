@@ -81,13 +81,13 @@ def select(project: Project, days: Days, stations: Sequence[str], *, latest: boo
 
 
 def _nearest(project: Project, given: str) -> str:
-    names = project.stations["name"].fillna("")
-    ids = {str(word).casefold(): id for id, name in names.items() for word in (name, id) if word}
+    names: dict[str, str] = project.stations["name"].fillna("").to_dict()
+    ids = {word.casefold(): id for id, name in names.items() for word in (name, id) if word}
     # Part of a name, as Tehran is of Tehran Mehrabad, may be far from the whole.
     wanted = given.strip().casefold()
     partly = [word for word in ids if wanted and wanted in word]
     near = get_close_matches(wanted, partly or list(ids), n=1, cutoff=0 if partly else 0.6)
     if not near:
-        return f"Give an id from that list, such as {names.index[0]}."
+        return f"Give an id from that list, such as {next(iter(names))}."
     id = ids[near[0]]
     return f"Did you mean {id}{f' ({names[id]})' if names[id] else ''}? Give its id."

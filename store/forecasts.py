@@ -16,14 +16,13 @@ from sqlalchemy import Connection, text
 from ..domain.events import Event
 from ..domain.times import Days
 from ..domain.variables import Variable
-from ..postprocess import probability, quantile
+from ..postprocess import probability
 from ..postprocess.archive import CASE
 from ..postprocess.collector import BLANKS
 from .bulk import select, stage, unpacked
+from .quantiles import QUANTILES, stored_quantiles
 from .runs import CHOSEN, choosing
 
-# For the views, since SQL cannot work them out of the parameters.
-QUANTILES = {"q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
 # The INSERT below selects its columns in this order.
 CONTENT = ", ".join([*BLANKS, "probabilities", *QUANTILES, "fingerprint", "version"])
 PACKED = ("parameters", "coefficients")
@@ -61,8 +60,7 @@ def save_forecasts(
     chances = [probability(calibrated, event) for event in configuration.events]
     content = {name: calibrated[name] for name in BLANKS}
     content["probabilities"] = xr.concat(chances, "event")
-    quantiles = quantile(calibrated, list(QUANTILES.values()))
-    content |= {name: quantiles.sel(quantile=level) for name, level in QUANTILES.items()}
+    content |= stored_quantiles(calibrated)
     columns |= {name: data.transpose(*CASE, ...).to_numpy()[made] for name, data in content.items()}
     stage(connection, columns)
     # Rows go in the order of their key, so that overlapping writers cannot deadlock.

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, text
 
 from ..domain.errors import InputError
 from .database import Database, lock_until_commit
+from .quantiles import add_latest_quantiles
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +25,7 @@ def prepare(database: Database) -> None:
             check_known(present := revision_of(connection), f"The database at {database}")
             if present:
                 _upgrade(connection, REVISIONS[REVISIONS.index(present) + 1 :])
+                add_latest_quantiles(connection)
             else:
                 migrate(connection, REVISIONS[-1])
 

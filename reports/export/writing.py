@@ -23,14 +23,16 @@ from .fields import FORECASTS, forecast_fields, scenario_attributes, scenario_fi
 from .netcdf import write_netcdf
 from .records import write_json
 
-SUFFIXES = (".csv", ".csv.gz", ".json", ".json.gz", ".nc")
+SUFFIXES = (".json", ".json.gz", ".csv", ".csv.gz", ".nc")
 SCENARIO_COLUMNS = ["station", "variable", "init_time", "lead_hours", "method", "member", "value"]
 
 
 def check_export_path(path: Path) -> None:
     """Refuses a suffix that names no format, before any work is done."""
     if not path.name.lower().endswith(SUFFIXES):
-        raise InputError(f"{path}: the suffix names no format. End it in .csv, .json or .nc.")
+        raise InputError(
+            f"{path}: the suffix names no format. End it in .json, .json.gz, .csv, .csv.gz or .nc."
+        )
 
 
 def forecast_values(issued: Issued, quantiles: Sequence[float]) -> xr.Dataset:

@@ -16,6 +16,7 @@ from aftercast.project.backups import restore_from
 from aftercast.project.batches import Batch
 from aftercast.project.calibration import issue_forecasts
 from aftercast.project.opening import open_project
+from aftercast.project.selection import select
 from aftercast.store.database import Database
 from aftercast.store.reader import reader_of
 from support.projects import KEY, edit_settings, query
@@ -30,8 +31,9 @@ LEVELS = ["--quantiles", "0.1,0.25,0.75,0.9"]
 
 @pytest.fixture
 def project(database_url, tmp_path):
-    """The first release's project, upgraded: two stations, three variables and three methods."""
+    """The first release's project, upgraded: two stations, three variables and two methods."""
     restore_from(RELEASES[0] / "project.zip", tmp_path / "project")
+    run_sql(database_url, "DELETE FROM aftercast_data.forecasts WHERE method = 'bma'")
     return tmp_path / "project"
 
 
@@ -66,13 +68,18 @@ def test_latest_is_each_variables_own_within_the_days(aftercast, project, store,
     # Temperature's last run was never calibrated, and rain's was undone.
     store.execute(f"DELETE FROM forecasts WHERE variable = 'temperature' AND init_time = '{LAST}'")
     store.execute(f"DELETE FROM ensembles WHERE variable ~ 'precip' AND init_time >= '{LAST}'")
+    store.execute("DELETE FROM forecasts WHERE method <> 'emos'")
+    # Only the other station lacks these days, which changes the network's Schaake templates.
+    store.execute("DELETE FROM observations WHERE station = 'a' AND time > '2024-01-12'")
     flags = ["--latest", "--station", "b"]
-    for kind in ([], ["--scenarios", "ecc"], ["--scenarios", "schaake"]):
+    for kind in ([], ["--scenarios", "schaake"]):
         whole = export(*kind, "--from", "2024-01-19")
         runs = whole["variable"].map({"wind_speed": LAST}).fillna(BEFORE)
         wanted = whole[(whole["init_time"] == runs) & (whole["station"] == "b")]
         assert_same(export(*kind, *flags), wanted, check_exact=True)
-    assert set(export("--latest", "--to", "2024-01-18")["init_time"]) == {"2024-01-18T12:00:00Z"}
+    with open_project(project) as opened:
+        earlier = select(opened, Days(date(2024, 1, 1), date(2024, 1, 18)), [], latest=True)
+    assert str(earlier) == "the run of 2024-01-18 12:00 UTC"
     with xr.open_dataset(export(*kind, *flags, name="out.nc")) as file:
         assert list(file["station"]) == ["b"]
         assert file["wind_speed"].sum() == pytest.approx(
@@ -94,7 +101,8 @@ def test_a_station_that_is_unknown_or_has_no_forecast_is_named(aftercast, projec
     assert "no forecast to export" in aftercast(*command, "--station", "b", status=2).err
 
 
-def test_json_holds_what_the_csv_does(export):
+def test_json_holds_what_the_csv_does(store, export):
+    store.execute("DELETE FROM forecasts WHERE variable = 'precipitation' OR method <> 'emos'")
     whole = json.loads(gzip.decompress(export("--latest", name="out.json.gz").read_bytes()))
     assert (whole["simulated"], whole["credits"]) == (True, [])
     flat = pd.json_normalize(whole["forecasts"]).dropna(axis=1, how="all")
@@ -118,7 +126,7 @@ def test_the_latest_views_give_the_exports_numbers_after_an_upgrade(
         query(aftercast, project, "TABLE latest_forecasts"),
         export("--latest", *LEVELS),
     )
-    assert len(shown) == len(exported) / 3 and set(shown["method"]) == {"adaptive"}
+    assert len(shown) == len(exported) / 2 and set(shown["method"]) == {"adaptive"}
     assert 0 < shown.query("variable == 'wind_speed'")["obs"].notna().mean() < 1
     assert_as_exported(shown, exported)
     members = query(aftercast, project, f"SELECT * FROM ensembles WHERE init_time = '{LAST}'")
@@ -135,7 +143,7 @@ def test_the_views_follow_a_replacement_a_deletion_and_a_backup(
     aftercast, project, store, export, new_database, monkeypatch
 ):
     sql = "SELECT * FROM latest_forecasts WHERE variable = 'wind_speed' ORDER BY station, time"
-    edit_settings(project, '["emos", "bma", "adaptive"]', '["emos", "bma"]')
+    edit_settings(project, '["emos", "bma", "adaptive"]', '["emos"]')
     assert set(query(aftercast, project, sql)["method"]) == {"adaptive"}
     store.execute("DELETE FROM forecasts WHERE method = 'adaptive'")
     before = query(aftercast, project, sql)

@@ -1,5 +1,6 @@
 """Pages and exports credit the sources that their variables use, and no others."""
 
+import json
 import re
 from datetime import date
 from typing import get_args
@@ -139,3 +140,12 @@ def test_credited_scenarios_read_back_as_plain_ones(aftercast, export, tmp_path,
         aftercast("read", path, "--variable", variable, "--output", tmp_path / "read.csv")
         read.append((tmp_path / "read.csv").read_bytes())
     assert read[0] == read[1]
+
+
+def test_json_carries_the_notices_and_terms(export):
+    whole = json.loads(export("out.json", WIND).read_bytes())
+    ecmwf, _ = whole["credits"]
+    assert "ECMWF does not accept any liability" in ecmwf["notice"]
+    assert ecmwf["terms"]["CC BY 4.0"] == CC_BY
+    records = whole.get("forecasts") or whole["scenarios"]
+    assert {each["variable"] for each in records if each["credit"]} == {"wind_speed"}

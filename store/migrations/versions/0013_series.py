@@ -1,16 +1,10 @@
 """Quantiles beside each forecast, and views for dashboards."""
 
-import xarray as xr
 from alembic import op
-from sqlalchemy import text
-
-from aftercast.postprocess import quantile
-from aftercast.store.bulk import select, stage, unpacked
 
 revision = "0013"
 down_revision = "0012"
 
-LEVELS = {"q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
 TABLES = """
 ALTER TABLE forecasts
     ADD COLUMN q10 float8, ADD COLUMN q25 float8, ADD COLUMN q75 float8, ADD COLUMN q90 float8;
@@ -106,32 +100,3 @@ LATERAL (
 def upgrade() -> None:
     op.execute(TABLES)
     op.execute(VIEWS)
-    latest = "SELECT variable, max(init_time) FROM forecasts GROUP BY variable"
-    for variable, run in op.get_bind().exec_driver_sql(latest).all():
-        _add_quantiles(variable, run.isoformat())
-
-
-def _add_quantiles(variable: str, run: str) -> None:
-    """Earlier runs go without, since rewriting years of them would take long and double them."""
-    connection, own = op.get_bind(), "variable = :variable AND init_time = :run"
-    chosen = {"variable": variable, "run": run}
-    sql = f"""
-        SELECT station, lead_hours, method, family, array_send(parameters) AS parameters
-        FROM forecasts WHERE {own}
-    """
-    rows = select(connection, sql, **chosen)
-    forecasts = xr.Dataset(
-        {
-            "family": ("case", rows["family"].to_numpy(object)),
-            "parameters": (("case", "parameter"), unpacked(rows["parameters"].to_numpy(), 1)),
-        }
-    )
-    values = quantile(forecasts, list(LEVELS.values())).to_numpy()
-    keys = {name: rows[name].to_numpy() for name in ("station", "lead_hours", "method")}
-    stage(connection, keys | dict(zip(LEVELS, values.T, strict=True)))
-    sql = f"""
-        UPDATE forecasts AS f SET (q10, q25, q75, q90) = (s.q10, s.q25, s.q75, s.q90)
-        FROM staged AS s
-        WHERE {own} AND (f.station, f.lead_hours, f.method) = (s.station, s.lead_hours, s.method)
-    """
-    connection.execute(text(sql), chosen)
