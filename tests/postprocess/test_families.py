@@ -5,7 +5,6 @@ from itertools import pairwise
 import mpmath as mp
 import numpy as np
 import pytest
-import scoringrules
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -13,6 +12,7 @@ from scipy.integrate import quad
 
 from aftercast.postprocess import cdf, crps, pdf, probability, quantile, spread
 from support.ensembles import along, stored
+from support.peers import scoringrules
 
 CASES = [
     ("normal", [-3, 2]),

@@ -4,7 +4,6 @@ import mpmath as mp
 import numba
 import numpy as np
 import pytest
-import scoringrules
 from scipy import optimize, special, stats
 
 from aftercast.postprocess import Training, calibrate, crps, pit, raw_ensemble, spread
@@ -18,6 +17,7 @@ from aftercast.postprocess.methods import (
 )
 from aftercast.postprocess.windows import Windows
 from support.ensembles import FITS, simulated, stored
+from support.peers import scoringrules
 from support.reference import REFERENCES, real_archive, reference_cases, scored_as_r
 
 RUNS, MEMBERS = 80, 4

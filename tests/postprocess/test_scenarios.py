@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from aftercast.postprocess.archive import CASE, to_archive
 from aftercast.postprocess.scenarios import ecc, schaake
 from aftercast.postprocess.templates import SCHAAKE_HISTORY
 from support.margins import drawn, issued_of, readings_of, scenarios_of
+from support.peers import scoringrules
 from support.shared import shared_file
 
 USUAL = [variable.name for variable in USUAL_VARIABLES]

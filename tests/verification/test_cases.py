@@ -4,13 +4,13 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 from numpy.testing import assert_allclose
 
 from aftercast.verification.cases import case_table, case_values, common_cases
 from aftercast.verification.comparison import compare
 from aftercast.verification.scorecard import accuracy_scores, main_scores, scored
 from support.pages import march, part_of, rows_of, with_errors, with_obs, without
+from support.peers import scoringrules
 
 
 def terminal_table(issued, *by):

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 from scipy import stats
 
 from aftercast import verification
@@ -16,6 +15,7 @@ from aftercast.verification.correction.seasonal import (
     hindcast_table,
 )
 from support.climate import hindcasts_of, series_of, wet_model
+from support.peers import scoringrules
 
 pytestmark = pytest.mark.filterwarnings("error")
 TOGETHER, APART = pd.Series({"a": "all", "b": "all"}), pd.Series({"a": "a", "b": "b"})

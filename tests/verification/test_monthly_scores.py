@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -23,6 +22,7 @@ from support.pages import (
     with_obs,
     without,
 )
+from support.peers import scoringrules
 
 
 @pytest.fixture(scope="module")

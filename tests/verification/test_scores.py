@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import scores
-import scoringrules
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from aftercast import verification as v
 from aftercast.domain import InputError
+from support.peers import scoringrules
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:aftercast")
 NAN = np.nan

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 import xarray as xr
 
 from aftercast.domain import InputError
 from aftercast.postprocess import Training, calibrate
 from aftercast.postprocess.archive import CASE
 from aftercast.verification.tuning import best_window, sweep
+from support.peers import scoringrules
 
 
 def temperatures(runs, *, stations=2, leads=(24,), bias=2.0):
