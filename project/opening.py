@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Generator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -112,10 +112,14 @@ def adopt_store(folder: Path) -> tuple[Store, bool]:
 def database_of(folder: Path) -> Generator[Database]:
     """Gives the external database if there is one, and otherwise the embedded one."""
     if url := os.environ.get(DATABASE_URL):
-        yield Database(url)
+        with closing(Database(url)) as database:
+            yield database
         return
-    with local_postgres(folder / STATE / "database") as lease:
-        yield Database(url_of(lease))
+    with (
+        local_postgres(folder / STATE / "database") as lease,
+        closing(Database(url_of(lease))) as database,
+    ):
+        yield database
 
 
 def check_choices(folder: Path, settings: Settings, stations: pd.DataFrame) -> None:

@@ -32,6 +32,7 @@ def stage(connection: Connection, columns: Mapping[str, Any]) -> None:
     definitions = ", ".join(f"{name} {field.sql_type}" for name, field in fields.items())
     selections = ", ".join(f"{field.selection} AS {name}" for name, field in fields.items())
     connection.exec_driver_sql(
+        "DISCARD PLANS;"  # The triggers' plans may have been made for far fewer rows.
         "DROP TABLE IF EXISTS pg_temp.copied CASCADE;"
         f"CREATE TEMP TABLE copied ({definitions}) ON COMMIT DROP;"
         f"CREATE TEMP VIEW staged AS SELECT {selections} FROM copied"

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, cast
 
 import psycopg2
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, exc, make_url, text
+from sqlalchemy import URL, Connection, Engine, create_engine, exc, make_url, text
 
 from ..domain.errors import InputError, ServiceError
 from .watchdog import CONNECT_SECONDS, NO_ANSWER, WatchedConnection
@@ -60,9 +60,13 @@ class Database:
         url = url.set("postgresql", user, password, database=url.database or url.username)
         return Database(url.render_as_string(hide_password=False))
 
+    def close(self) -> None:
+        """Ends the connection that is kept between transactions. A later one connects again."""
+        _engine(self.url).dispose()
+
     @contextmanager
     def transaction(self) -> Generator[Connection]:
-        """Opens a new connection each time, so that a restart of the server spoils no later one."""
+        """Uses the last transaction's connection if that still answers, and otherwise a new one."""
         with self._explaining(), _engine(self.url).begin() as connection:
             limit(connection, QUERY_SECONDS, after=SETTINGS)
             yield connection
@@ -181,7 +185,10 @@ def _engine(url: str) -> Engine:
     unset = {name: value for name, value in defaults.items() if name not in parsed.query}
     return create_engine(
         parsed,
-        poolclass=NullPool,
+        # Connecting costs ten times a small query. One connection is kept, and none is waited for.
+        pool_size=1,
+        max_overflow=-1,
+        pool_pre_ping=True,
         connect_args={**unset, "client_encoding": "utf8", "connection_factory": WatchedConnection},
         hide_parameters=True,
         use_native_hstore=False,

@@ -8,8 +8,9 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import psycopg2
@@ -19,6 +20,9 @@ CONNECT_SECONDS = 8
 CHECK_SECONDS = 10
 SILENCE_SECONDS = 30
 NO_ANSWER = "it stopped answering"
+
+# What would watch each call that is under way. Most end too soon to be worth a thread.
+_unwatched: dict[threading.Event, Callable[[], None]] = {}
 
 
 class WatchedConnection(extensions.connection):
@@ -51,7 +55,8 @@ class WatchedConnection(extensions.connection):
                     given_up.set()
                     link.shutdown(socket.SHUT_RDWR)
 
-        threading.Thread(target=watch, daemon=True).start()
+        _start_rounds(os.getpid())
+        _unwatched[answered] = watch
         try:
             yield
         except psycopg2.Error:
@@ -60,6 +65,8 @@ class WatchedConnection(extensions.connection):
             raise
         finally:
             answered.set()
+            if _unwatched.pop(answered, None):
+                link.close()
 
     def _falls_silent(self, backend: int, answered: threading.Event) -> bool:
         start = last_sign = time.monotonic()
@@ -83,6 +90,20 @@ class WatchedConnection(extensions.connection):
         except psycopg2.Error as error:
             # A refusal, as for too many connections, is an answer too.
             return not any(words in str(error) for words in (NO_ANSWER, "timeout expired"))
+
+
+@cache
+def _start_rounds(process: int) -> None:
+    """Starts the process's one lasting thread, which gives each call that it finds a watch."""
+
+    def rounds() -> None:
+        while True:
+            time.sleep(CHECK_SECONDS / 10)
+            for call in list(_unwatched):
+                if watch := _unwatched.pop(call, None):
+                    threading.Thread(target=watch, daemon=True).start()
+
+    threading.Thread(target=rounds, daemon=True).start()
 
 
 class _WatchedCursor(extensions.cursor):

@@ -1,5 +1,6 @@
 """Calibrates one batch on a worker, which reads and writes the store for itself."""
 
+from contextlib import closing
 from datetime import datetime
 
 from ..project.batches import Batch, BatchResult
@@ -17,6 +18,11 @@ def calibrate_batch(
     models: ModelNames | None = None,
 ) -> BatchResult:
     """Issues the batch's pending forecasts. Run again, it does only what is left."""
-    return issue_forecasts(
-        batch, replace_before=replace_before, borrowing=borrowing, last_run=last_run, models=models
-    )
+    with closing(batch.project.database):
+        return issue_forecasts(
+            batch,
+            replace_before=replace_before,
+            borrowing=borrowing,
+            last_run=last_run,
+            models=models,
+        )

@@ -9,6 +9,7 @@ from aftercast.domain import InputError, ServiceError
 from aftercast.store.database import Database
 from aftercast.store.schema import REVISIONS, migrate, prepare
 from support.operating import free_port, until
+from support.stores import run_sql
 
 REVISION = "SELECT version_num FROM revision"
 
@@ -41,6 +42,17 @@ def test_a_migration_that_fails_leaves_nothing(database):
     with pytest.raises(ServiceError, match="already exists"):
         prepare(database)
     assert database.rows("SELECT FROM pg_tables WHERE schemaname = 'aftercast_data'") == []
+
+
+def test_a_connection_serves_the_next_transaction_unless_it_was_lost_or_closed(database):
+    backend, alive = "SELECT pg_backend_pid()", "SELECT FROM pg_stat_activity WHERE pid = {}"
+    [(first,)] = database.rows(backend)
+    assert database.rows(backend) == [(first,)]
+    run_sql(database.url, f"SELECT pg_terminate_backend({first}, 60000)")
+    [(second,)] = database.rows(backend)
+    assert second != first
+    database.close()
+    until(lambda: not run_sql(database.url, alive.format(second)))
 
 
 def test_a_lock_holds_back_its_own_name_only(database):
