@@ -3,6 +3,7 @@
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -92,6 +93,12 @@ def _about(
     show_log()
 
 
+@cache
+def _parser() -> Callable[..., object]:
+    """Built once, for a program that runs many commands."""
+    return typer.main.get_command(app)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command. A fault that the user can mend gives a message, and no traceback."""
     reduce_overhead()
@@ -99,7 +106,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         hide_unused_libraries(sys.argv[1:])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(arguments, prog_name="aftercast")
+        _parser()(arguments, prog_name="aftercast")
     except AftercastError as error:
         print(f"Error: {error}", file=sys.stderr)
         if arguments is None and "prefect" in sys.modules:  # The process is ours to end.

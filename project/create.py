@@ -3,11 +3,12 @@
 import json
 import logging
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 from pydantic import ValidationError
 
 from ..domain.errors import InputError
@@ -200,11 +201,15 @@ def _write_stations(path: Path, stations: pd.DataFrame) -> None:
     write_csv(stations.reset_index(), path)
 
 
-def _rendered(settings: Settings, *, extending: bool) -> str:
+@cache
+def _template() -> Template:
     environment = Environment(undefined=StrictUndefined, keep_trailing_newline=True)
     # For text, numbers and lists of them, JSON is also TOML.
     environment.filters["toml"] = lambda value: json.dumps(value, ensure_ascii=False)
-    template = environment.from_string(TEMPLATE.read_text("utf-8"))
-    return template.render(
+    return environment.from_string(TEMPLATE.read_text("utf-8"))
+
+
+def _rendered(settings: Settings, *, extending: bool) -> str:
+    return _template().render(
         settings=settings, variables=VARIABLES, suggested=suggested, extending=extending
     )
