@@ -23,7 +23,7 @@ demo: bytecode
 	$(BIN)/aftercast demo
 
 test: postgres bytecode
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 check: install
 	$(BIN)/ruff check .

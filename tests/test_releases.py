@@ -23,6 +23,8 @@ from support.operating import aftercast_words, until
 from support.projects import query
 from support.releases import RELEASES
 
+pytestmark = pytest.mark.blank_database
+
 
 def assert_same_rows(now, then):
     """Later versions may add columns."""

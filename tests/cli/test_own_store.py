@@ -21,6 +21,8 @@ from support.stores import (
     run_sql,
 )
 
+pytestmark = pytest.mark.blank_database
+
 RECORD = "aftercast-store.json"
 SCHEMAS = "SELECT FROM pg_namespace WHERE nspname LIKE 'aftercast%'"
 

@@ -9,6 +9,8 @@ from aftercast.store.database import Database
 from support.operating import FORECASTS, small_project, until
 from support.stores import COUNT, REPORTS, URL, filled_project, pgbouncer, reports_in, run_sql
 
+pytestmark = pytest.mark.blank_database
+
 # Wiping each session after each transaction shows up whatever relies on one.
 FORGETFUL = "auth_user = aftercast\nserver_reset_query_always = 1"
 LOCKS = """

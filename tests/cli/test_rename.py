@@ -102,7 +102,8 @@ class Office:
 def office(aftercast, new_database, monkeypatch, tmp_path_factory):
     def create(stations=STATIONS, variable=WIND_SPEED, **own):
         folder = tmp_path_factory.mktemp("office")
-        return Office(aftercast, folder, new_database(), monkeypatch, variable, stations, own)
+        url = new_database(prepared=True)
+        return Office(aftercast, folder, url, monkeypatch, variable, stations, own)
 
     return create
 

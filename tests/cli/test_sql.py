@@ -16,6 +16,8 @@ from support.stores import (
     session,
 )
 
+pytestmark = pytest.mark.blank_database
+
 MORE_THAN_READING = [
     "SELECT pg_read_file('PG_VERSION')",
     "SELECT * FROM aftercast_data.observations",

@@ -25,7 +25,7 @@ from support.operating import (
     until,
 )
 
-pytestmark = pytest.mark.drill
+pytestmark = [pytest.mark.drill, pytest.mark.blank_database]
 
 COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
 BIN = Path(sys.executable).parent

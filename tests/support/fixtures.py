@@ -4,6 +4,7 @@ import logging
 import signal
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from secrets import token_hex
 from uuid import uuid4
 
 import psycopg2
@@ -15,6 +16,8 @@ from aftercast.embedded.postgres import local_postgres, url_of
 from aftercast.embedded.prefect_server import api_of, await_prefect, credentials_of, local_prefect
 from aftercast.feeds.network.connection import _RECORDS
 from aftercast.service.connection import PRELOAD
+from aftercast.store.database import Database
+from aftercast.store.schema import prepare
 
 # These record history for the UI, or run schedules. The tests of `serve` have them all running.
 UNUSED_SERVICES = [
@@ -28,6 +31,10 @@ UNUSED_SERVICES = [
     "TASK_RUN_RECORDER",
     "TRIGGERS",
 ]
+NEW_IDENTITY = """
+    UPDATE aftercast_data.store
+    SET id = '{id}', reader = 'aftercast_reader_{id}', password = '{password}'
+"""
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,17 @@ class Result:
 
 @pytest.fixture(scope="session")
 def new_database(tmp_path_factory):
-    """Makes an empty database on a shared PostgreSQL server, and gives its URL."""
+    """Makes an empty database on a shared PostgreSQL server, and gives its URL.
+
+    A `prepared` one has the schema, which is quicker to copy than to make.
+    """
     with local_postgres(tmp_path_factory.mktemp("postgres") / "database") as lease:
 
-        def execute(sql):
-            with closing(psycopg2.connect(url_of(lease))) as connection:
+        def url(name):
+            return url_of(lease).removesuffix("postgres") + name
+
+        def execute(sql, database="postgres"):
+            with closing(psycopg2.connect(url(database))) as connection:
                 connection.autocommit = True
                 connection.cursor().execute(sql)
 
@@ -51,18 +64,24 @@ def new_database(tmp_path_factory):
         execute("ALTER SYSTEM SET fsync = off")
         execute("SELECT pg_reload_conf()")
 
-        def create():
+        execute("CREATE DATABASE prepared")
+        with closing(Database(url("prepared"))) as database:
+            prepare(database)
+
+        def create(*, prepared=False):
             name = f"test_{uuid4().hex}"
-            execute(f"CREATE DATABASE {name}")
-            return url_of(lease).removesuffix("postgres") + name
+            execute(f"CREATE DATABASE {name} TEMPLATE {'prepared' if prepared else 'template1'}")
+            if prepared:
+                execute(NEW_IDENTITY.format(id=token_hex(8), password=token_hex(24)), name)
+            return url(name)
 
         yield create
 
 
 @pytest.fixture
-def database_url(new_database, monkeypatch):
+def database_url(new_database, monkeypatch, request):
     """Projects use a new, external database."""
-    url = new_database()
+    url = new_database(prepared=not request.node.get_closest_marker("blank_database"))
     monkeypatch.setenv("AFTERCAST_DATABASE_URL", url)
     return url
 
@@ -116,10 +135,12 @@ def aftercast(capsys):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share the Prefect server go to one pytest-xdist worker, so it starts once."""
+    """What tests share is made once: a file's go to one worker, as do all that need Prefect."""
     for item in items:
         if "shared_servers" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("shared_servers"))
+        elif not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 @pytest.fixture(autouse=True)

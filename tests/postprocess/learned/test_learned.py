@@ -23,7 +23,6 @@ from aftercast.postprocess.arrays import ArchiveArrays
 from aftercast.postprocess.calibration import calibrate_arrays
 from aftercast.postprocess.methods.learned import METHOD
 
-pytestmark = pytest.mark.xdist_group("learned")
 DAYS, CUT_OFF = Days(date(2024, 1, 1), date(2024, 2, 29)), datetime(2024, 2, 11)
 LATE = slice("2024-02-11", None)
 STATIONS = simulated_stations(8)
