@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime, timedelta
 
 from ..domain.problems import Code, Problem
@@ -101,8 +101,11 @@ def days_to_heal(project: Project, day: date) -> Days:
     return Days(day - project.settings.schedule.heal_days * DAY, day)
 
 
-def health_of(project: Project, as_of: date) -> Health:
-    """Gives the state of a project that should have served a run, or a day's runs that are due."""
+def health_of(project: Project, as_of: date, *, changes: bool = True) -> Health:
+    """Gives the state of a project that should have served a run, or a day's runs that are due.
+
+    The search for `changes` in the errors is slow, and gives only notices.
+    """
     run = as_of if isinstance(as_of, datetime) else project.settings.latest_run(as_of, now())
     day = run.date()
     gains = _recent_gains(project, day)
@@ -111,6 +114,8 @@ def health_of(project: Project, as_of: date) -> Health:
         until = run if project.settings.run_hours else Days(day, day).end
         names, lacks, doubts = judge_predictors(project, variable, until)
         health = _variable_health(project, variable, run, gains.get(variable.name, {}), names)
+        if changes:
+            health = replace(health, changes=suspected_changes(project, variable, day))
         variables[variable.name] = health
         found, noticed = _judged(project, variable, health, run)
         problems += found + lacks
@@ -139,7 +144,8 @@ def tell_of_health(project: Project, run: datetime | None = None) -> None:
         judged["day"] = max(judged.get("day", ""), str(run or ""))
     settings, latest = project.settings, datetime.fromisoformat(judged["day"] or str(now()))
     # The settings may have had other hours then.
-    problems = health_of(project, settings.latest_run(latest.date(), settings.due(latest))).details
+    served = settings.latest_run(latest.date(), settings.due(latest))
+    problems = health_of(project, served, changes=False).details
     # A run tells of its own failure, when it has ended.
     lasting = [problem for problem in problems if problem.code != "run-failed"]
     tell_of_changes(project.folder, project.settings.name, "unhealthy", lasting)
@@ -199,7 +205,7 @@ def _variable_health(
         forecasts=sum(statuses.values()),
         fallbacks={word: statuses[word] for word in sorted(statuses.keys() - AS_INTENDED)},
         crps_gain=gains,
-        changes=suspected_changes(project, variable, day),
+        changes=[],
         missing_runs=missing,
         predictors=predictors,
     )

@@ -46,7 +46,7 @@ def latest_day(project: Project) -> date | None:
 
 def publish_day(project: Project, day: date) -> tuple[Bulletin, Path] | None:
     """Writes the day's bulletin, unless nothing was issued. A past day leaves the latest alone."""
-    problems = health_of(project, day).details
+    problems = health_of(project, day, changes=False).details
     bulletin = _bulletin(project, day, problems)
     is_latest = day >= (latest_day(project) or day)
     record: dict[str, Any] = {"checked": str(now()), "problems": list(map(asdict, problems))}

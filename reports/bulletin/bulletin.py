@@ -104,7 +104,7 @@ class Bulletin:
 
     def name_of(self, station: str) -> str:
         """The name of any station, set apart from the words around it."""
-        return isolated(station_names(self.stations, [station])[station])
+        return isolated(station_names(self.stations, [station]).iloc[0])
 
     def rests_on_samples(self, latest: LatestRun) -> bool:
         """Whether any of the recent observed extremes is only the extreme of some samples."""

@@ -15,7 +15,8 @@ DOUBTS: dict[Code, str] = {
     "lost-members": "The ensemble has lost members",
     "few-members": "The ensemble has few members",
 }
-PROBLEMS: dict[Code, str] = DOUBTS | {
+PROBLEMS: dict[Code, str] = {
+    **DOUBTS,
     "no-ensemble": "The ensemble is overdue",
     "no-forecast": "The forecast is overdue",
     "gaps": "Some recent runs have no forecast",

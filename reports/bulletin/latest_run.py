@@ -131,9 +131,9 @@ class LatestRun:
         `error` and `raw_error` are the mean absolute errors of the median and of the raw mean.
         """
         runs = self.issued.layout.indexes["init_time"]
-        earlier = runs[(runs < self.run) & (runs >= self.run - timedelta(RECENT_DAYS))]
+        earlier = [run for run in runs if self.run - timedelta(RECENT_DAYS) <= run < self.run]
         columns = ["cases", "inside", "error", "raw_error"]
-        if earlier.empty:
+        if not earlier:
             return pd.DataFrame([[0, 0, np.nan, np.nan]], self.stations, columns)
         cases = {"station": self.stations, "init_time": earlier, "lead_hours": [self.recent_lead]}
         layout = self.issued.layout.sel({**cases, "method": [self.method]})

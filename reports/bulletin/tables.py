@@ -88,5 +88,7 @@ def joint_tables(bulletin: Bulletin) -> list[JointTable]:
 
 
 def _notable(risk: Risk, joint: pd.Series, single: pd.Series) -> pd.DataFrame:
-    rows = joint.loc[joint >= WORTH_A_ROW * risk.hazard.least_chance].nlargest(MOST_JOINT_ROWS)
+    """Where one station and time is all but certain, a joint chance adds nothing."""
+    likely = joint >= WORTH_A_ROW * risk.hazard.least_chance
+    rows = joint.loc[likely & (single.reindex(joint.index) <= 99)].nlargest(MOST_JOINT_ROWS)
     return pd.DataFrame({"joint": rows, "single": single.reindex(rows.index)})

@@ -102,7 +102,7 @@ class Risk:
         before = self._passes(self._earlier.reindex_like(self.chances))
         unknown = (before & self.chances.isna()).any(axis=1)
         cleared = before.any(axis=1) & ~unknown & ~self._passes(self.chances).any(axis=1)
-        return cleared.index[cleared].tolist()
+        return cleared.loc[cleared].index.tolist()
 
     @cached_property
     def joint_leads(self) -> list[int]:
