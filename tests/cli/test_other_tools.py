@@ -65,10 +65,9 @@ def assert_as_exported(shown, exported):
 
 
 def test_latest_is_each_variables_own_within_the_days(aftercast, project, store, export):
-    # Temperature's last run was never calibrated, and rain's was undone.
-    store.execute(f"DELETE FROM forecasts WHERE variable = 'temperature' AND init_time = '{LAST}'")
-    store.execute(f"DELETE FROM ensembles WHERE variable ~ 'precip' AND init_time >= '{LAST}'")
-    store.execute("DELETE FROM forecasts WHERE method <> 'emos'")
+    # Rain has no forecast, and the import of temperature's last run was undone.
+    store.execute("DELETE FROM forecasts WHERE variable = 'precipitation' OR method <> 'emos'")
+    store.execute(f"DELETE FROM ensembles WHERE variable = 'temperature' AND init_time = '{LAST}'")
     # Only the other station lacks these days, which changes the network's Schaake templates.
     store.execute("DELETE FROM observations WHERE station = 'a' AND time > '2024-01-12'")
     flags = ["--latest", "--station", "b"]
@@ -96,13 +95,14 @@ def test_a_station_that_is_unknown_or_has_no_forecast_is_named(aftercast, projec
         "zzz": "such as a",
     }.items():
         assert near in aftercast(*command, "--station", given, status=2).err
+    store.execute("DELETE FROM forecasts WHERE variable <> 'wind_speed'")
     store.execute(f"DELETE FROM forecasts WHERE station = 'b' AND init_time = '{LAST}'")
     assert "no forecast for b in" in aftercast(*command, "--station", "a", "--station", "b").err
     assert "no forecast to export" in aftercast(*command, "--station", "b", status=2).err
 
 
 def test_json_holds_what_the_csv_does(store, export):
-    store.execute("DELETE FROM forecasts WHERE variable = 'precipitation' OR method <> 'emos'")
+    store.execute("DELETE FROM forecasts WHERE variable <> 'wind_speed' OR method <> 'emos'")
     whole = json.loads(gzip.decompress(export("--latest", name="out.json.gz").read_bytes()))
     assert (whole["simulated"], whole["credits"]) == (True, [])
     flat = pd.json_normalize(whole["forecasts"]).dropna(axis=1, how="all")
@@ -113,7 +113,7 @@ def test_json_holds_what_the_csv_does(store, export):
     assert_same(pd.DataFrame(scenarios), export(*flags))
 
 
-def test_the_latest_views_give_the_exports_numbers_after_an_upgrade(
+def test_the_views_give_the_numbers_of_exports_and_scores_after_an_upgrade(
     aftercast, project, store, export
 ):
     # One report comes early enough to verify, one too early, and one is set aside.
@@ -138,6 +138,17 @@ def test_the_latest_views_give_the_exports_numbers_after_an_upgrade(
     both = chances.merge(exported, on=KEY)
     assert len(both) and list(both["percent"]) == pytest.approx(list(100 * both["p>=5"]), abs=1e-4)
 
+    skill = query(aftercast, project, "TABLE monthly_skill").fillna({"station": ""})
+    sql = "SELECT * FROM scores WHERE coalesce(zone, event, lead_hours::text) IS NULL"
+    scores = query(aftercast, project, sql).fillna({"station": ""})
+    key, names = ["station", "variable", "method"], ["crps", "crps_gain", "mae", "bias"]
+    expected = scores.pivot_table("value", key, "score")[names].rename_axis(columns=None)
+    assert_same(skill.set_index(key).sort_index()[names], expected)
+    assert set(skill["time"]) == {"2024-01-01T00:00:00Z"}
+    fresh = query(aftercast, project, "TABLE freshness")
+    hours = (pd.Timestamp.now(UTC) - pd.Timestamp(LAST)) / pd.Timedelta(hours=1)
+    assert list(fresh["forecast_age_hours"]) == pytest.approx([hours] * 3, abs=0.1)
+
 
 def test_the_views_follow_a_replacement_a_deletion_and_a_backup(
     aftercast, project, store, export, new_database, monkeypatch
@@ -145,7 +156,7 @@ def test_the_views_follow_a_replacement_a_deletion_and_a_backup(
     sql = "SELECT * FROM latest_forecasts WHERE variable = 'wind_speed' ORDER BY station, time"
     edit_settings(project, '["emos", "bma", "adaptive"]', '["emos"]')
     assert set(query(aftercast, project, sql)["method"]) == {"adaptive"}
-    store.execute("DELETE FROM forecasts WHERE method = 'adaptive'")
+    store.execute("DELETE FROM forecasts WHERE method = 'adaptive' OR variable <> 'wind_speed'")
     before = query(aftercast, project, sql)
     assert set(before["method"]) == {"emos"}
 
@@ -164,19 +175,6 @@ def test_the_views_follow_a_replacement_a_deletion_and_a_backup(
     restored = query(aftercast, project / "copy", sql)
     assert set(restored["init_time"]) == {BEFORE}
     assert_as_exported(restored, exported)
-
-
-def test_monthly_skill_and_freshness_agree_with_the_other_views(aftercast, project):
-    skill = query(aftercast, project, "TABLE monthly_skill").fillna({"station": ""})
-    sql = "SELECT * FROM scores WHERE coalesce(zone, event, lead_hours::text) IS NULL"
-    scores = query(aftercast, project, sql).fillna({"station": ""})
-    key, names = ["station", "variable", "method"], ["crps", "crps_gain", "mae", "bias"]
-    expected = scores.pivot_table("value", key, "score")[names].rename_axis(columns=None)
-    assert_same(skill.set_index(key).sort_index()[names], expected)
-    assert set(skill["time"]) == {"2024-01-01T00:00:00Z"}
-    fresh = query(aftercast, project, "TABLE freshness")
-    hours = (pd.Timestamp.now(UTC) - pd.Timestamp(LAST)) / pd.Timedelta(hours=1)
-    assert list(fresh["forecast_age_hours"]) == pytest.approx([hours] * 3, abs=0.1)
 
 
 def test_each_query_of_the_dashboard_gives_rows_to_the_reader(aftercast, project, store):
