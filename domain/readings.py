@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 
 import pandas as pd
 
@@ -22,19 +23,22 @@ KEY_TYPES = {
 
 
 def no_forecasts() -> pd.DataFrame:
-    return _empty(FORECAST_KEY).set_index(FORECAST_KEY)
+    return _empty(*FORECAST_KEY, indexed=True).copy()
 
 
 def no_observations() -> pd.DataFrame:
-    return _empty([*OBSERVATION_KEY, "value"])
+    return _empty(*OBSERVATION_KEY, "value").copy()
 
 
 def no_packing() -> pd.DataFrame:
-    return _empty(PACKING_KEY).set_index(PACKING_KEY)
+    return _empty(*PACKING_KEY, indexed=True).copy()
 
 
-def _empty(columns: list[str]) -> pd.DataFrame:
-    return pd.DataFrame({name: pd.Series(dtype=KEY_TYPES.get(name, "float64")) for name in columns})
+@cache
+def _empty(*names: str, indexed: bool = False) -> pd.DataFrame:
+    """Made once, since every `Readings` needs some, and making one takes milliseconds."""
+    table = pd.DataFrame({name: pd.Series(dtype=KEY_TYPES.get(name, "float64")) for name in names})
+    return table.set_index(list(names)) if indexed else table
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,15 @@
 
 import json
 import logging
+import os
+import ssl
 import time
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -81,6 +84,12 @@ class Call(NamedTuple):
     body: object = None
 
 
+@cache
+def _trust(file: str | None, folder: str | None) -> ssl.SSLContext:
+    """Loads the certificates once for each value of the two variables, which httpx reads itself."""
+    return httpx.create_ssl_context()
+
+
 class Mirror:
     """When it may next be asked is kept in `folder`, so that later commands wait too."""
 
@@ -96,6 +105,7 @@ class Mirror:
                 timeout=settings.timeout_seconds,
                 follow_redirects=True,
                 headers={"User-Agent": "aftercast"},
+                verify=_trust(os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR")),
             )
         except (ImportError, ValueError, httpx.InvalidURL):
             raise InputError(
