@@ -50,24 +50,19 @@ class TimeAxis:
 
     @cached_property
     def day_labels(self) -> list[Label]:
-        names = [
-            (self.language.weekday(day), self.language.day_and_month(day)) for day in self.dates
-        ]
+        """Each day's weekday and date. A narrow screen has room only for every so many."""
+        language = self.language
+        names = [(language.weekday(day), language.day_and_month(day)) for day in self.dates]
         width = GAP + LETTER_WIDTH * max(len(line) for lines in names for line in lines)
-        count = len(names)
-        steps = {screen: math.ceil(width * count / room) for screen, room in SCREENS.items()}
+        shown = {}
+        for screen, room in SCREENS.items():
+            step = math.ceil(width * len(names) / room)
+            margin = (step - 1) // 2
+            shown[screen] = range(margin, len(names) - margin, step)
         return [
-            Label(
-                round((start + end) / 2, 2),
-                names[at],
-                # A label takes `step` days, which must all be on the axis.
-                " ".join(
-                    screen
-                    for screen, step in steps.items()
-                    if at % step == step // 2 and at + (step - 1) / 2 <= count - 1
-                ),
-            )
+            Label(round((start + end) / 2, 2), names[at], " ".join(screens))
             for at, (start, end) in enumerate(self.days)
+            if (screens := [screen for screen in SCREENS if at in shown[screen]])
         ]
 
     @cached_property

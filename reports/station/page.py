@@ -32,7 +32,7 @@ class JointChance(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """One variable at one station. `caveats` pairs each kind with the number of leads it touches."""
+    """One variable at one station. `caveats` has each kind and how many leads it touches."""
 
     common: "VariablePart"
     panel: Panel
@@ -69,6 +69,10 @@ class VariablePart:
     def panels(self) -> Panels:
         hazards, reports = self.bulletin.hazards, self.bulletin.reports
         return Panels(self.latest, hazards[self.variable], reports.get(self.variable), self.axis)
+
+    @cached_property
+    def rests_on_samples(self) -> bool:
+        return self.bulletin.rests_on_samples(self.latest)
 
     @property
     def variable(self) -> Variable:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from ..bulletin.latest_run import LatestRun
 from ..bulletin.warnings import Risk
 from ..language import NO_BREAK, Language
 
-# The columns that fit beside the times. The first table gives three of them to the quantiles.
-MOST_COLUMNS, QUANTILES = 6, (0, 2, 4)
+QUANTILES = (0, 2, 4)
+# The columns of chances that fit on a phone: beside the quantiles, and in each further table.
+BESIDE_QUANTILES, ALONE = 3, 5
 CAVEAT_MARK = "*"
 
 
@@ -44,14 +46,12 @@ class Tables:
     def at(self, row: int) -> list[Table]:
         """Each threshold and hazard whose chance reaches 1 % at some lead has a column."""
         events = [event for event, is_shown in self._is_shown.items() if is_shown[row]]
-        columns = [*self._quantile_cells[row], *(self._chance_cells[each][row] for each in events)]
-        chances = [None] * len(QUANTILES) + [Chance(each, self._names[each]) for each in events]
         tables = []
-        for first in range(0, len(columns), MOST_COLUMNS):
-            own = slice(first, first + MOST_COLUMNS)
-            cells = np.column_stack([self._headings[row], *columns[own]])
-            rows = Markup("".join(cells.ravel().tolist()))
-            tables.append(Table(not first, [each for each in chances[own] if each], rows))
+        for first, last in pairwise([0, *range(BESIDE_QUANTILES, len(events), ALONE), None]):
+            own, quantiles = events[first:last], () if first else self._quantile_cells[row]
+            columns = [*quantiles, *(self._chance_cells[event][row] for event in own)]
+            rows = Markup("".join(np.array([self._headings[row], *columns]).T.ravel().tolist()))
+            tables.append(Table(not first, [Chance(each, self._names[each]) for each in own], rows))
         return tables
 
     def remote(self, row: int) -> list[str]:
@@ -113,7 +113,7 @@ class Tables:
         language, openings, previous = self.language, [], None
         for time in self.latest.valid_times:
             day, clock = escape(language.day(time)), escape(language.clock(time))
-            group = f"<tbody><tr><th scope=rowgroup colspan={MOST_COLUMNS + 1}>{day}"
+            group = f"<tbody><tr><th scope=rowgroup colspan={1 + len(QUANTILES) + BESIDE_QUANTILES}>{day}"
             openings.append(f"{group if day != previous else ''}<tr><th scope=row>{clock}")
             previous = day
         marks = np.where(self.latest.caveats == "", "", CAVEAT_MARK).astype(object)
