@@ -111,9 +111,10 @@ class Tables:
     def _headings(self) -> np.ndarray:
         """What opens the row of each station and lead: its day if that is new, and its time."""
         language, openings, previous = self.language, [], None
+        width = 1 + len(QUANTILES) + BESIDE_QUANTILES
         for time in self.latest.valid_times:
             day, clock = escape(language.day(time)), escape(language.clock(time))
-            group = f"<tbody><tr><th scope=rowgroup colspan={1 + len(QUANTILES) + BESIDE_QUANTILES}>{day}"
+            group = f"<tbody><tr><th scope=rowgroup colspan={width}>{day}"
             openings.append(f"{group if day != previous else ''}<tr><th scope=row>{clock}")
             previous = day
         marks = np.where(self.latest.caveats == "", "", CAVEAT_MARK).astype(object)
