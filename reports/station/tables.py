@@ -75,8 +75,8 @@ class Tables:
         return {event: chances[event] for event in order}
 
     @cached_property
-    def _is_shown(self) -> dict[Event, np.ndarray]:
-        return {event: (chances >= 1).any(axis=1) for event, chances in self._chances.items()}
+    def _is_shown(self) -> dict[Event, list[bool]]:
+        return {event: np.any(each >= 1, axis=1).tolist() for event, each in self._chances.items()}
 
     @cached_property
     def _names(self) -> dict[Event, tuple[str, ...]]:
