@@ -40,10 +40,9 @@ def forecast_page(
     served: ServedProject, project: Project, query: ForecastQuery
 ) -> tuple[list[dict[str, Any]], list[object] | None, list[str]]:
     """Gives the records, the key after which any next page starts, and notes."""
-    after, asked = query.after(KEY), query.stations(project)
+    after, stations = query.after(KEY), query.stations(project) or list(project.stations.index)
     variables = query.variables(project, after[0] if after else "")
     check_known("method", query.method, [*METHODS, ALL])
-    stations = asked or list(project.stations.index)
     room = min(query.limit, VALUES_IN_A_PAGE // max(len(query.quantiles + query.thresholds), 1))
     found, notes, more = [], [], False
     with served.reading() as connection:
@@ -51,16 +50,10 @@ def forecast_page(
             start = after[1:] if after and after[0] == variable.name else None
             if query.days:
                 runs = query.days.start, query.days.end
-            elif run := query.run or (start and start[1]):  # A run that comes meanwhile waits.
+            else:  # A later page stays with the run of the one before.
+                run = query.run or (start and start[1])
+                run = run or _latest_run(connection, variable, stations, notes)
                 runs = run, run
-            else:
-                run = latest_run(connection, variable, stations)
-                runs = run and (run, run)
-                if asked and run and run != (last := latest_run(connection, variable)):
-                    notes.append(
-                        f"{variable.name}: the latest run, of {last:{TIME_FORMAT}}, has no forecast"
-                        f" for {listed(asked)}. This is the run of {run:{TIME_FORMAT}}."
-                    )
             methods = leading_first(
                 dict.fromkeys([*project.settings.of(variable).methods, *METHODS])
             )
@@ -68,15 +61,15 @@ def forecast_page(
                 connection,
                 variable,
                 stations,
-                runs or (datetime.max, datetime.min),
+                runs,
                 [name for name in methods if not query.method or {name, ALL} & {*query.method}],
                 only_first=not query.method,
                 after=start,
                 limit=room + 1,
             )
             more = len(rows) > room
-            if not (start or more) and (notes_on := _lacking(asked, rows)):
-                notes.append(f"{variable.name}: {notes_on}")
+            if not (start or more) and (lacking := sorted({*stations} - {*rows["station"]})):
+                notes.append(f"{variable.name}: there is no such forecast for {listed(lacking)}.")
             if len(rows := rows.iloc[:room]):
                 found.append(_issued(connection, project, variable, rows))
                 room -= len(rows)
@@ -86,17 +79,21 @@ def forecast_page(
         events = tuple(map(Event.parse, query.thresholds))
         found = [replace(issued, events=events) for issued in found]
     records = [one for issued in found for one in _records(served, project, issued, query)]
-    return (
-        records,
-        [records[-1][name] for name in ("variable", *CASE, "method")] if more else None,
-        notes,
-    )
+    last = [records[-1][name] for name in ("variable", *CASE, "method")] if more else None
+    return records, last, notes
 
 
-def _lacking(asked: Sequence[str], rows: pd.DataFrame) -> str:
-    if lacking := sorted(set(asked) - set(rows["station"])):
-        return f"there is no such forecast for {listed(lacking)}."
-    return "" if len(rows) else "there is no such forecast."
+def _latest_run(
+    connection: Connection, variable: Variable, stations: Sequence[str], notes: list[str]
+) -> datetime:
+    """The stations' latest run, or a time that has none. Notes if the network has a later one."""
+    run = latest_run(connection, variable, stations)
+    if run and run != (last := latest_run(connection, variable)):
+        notes.append(
+            f"{variable.name}: the latest run, of {last:{TIME_FORMAT}}, has no forecast for"
+            f" {listed(stations)}. This is the run of {run:{TIME_FORMAT}}."
+        )
+    return run or datetime.max
 
 
 def _issued(
@@ -104,7 +101,7 @@ def _issued(
 ) -> Issued:
     """Lays the rows out by case, beside the reports that verify them."""
     cases = xr.Dataset(coords={name: np.unique(rows[name].to_numpy()) for name in CASE})
-    valid = rows["init_time"] + pd.to_timedelta(rows["lead_hours"], "h")
+    valid = rows["init_time"] + rows["lead_hours"].to_numpy() * np.timedelta64(1, "h")
     minutes = project.settings.match_minutes
     times = valid.min() - timedelta(minutes=minutes), valid.max()
     reports = verifying_reports(connection, variable, list(cases.indexes["station"]), times)

@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections.abc import AsyncGenerator, Sequence
-from datetime import date
 from importlib.metadata import version
 from typing import Annotated, Any, get_origin
 from urllib.parse import urlencode
@@ -14,22 +13,16 @@ from fastapi.openapi.utils import get_openapi
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from pydantic import TypeAdapter
 
 from ...domain.errors import AftercastError
-from ...domain.times import DAY, Days, now
-from ...postprocess.method import METHODS
 from ...project.health import Health, health_json
 from ...project.opening import Project
-from ...reports.export.records import json_records
-from ...store.paging import latest_report, observation_rows, score_rows
-from ...store.stations import OWN_COLUMNS
-from ...verification.cases import RAW
 from . import parameters, schema
 from .forecasts import forecast_page
 from .metrics import Metrics
-from .parameters import ALL_TIME, Hours, Text, Time, check_known, cursor_of
+from .parameters import cursor_of
 from .served import ServedProject
+from .tables import observation_page, score_page, station_page
 
 # Each has a connection, of the 30 that the reader may have. More would only share the interpreter.
 REQUESTS_AT_ONCE = 4
@@ -41,9 +34,6 @@ REFUSALS = {
     422: "A parameter is unknown, or cannot be read.",
     503: "The store cannot be read just now.",
 }
-STATION_KEY = TypeAdapter(tuple[Text])
-OBSERVATION_KEY = TypeAdapter(tuple[Text, Text, Time, date | None])
-SCORE_KEY = TypeAdapter(tuple[date, Text, Text, Text, Text, Hours, Text, Text])
 LISTS = {
     name
     for name, field in parameters.ForecastQuery.model_fields.items()
@@ -106,8 +96,7 @@ def forecasts(
 
     `from` and `to` are the days of the runs.
     """
-    project = served.project
-    records, last, notes = forecast_page(served, project, query)
+    records, last, notes = forecast_page(served, project := served.project, query)
     return _page(request, project, last, forecasts=records, notes=notes)
 
 
@@ -116,13 +105,7 @@ def stations(
     request: Request, served: Served, query: Annotated[parameters.PageQuery, Query()]
 ) -> Response:
     """The project's stations, by id."""
-    project, [after] = served.project, query.after(STATION_KEY) or [""]
-    ids = sorted(id for id in query.stations(project) or project.stations.index if id > after)
-    rows = project.stations.loc[ids[: query.limit]]
-    records = json_records(rows[OWN_COLUMNS].rename_axis("station").reset_index())
-    labels = json.loads(rows.drop(columns=OWN_COLUMNS).to_json(orient="index") or "{}")
-    records = [record | {"labels": labels.get(record["station"], {})} for record in records]
-    last = [ids[query.limit - 1]] if len(ids) > query.limit else None
+    records, last = station_page(project := served.project, query)
     return _page(request, project, last, stations=records)
 
 
@@ -134,33 +117,8 @@ def observations(
 
     Without `from` or `to`, they start on the day before that of each variable's latest report.
     """
-    project, after = served.project, query.after(OBSERVATION_KEY)
-    ids = query.stations(project) or list(project.stations.index)
-    variables = query.variables(project, after[0] if after else "")
-    records, firsts = [], {}
-    with served.reading() as connection:
-        for variable in variables:
-            start = after[1:] if after and after[0] == variable.name else None
-            if query.days:
-                first = query.days.first
-            elif not (first := start and start[2]):
-                first = (latest_report(connection, variable, now()) or now()).date() - DAY
-            firsts[variable.name] = str(first)
-            days = Days(first, query.last or ALL_TIME.last)
-            rows = observation_rows(
-                connection,
-                variable,
-                ids,
-                (days.start, days.end),
-                after=start and start[:2],
-                limit=query.limit + 1 - len(records),
-            )
-            records += json_records(rows)
-    last = None
-    if len(records) > query.limit:
-        last = [records[-2][name] for name in ("variable", "station", "time")]
-        last.append(firsts[last[0]])
-    return _page(request, project, last, observations=records[: query.limit])
+    records, last = observation_page(served, project := served.project, query)
+    return _page(request, project, last, observations=records)
 
 
 @api.get("/api/v1/scores", response_model=schema.Scores)
@@ -171,18 +129,8 @@ def scores(
 
     They are those of the stations that are given, or else of the network and its zones.
     """
-    project, days = served.project, query.days or ALL_TIME
-    check_known("method", query.method, [*METHODS, RAW])
-    chosen = query.variables(project), query.stations(project), query.method
-    months, after = (days.first.replace(day=1), days.last), query.after(SCORE_KEY)
-    with served.reading() as connection:
-        rows = score_rows(connection, *chosen, months, after=after, limit=query.limit + 1)
-    records, last = json_records(rows), None
-    if len(records) > query.limit:
-        month, *others = list(records[-2].items())[:8]
-        blanks = {"lead_hours": -1}
-        last = [f"{month[1]}-01", *(blanks.get(k, "") if v is None else v for k, v in others)]
-    return _page(request, project, last, scores=records[: query.limit])
+    records, last = score_page(served, project := served.project, query)
+    return _page(request, project, last, scores=records)
 
 
 @api.get("/api/v1/health", response_model=Health, responses={503: {"model": schema.NoHealth}})

@@ -82,7 +82,8 @@ class ServedProject:
 
     def health(self) -> Health:
         """What `status` finds. It fails as that does while the settings cannot be read."""
-        if self.project and self._fault:
+        _ = self.project  # Takes in any edit.
+        if self._fault:
             raise InputError(str(self._fault))
         return self._health.get()
 

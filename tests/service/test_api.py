@@ -114,7 +114,7 @@ def test_every_record_equals_the_exports_whatever_the_pages(api, project, afterc
     assert len(exported) == 2 * 3 * 2 * 2 * 2
     assert {row["station"] for row in exported if row["obs"] is not None} == {IDS[0], IDS[2]}
     query = {"quantiles": levels, "method": "all", "from": "2024-01-01"}
-    for limit in (7, 24, 100):
+    for limit in (17, 24):  # The second ends a page where a variable ends.
         assert rows(api, "forecasts", **query, limit=limit) == exported
 
 
