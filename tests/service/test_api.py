@@ -30,8 +30,6 @@ from aftercast.store.forecasts import Configuration, save_forecasts
 from aftercast.store.scores import save_scores
 from support.projects import edit_settings
 
-pytestmark = pytest.mark.xdist_group("api")
-
 DAYS = Days(date(2024, 1, 1), date(2024, 1, 20))
 IDS = ["<b>'a',\"b\"/c%", "S2", "تهران"]
 NAME = '</script><b>"باد"</b>'
@@ -46,7 +44,7 @@ def stored(tmp_path_factory, new_database):
     own = {VARIABLES[name]: VariableSettings(methods=each) for name, each in METHODS.items()}
     write_project(folder, new_settings(folder, own, stations), stations)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AFTERCAST_DATABASE_URL", new_database())
+        patch.setenv("AFTERCAST_DATABASE_URL", new_database(prepared=True))
         with open_project(folder) as project:
             for variable in own:
                 ingest(project, [simulate(variable, project.stations, DAYS, leads=[24, 48])])
@@ -278,6 +276,8 @@ def test_it_reads_as_the_reader_and_outlasts_a_store_that_is_away(project):
     with client_of(project) as api, closing(psycopg2.connect(f"{server}/postgres")) as admin:
         admin.autocommit, before = True, rows(api, "forecasts", station="S2")
         admin.cursor().execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        cut_off = "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = %s"
+        admin.cursor().execute(cut_off, [name])
         try:
             replies = [api.get(f"/api/v1/{kind}") for kind in ("forecasts", "scores", "health")]
             assert "aftercast_health_known 0.0" in api.get("/metrics").text
