@@ -88,10 +88,10 @@ def geography(places: pd.DataFrame) -> tuple[Floats, list[Floats], list[Floats]]
     lon, lat = _side_by_side(places["lon"].to_numpy(float)), places["lat"].to_numpy(float)
     view, (shores, lines) = _view(lon, lat), _world()
     share = BboxTransformFrom(view).transform
-    land = [Outline(ring).clip_to_bbox(view).to_polygons() for ring in _in_view(shores, view)]
+    land = [Outline(ring).clip_to_bbox(view) for ring in _in_view(shores, view)]
     return (
         share(np.column_stack([lon, lat])),
-        [share(ring) for rings in land for ring in rings],
+        [share(ring.vertices) for ring in land if len(ring)],
         [share(line) for line in _in_view(lines, view)],
     )
 
