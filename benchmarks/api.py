@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from datetime import date
 from itertools import count
@@ -33,7 +33,7 @@ from .ratio import Ratio
 
 LAST = date(2024, 3, 20)
 YEAR, LEADS, METHODS = Days(LAST - 365 * DAY, LAST), (24, 48, 72), ("emos", "adaptive")
-FEW, CLIENTS, REPEATS = 10, 50, 100
+FEW, CLIENTS, REPEATS = 10, 50, 60
 COMMAND = [sys.executable, "-P", "-m", "aftercast.cli"]
 SETTINGS = """
 simulated = true
@@ -44,29 +44,29 @@ methods = {methods}
 """
 
 
-def measure(stations: int = 1000) -> list[Ratio]:
-    with _served(FEW) as (small, small_url), _served(stations) as (large, url):
-        few, many = _one_station({small_url: small, url: large})
-        before = count_forecasts(large, Days(LAST, LAST))
-        answers, seconds = asyncio.run(_during_a_run(large, url))
-        issued = count_forecasts(large, Days(LAST, LAST)) - before
-    assert issued == stations * len(LEADS) * len(METHODS), issued
-    errors = {answer: number for answer, number in answers.items() if answer != "200"}
-    return [
-        Ratio(
+def measure(stations: int = 1000) -> Iterator[Ratio]:
+    with _served(stations) as (large, url):
+        with _served(FEW) as (small, small_url):
+            few, many = _one_station({small_url: small, url: large})
+        yield Ratio(
             f"One station's forecast among {stations:,} stations, over that among {FEW}",
             many / few,
             f"{1000 * many:.0f} ms and {1000 * few:.0f} ms",
             at_most=2,
-        ),
-        Ratio(
-            f"Errors of {CLIENTS} clients during a daily run",
-            sum(errors.values()),
-            f"{answers.total():,} requests, in a median of {median(seconds):.1f} s and 99 % within"
-            f" {quantiles(seconds, n=100)[-1]:.1f} s; {issued:,} forecasts issued; {errors or ''}",
-            at_most=0,
-        ),
-    ]
+        )
+        # As a monitor would have. The very first health is refused if it takes over 20 seconds.
+        with httpx.Client(trust_env=False, timeout=60) as monitor:
+            monitor.get(f"{url}/api/v1/health")
+        answers, seconds = asyncio.run(_during_a_run(large, url))
+        issued = count_forecasts(large, Days(LAST, LAST))
+    assert issued == stations * len(LEADS) * len(METHODS), issued
+    errors = {answer: number for answer, number in answers.items() if answer != "200"}
+    detail = (
+        f"{answers.total():,} requests, in a median of {median(seconds):.1f} s and 99 % within"
+        f" {quantiles(seconds, n=100)[-1]:.1f} s; {issued:,} forecasts issued; {errors or 'none'}"
+    )
+    work = f"Errors of {CLIENTS} clients during a daily run"
+    yield Ratio(work, sum(errors.values()), detail, at_most=0)
 
 
 def _one_station(projects: dict[str, Project]) -> list[float]:

@@ -16,6 +16,9 @@ from .bulk import select
 Span = tuple[datetime, datetime]
 
 EACH_STATION = "unnest(CAST(:stations AS text[])) WITH ORDINALITY AS chosen (id, place)"
+# Subqueries hide the times from the planner. It would take a run that is newer than its statistics
+# for nearly empty, and read all of that run for each station.
+IN_SPAN = "BETWEEN (SELECT :start) AND (SELECT :end)"
 # As in an export, a forecast counts only while its ensemble is in the store.
 ISSUED = """
     aftercast.forecasts AS f WHERE variable = :variable AND EXISTS (
@@ -64,7 +67,7 @@ def forecast_rows(
         SELECT found.* FROM {EACH_STATION}, LATERAL (
             SELECT DISTINCT ON ({key}) station, {case}, method, family, median, status,
                    array_send(parameters) AS parameters, coalesce(model, '') AS model
-            FROM {ISSUED} AND station = id AND init_time BETWEEN :start AND :end
+            FROM {ISSUED} AND station = id AND init_time {IN_SPAN}
               AND method = ANY(:methods) AND (id <> :station OR ({key}) > ({last}))
             ORDER BY {order} LIMIT :limit
         ) AS found ORDER BY place, {key} LIMIT :limit
@@ -91,7 +94,7 @@ def verifying_reports(
             SELECT station, time, hours, value, coalesce(flag, '') AS flag, trains,
                    coalesce(samples, 0) AS samples
             FROM aftercast.observations
-            WHERE variable = :variable AND station = id AND time BETWEEN :start AND :end
+            WHERE variable = :variable AND station = id AND time {IN_SPAN}
               AND hours = :hours AND flag IS DISTINCT FROM 'future'
             OFFSET 0
         ) AS found
@@ -122,7 +125,7 @@ def observation_rows(
         SELECT found.* FROM {EACH_STATION}, LATERAL (
             SELECT station, variable, time, hours, value, flag, reason, samples
             FROM aftercast.observations
-            WHERE variable = :variable AND station = id AND time BETWEEN :start AND :end
+            WHERE variable = :variable AND station = id AND time {IN_SPAN}
               AND hours = :hours AND (id <> :station OR time > :time)
             ORDER BY time LIMIT :limit
         ) AS found ORDER BY place, time LIMIT :limit

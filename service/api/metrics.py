@@ -42,13 +42,14 @@ class HealthCollector(Collector):
 
     def collect(self) -> Iterator[Gauge]:
         try:
-            health = self._served.health()
+            health, age = self._served.health()
         except AftercastError:
-            health = None
+            health, age = None, 0
         yield Gauge("aftercast_health_known", "1 if the project could be judged.", bool(health))
         yield Gauge("aftercast_healthy", "1 if it has no problem.", bool(health and health.healthy))
         if not health:
             return
+        yield Gauge("aftercast_health_age_seconds", "Time since it was judged.", age)
         problems = Gauge("aftercast_problems", "Problems that `status` names.", labels=["code"])
         counts = Tally(problem.code for problem in health.details)
         for code in get_args(Code):

@@ -137,10 +137,12 @@ def scores(
 def health(served: Judged, _: Annotated[parameters.Query, Query()]) -> Response:
     """What `aftercast status --json` gives. The status is 200 even if `healthy` is false."""
     try:
-        return JSONResponse(json.loads(health_json(served.health()), parse_constant=lambda _: None))
+        found, age = served.health()
     except AftercastError as error:
         body = {"healthy": False, "problems": [str(error)], "detail": str(error)}
         return JSONResponse(body, 503, RETRY)
+    body = json.loads(health_json(found), parse_constant=lambda _: None)  # JSON has no infinity.
+    return JSONResponse(body, headers={"Age": str(int(age))})
 
 
 @api.get("/metrics", include_in_schema=False)

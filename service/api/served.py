@@ -2,11 +2,10 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Generator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from dataclasses import replace
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -20,36 +19,11 @@ from ...project.health import Health, expected_run, health_of
 from ...project.opening import Project, check_choices
 from ...store.database import Database
 from ...store.reader import login_for_queries
+from .cached import Cached
 
 logger = logging.getLogger(__name__)
 
-Value = TypeVar("Value")
-
 QUERY_SECONDS = 20
-KEEP_SECONDS = 10
-# A value is kept this many times as long as it took, so that asking cannot keep the store busy.
-KEEP_FACTOR = 10
-
-
-@dataclass
-class Cached(Generic[Value]):
-    """A value that one thread works out, while others wait for it."""
-
-    make: Callable[[], Value]
-
-    def __post_init__(self) -> None:
-        self._lock, self._until = threading.Lock(), 0.0
-
-    def get(self) -> Value:
-        with self._lock:
-            if (start := time.monotonic()) >= self._until:
-                self._value = self.make()
-                end = time.monotonic()
-                self._until = end + max(KEEP_SECONDS, KEEP_FACTOR * (end - start))
-            return self._value
-
-    def forget(self) -> None:
-        self._until = 0.0
 
 
 class ServedProject:
@@ -80,15 +54,15 @@ class ServedProject:
                 self._read_files()
             return replace(self._project, database=self._database())
 
-    def health(self) -> Health:
-        """What `status` finds. It fails as that does while the settings cannot be read."""
+    def health(self) -> tuple[Health, float]:
+        """What `status` finds, and its age in seconds. Unreadable settings fail it, as there."""
         _ = self.project  # Takes in any edit.
         if self._fault:
             raise InputError(str(self._fault))
         return self._health.get()
 
     def credits(self) -> dict[str, list[Credit]]:
-        return self._credits.get()
+        return self._credits.get()[0]
 
     @contextmanager
     def reading(self) -> Generator[Connection]:
@@ -97,6 +71,7 @@ class ServedProject:
             with self._login_lock:
                 login = self._login = self._login or login_for_queries(self._database())
             with login.reading(QUERY_SECONDS) as connection:
+                connection.exec_driver_sql("SET LOCAL jit = off")  # It takes longer than a page.
                 yield connection
         except ServiceError:
             self._login = None  # The next request mends the role, if that was the cause.
