@@ -101,9 +101,9 @@ def _issued(
 ) -> Issued:
     """Lays the rows out by case, beside the reports that verify them."""
     cases = xr.Dataset(coords={name: np.unique(rows[name].to_numpy()) for name in CASE})
-    valid = rows["init_time"] + rows["lead_hours"].to_numpy() * np.timedelta64(1, "h")
+    valid = rows["init_time"].to_numpy() + rows["lead_hours"].to_numpy() * np.timedelta64(1, "h")
     minutes = project.settings.match_minutes
-    times = valid.min() - timedelta(minutes=minutes), valid.max()
+    times = valid.min().item() - timedelta(minutes=minutes), valid.max().item()
     reports = verifying_reports(connection, variable, list(cases.indexes["station"]), times)
     reports = reports.astype({name: KEY_TYPES[name] for name in OBSERVATION_KEY})
     archive = cases.assign(verifying(cases, variable, reports, minutes))
