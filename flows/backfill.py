@@ -48,13 +48,18 @@ def backfill(
         fetch_all(opened, "forecasts", asked, outcome)
         fetch_all(opened, "observations", asked, outcome)
         fetch_all_predictors(opened, asked)
+        shown = latest_day(opened)
         with outcome.surviving():
             if days := days_to_backfill(opened, first_day, last_day, replace=replace):
                 started = inventory.clock(opened.database) if replace else None
                 calibrate_all(opened, days, outcome, replace_before=started)
-                # The site must not go on showing forecasts that are no longer the stored ones.
-                shown = latest_day(opened)
-                if outcome.forecasts and shown and days.first <= shown <= days.last:
-                    outcome.pages += filter(None, [publish_bulletin(opened, shown)])
+        # The site must not go on showing forecasts that are no longer the stored ones.
+        is_touched = shown and (first_day or shown) <= shown <= (last_day or shown)
+        if shown and is_touched and (outcome.forecasts or replace):
+            with outcome.surviving():
+                page = publish_bulletin(opened, shown)
+                if not page and (earlier := latest_day(opened)):
+                    page = publish_bulletin(opened, earlier)
+                outcome.pages += filter(None, [page])
         tell_of_health(opened)
     return outcome

@@ -69,8 +69,7 @@ def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
                 raise outcome.failure()
     finally:
         tell_of_changes(folder, name, "failed", failed_runs(folder))
-        if project:
-            refresh_front_pages(project)
+        refresh_front_pages(project or folder)
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

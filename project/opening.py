@@ -25,6 +25,8 @@ from ..store.stations import save_stations
 from ..store.variables import save_variables
 from .own_store import DATABASE_URL, Store, check_before_start, check_own, record, record_if_first
 
+PAGES = "reports"
+
 
 @dataclass(frozen=True, eq=False)
 class Project:
@@ -37,7 +39,7 @@ class Project:
 
     @property
     def pages(self) -> Path:
-        return self.folder / "reports"
+        return self.folder / PAGES
 
     @property
     def downloads(self) -> Path:

@@ -1,24 +1,33 @@
 """Writes the site: each language's bulletin, station pages and front page."""
 
 import logging
-from dataclasses import asdict, replace
+from collections.abc import Callable, Generator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from babel import localedata
 
 from ..domain.credits import Credit, united
-from ..domain.errors import AftercastError
+from ..domain.errors import AftercastError, InputError
 from ..domain.problems import Problem
 from ..domain.settings import Settings
+from ..domain.settings.file import read_settings
 from ..domain.times import DAY, Days, now
 from ..reports.bulletin.bulletin import Bulletin
-from ..reports.bulletin.edition import Edition
-from ..reports.bulletin.front import copy_latest_report, latest_part, write_front_page
+from ..reports.bulletin.edition import BULLETIN, FRONT_PAGE, Edition
+from ..reports.bulletin.front import (
+    copy_latest_report,
+    last_bulletin,
+    latest_part,
+    write_front_page,
+)
 from ..reports.bulletin.latest_run import PREVIOUS_WITHIN, RECENT_DAYS, LatestRun
 from ..reports.bulletin.page import write_bulletin
-from ..reports.language import Language
+from ..reports.language import SOURCE, Language
 from ..reports.station.page import write_station_pages
 from ..store.inventory import span
 from ..store.observations import load_observations
@@ -26,7 +35,7 @@ from .credits import find_credits
 from .failures import failed_runs
 from .health import TIME_TO_RUN, health_of
 from .issued import StoredIssued, find_issued
-from .opening import Project
+from .opening import PAGES, Project
 from .state import editing_record, read_record
 
 logger = logging.getLogger(__name__)
@@ -35,48 +44,83 @@ REPORTS_SHOWN = timedelta(days=5)
 DOUBTS_SHOWN = timedelta(days=2)
 
 
+@dataclass(frozen=True)
+class ClosedProject:
+    """All that the front pages need, for when the store cannot be opened."""
+
+    folder: Path
+    settings: Settings
+
+    @property
+    def pages(self) -> Path:
+        return self.folder / PAGES
+
+
 def latest_day(project: Project) -> date | None:
     """The day of the bulletin that the site has as its latest."""
-    day = read_record(project.folder, "site").get("day")
+    recorded = read_record(project.folder, "site").get("day")
+    day = date.fromisoformat(recorded) if recorded else last_bulletin(project.pages)
     spans = (span(project.database, "forecasts", each) for each in project.settings.daily_variables)
     stored = [ends[1].date() for ends in spans if ends]
     # That day's forecasts may have been taken back.
-    return min(date.fromisoformat(day), max(stored)) if day and stored else None
+    return min(day, max(stored)) if day and stored else None
 
 
-def publish_day(project: Project, day: date) -> tuple[Bulletin, Path] | None:
-    """Writes the day's bulletin, unless nothing was issued. A past day leaves the latest alone."""
+def publish_day(
+    project: Project, day: date, announce: Callable[[Bulletin], None] = lambda _: None
+) -> tuple[Bulletin, Path] | None:
+    """Writes the day's bulletin, unless nothing was issued. A past day leaves the latest alone.
+
+    A faulty catalogue or page fails only once the rest is written, and the latest is announced.
+    """
     problems = health_of(project, day, changes=False).details
-    bulletin = _bulletin(project, day, problems)
+    bulletin, before = _bulletin(project, day, problems), read_record(project.folder, "site")
     is_latest = day >= (latest_day(project) or day)
     record: dict[str, Any] = {"checked": str(now()), "problems": list(map(asdict, problems))}
-    pages = []
+    pages, faults = [], list[AftercastError]()
     if bulletin.runs:
         credits = united(find_credits(project, [each.variable for each in bulletin.runs]).values())
         record |= {"day": str(day), "run": str(bulletin.run), "latest": {}}
         record["credits"] = list(map(asdict, credits))
-        for edition in _editions(project, record):
+        for edition in _editions(project, record, faults):
             named = bulletin.named_in(edition.language.code)
-            pages.append(write_bulletin(named, edition, day, latest=is_latest))
+            with _noting(faults):
+                pages.append(write_bulletin(named, edition, day, latest=is_latest))
             if is_latest:
-                write_station_pages(named, edition)
                 record["latest"][edition.language.code] = latest_part(named, edition)
+                with _noting(faults):
+                    write_station_pages(named, edition)
+    elif before.get("day") == str(day):  # Its forecasts have been taken back.
+        record |= {"day": None, "run": None, "latest": {}, "credits": []}
     # A run of a day to come, asked for by hand, says nothing of the service's health.
-    if is_latest and (pages or day <= now().date()):
+    if is_latest and ("latest" in record or day <= now().date()):
         with editing_record(project.folder, "site") as kept:
             kept |= record
+        if "latest" in record:
+            with _noting(faults):
+                _remove_outdated(project.pages, list(before.get("latest", {})), [*record["latest"]])
+        if bulletin.runs:
+            announce(bulletin)
+    if faults:
+        raise faults[0]
     return (bulletin, pages[0]) if pages else None
 
 
-def refresh_front_pages(project: Project) -> None:
-    """As `write_front_pages`, but a failure only warns, so that it hides no other."""
+def refresh_front_pages(project: Project | Path) -> None:
+    """As `write_front_pages`, but a failure only warns, so that it hides no other.
+
+    A project that could not be opened is given by its folder.
+    """
     try:
-        write_front_pages(project)
-    except (AftercastError, OSError) as error:
-        logger.warning("The front page was not written. %s", error)
+        if not isinstance(project, Path):
+            write_front_pages(project)
+        elif (project / PAGES / FRONT_PAGE).exists():
+            write_front_pages(ClosedProject(project, read_settings(project)))
+    except Exception as error:
+        logger.warning("The front page may be out of date. %s", error)
 
 
-def write_front_pages(project: Project) -> None:
+def write_front_pages(project: Project | ClosedProject) -> None:
     """Brings the front pages up to date with the files and the runs. It does not need the store."""
     record = read_record(project.folder, "site")
     found = [Problem(**each) for each in record.get("problems", [])]
@@ -85,22 +129,53 @@ def write_front_pages(project: Project) -> None:
         each
         for each in found
         if each.code != "run-failed"
-        and not (each.code == "report-due" and _has_report(project, each.subject))
+        and not (each.code == "report-due" and _has_report(project.pages, each.subject))
     ]
     checked = record.get("checked") and datetime.fromisoformat(record["checked"])
-    copy_latest_report(project.pages)
-    for edition in _editions(project, record):
+    faults: list[AftercastError] = []
+    with _noting(faults):
+        copy_latest_report(project.pages)
+    for edition in _editions(project, record, faults):
         latest = record.get("latest", {}).get(edition.language.code, "")
-        write_front_page(edition, latest, problems, checked)
+        with _noting(faults):
+            write_front_page(edition, latest, problems, checked)
+    if faults:
+        raise faults[0]
 
 
-def _has_report(project: Project, month: str | None) -> bool:
-    return (project.pages / f"report-{month}.html").exists()
+@contextmanager
+def _noting(faults: list[AftercastError]) -> Generator[None]:
+    try:
+        yield
+    except AftercastError as error:
+        faults.append(error)
+    except OSError as error:
+        faults.append(InputError(f"{error.filename}: {error.strerror}. Mend it, or remove it."))
 
 
-def _editions(project: Project, record: dict[str, Any]) -> list[Edition]:
+def _has_report(root: Path, month: str | None) -> bool:
+    return (root / f"report-{month}.html").exists()
+
+
+def _remove_outdated(root: Path, before: list[str], languages: list[str]) -> None:
+    """Removes an earlier run's pages from the folders that no language has any more."""
+    old, new = (
+        {root / code if at else root for at, code in enumerate(codes)}
+        for codes in (before, languages)
+    )
+    for folder in old - new:
+        # Without a forecast, each language still has its front page.
+        front = [folder / FRONT_PAGE] if languages else []
+        for page in [*front, folder / BULLETIN, *folder.glob("stations/*.html")]:
+            page.unlink(missing_ok=True)
+
+
+def _editions(
+    project: Project | ClosedProject, record: dict[str, Any], faults: list[AftercastError]
+) -> list[Edition]:
     settings, own = project.settings, project.settings.pages
-    languages = [Language.of(code, own.time_zone, project.folder) for code in own.languages]
+    usable = (_language(code, own.time_zone, project.folder, faults) for code in own.languages)
+    languages = list(filter(None, usable)) or [Language.of(SOURCE, own.time_zone)]
     credits = [Credit(**each) for each in record.get("credits", [])]
     stale_at = record.get("run") and _stale_at(settings, datetime.fromisoformat(record["run"]))
     return [
@@ -109,6 +184,18 @@ def _editions(project: Project, record: dict[str, Any]) -> list[Edition]:
         )
         for each in languages
     ]
+
+
+def _language(
+    code: str, time_zone: str, folder: Path, faults: list[AftercastError]
+) -> Language | None:
+    """A faulty catalogue must not hold back a warning, so the shipped one or English stands in."""
+    with _noting(faults):
+        return Language.of(code, time_zone, folder)
+    with suppress(InputError):
+        return Language.of(code, time_zone)
+    is_language = localedata.exists(code.replace("-", "_"))
+    return replace(Language.of(SOURCE, time_zone), code=code) if is_language else None
 
 
 def _stale_at(settings: Settings, run: datetime) -> datetime:

@@ -1,6 +1,7 @@
 """Writes the pages, and tells the Prefect UI about them."""
 
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from ..domain.credits import united
@@ -11,7 +12,8 @@ from ..project.issued import find_issued
 from ..project.mismatches import stored_mismatches
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
-from ..project.site import latest_day, publish_day
+from ..project.site import publish_day
+from ..reports.bulletin.bulletin import Bulletin
 from ..reports.bulletin.summary import findings, key_figure, warning_records
 from ..reports.monthly.page import write_report
 from ..reports.page import Page, summary_of
@@ -24,19 +26,26 @@ TREND = timedelta(days=2 * 365)
 @step("bulletin {day}")
 def publish_bulletin(project: Project, day: date) -> Path | None:
     """Writes the day's bulletin, unless nothing was issued."""
-    published = publish_day(project, day)
+    published = publish_day(project, day, announce=partial(_announce, project))
     if not published:
         return None
     (bulletin, page), settings = published, project.settings
     credits = united(find_credits(project, [each.variable for each in bulletin.runs]).values())
-    subtitle = f"Forecasts from the run of {bulletin.run.day} {bulletin.run:%B %Y, %H:%M} UTC"
+    subtitle = _subtitle(bulletin)
     brief = Page(settings.name, subtitle, findings(bulletin), [], settings.simulated, credits)
     announce_page(project, "bulletin", page, summary_of(brief, key_figure(bulletin)))
-    if day == latest_day(project):
-        heading = f"{settings.name}: {subtitle}." + " Simulated data." * settings.simulated
-        text = "\n".join([heading, *(each.headline for each in brief.findings)])
-        announce_run(project.folder, settings.name, bulletin.run, warning_records(bulletin), text)
     return page
+
+
+def _announce(project: Project, bulletin: Bulletin) -> None:
+    settings = project.settings
+    heading = f"{settings.name}: {_subtitle(bulletin)}." + " Simulated data." * settings.simulated
+    text = "\n".join([heading, *(each.headline for each in findings(bulletin))])
+    announce_run(project.folder, settings.name, bulletin.run, warning_records(bulletin), text)
+
+
+def _subtitle(bulletin: Bulletin) -> str:
+    return f"Forecasts from the run of {bulletin.run.day} {bulletin.run:%B %Y, %H:%M} UTC"
 
 
 @step("verify {month.first:%Y-%m}")

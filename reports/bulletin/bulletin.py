@@ -118,8 +118,8 @@ class Bulletin:
         return pd.Series(labels).fillna("").astype(str)
 
     def unforecast(self, latest: LatestRun) -> list[str]:
-        """The stations that had a forecast of that variable in the previous run, but have none."""
-        before = latest.previous.stations if latest.previous else ()
+        """The stations that had a forecast of that variable in the last days, but have none."""
+        before = latest.issued.layout.indexes["station"]
         return [station for station in before if station not in latest.stations]
 
     def doubts(self, latest: LatestRun, station: str | None = None) -> list[str]:
@@ -134,7 +134,9 @@ class Bulletin:
             for problem in self.problems:
                 is_shown = problem.code != "worse-than-raw" or problem.subject == latest.method
                 if problem.variable == latest.variable.name and problem.code in DOUBTS and is_shown:
-                    for station in problem.stations or [None]:
+                    # What is missing may hide a warning, and then no station's row would tell.
+                    stations = () if problem.code == "missing-cases" else problem.stations
+                    for station in stations or [None]:
                         found[station].append(DOUBTS[problem.code])
             if (reports := self.set_aside.get(latest.variable)) is not None:
                 for station in reports["station"].unique():

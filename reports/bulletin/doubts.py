@@ -14,13 +14,13 @@ DOUBTS: dict[Code, str] = {
     "renamed-members": "The ensemble's members have changed",
     "lost-members": "The ensemble has lost members",
     "few-members": "The ensemble has few members",
+    "missing-cases": "The latest run lacks some stations or times",
 }
 PROBLEMS: dict[Code, str] = {
     **DOUBTS,
     "no-ensemble": "The ensemble is overdue",
     "no-forecast": "The forecast is overdue",
     "gaps": "Some recent runs have no forecast",
-    "missing-cases": "The latest run lacks some stations or times",
     "missing-predictors": "The latest run lacks some predictors",
     "absent-predictors": "A predictor has never arrived",
     "absurd-predictors": "Some predictors have absurd values",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from itertools import groupby
 from pathlib import Path
@@ -16,9 +17,9 @@ from .doubts import PROBLEMS
 from .edition import FRONT_PAGE, REPORT, Edition, station_page
 from .map import WarningMap
 
-DATED = re.compile(r"bulletin-([12]\d{3}-[01]\d-[0-3]\d)\.html")
-MONTHLY = re.compile(r"report-(\d{4}-\d\d)\.html")
-CORRECTION = re.compile(r"(seasonal|reanalysis)-(\w+?)(?:-(\d{4}-\d\d))?\.html")
+DATED = re.compile(r"bulletin-(?P<date>[12]\d{3}-\d\d-\d\d)\.html")
+MONTHLY = re.compile(r"report-(?P<date>\d{4}-\d\d)\.html")
+CORRECTION = re.compile(r"(seasonal|reanalysis)-(\w+?)(?:-(?P<date>\d{4}-\d\d))?\.html")
 
 
 def latest_part(bulletin: Bulletin, edition: Edition) -> str:
@@ -39,7 +40,7 @@ def write_front_page(
             labels[VARIABLES[problem.variable].label] = None
     # A language that was added later has only the later bulletins.
     bulletins = {
-        date.fromisoformat(found[1]): (folder == edition.folder, found[0])
+        _date(found[1]): (folder == edition.folder, found[0])
         for folder in (edition.root, edition.folder)
         for found in _pages(folder, DATED)
     }
@@ -52,9 +53,9 @@ def write_front_page(
         checked=checked,
         bulletins=bulletins,
         months=[(month, list(days)) for month, days in months],
-        reports={_month(found[1]): found[0] for found in _pages(edition.root, MONTHLY)},
+        reports={_date(found[1]): found[0] for found in _pages(edition.root, MONTHLY)},
         corrections=[
-            (found[0], found[1], VARIABLES[found[2]].label, found[3] and _month(found[3]))
+            (found[0], found[1], VARIABLES[found[2]].label, found[3] and _date(found[3]))
             for found in _pages(edition.root, CORRECTION)
             if found[2] in VARIABLES
         ],
@@ -68,11 +69,22 @@ def copy_latest_report(root: Path) -> None:
             scratch.write_bytes((root / found[0]).read_bytes())
 
 
+def last_bulletin(root: Path) -> date | None:
+    """The latest day that has a page."""
+    return next((_date(found[1]) for found in _pages(root, DATED)), None)
+
+
 def _pages(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
-    """The names that match, the latest first."""
-    names = sorted((path.name for path in folder.glob("*.html")), reverse=True)
-    return [found for name in names if (found := pattern.fullmatch(name))]
+    """The files whose names match and hold no impossible date, the latest first."""
+    pages = []
+    for path in sorted(folder.glob("*.html"), reverse=True):
+        with suppress(ValueError, OSError):
+            found = pattern.fullmatch(path.name)
+            if found and path.is_file() and (not found["date"] or _date(found["date"])):
+                pages.append(found)
+    return pages
 
 
-def _month(text: str) -> date:
-    return date.fromisoformat(f"{text}-01")
+def _date(text: str) -> date:
+    """A day, or the first of a month."""
+    return date.fromisoformat(f"{text}-01"[:10])

@@ -17,10 +17,16 @@ MOST_IN_KEY_FIGURE = 10
 
 def findings(bulletin: Bulletin) -> list[Finding]:
     """The warnings, the gravest first, and then what is missing or in doubt."""
-    lines = [_line(bulletin, risk) for risk in bulletin.warnings] or ["No warnings."]
+    quiet = "No warnings." if bulletin.risks else "No warnings are set for these variables."
+    lines = [_line(bulletin, risk) for risk in bulletin.warnings] or [quiet]
     lines += [f"{variable.label}: no forecast was issued." for variable in bulletin.absent]
     for each in bulletin.runs:
-        lines += [f"{each.variable.label}: {doubt}." for doubt in bulletin.doubts(each)]
+        notes = list(bulletin.doubts(each))
+        if each.run != bulletin.run:
+            notes.append(f"from the earlier run of {_when(0, each.run)}")
+        if missing := bulletin.unforecast(each):
+            notes.append(f"no forecast for {counted(len(missing), 'station')}")
+        lines += [f"{each.variable.label}: {note}." for note in notes]
     return list(map(Finding, lines))
 
 

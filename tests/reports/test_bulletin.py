@@ -77,6 +77,20 @@ def test_a_missing_forecast_is_not_taken_for_the_end_of_a_warning(tmp_path):
     assert "Temperature: no forecast was issued." in text
 
 
+def test_a_quiet_day_tells_everywhere_of_what_is_missing(tmp_path):
+    # With one lead, no earlier run covers these times.
+    problems = [Problem("missing-cases", "", "", "wind_speed", stations=(A,))]
+    bulletin = bulletin_of(gales([[0], [0]], [[NONE], [0]], [[NONE], [0]]), problems=problems)
+    text = said(tmp_path, bulletin)
+    assert "Wind speed: this run has no forecast for =1+1." in text
+    assert "Wind speed: The latest run lacks some stations or times." in text
+    assert [each.headline for each in findings(bulletin)] == [
+        "No warnings.",
+        "Wind speed: The latest run lacks some stations or times.",
+        "Wind speed: no forecast for 1 station.",
+    ]
+
+
 def test_nothing_is_new_when_no_earlier_run_covers_the_times(tmp_path):
     bulletin = bulletin_of(gales([[0]], [[90]]))
     assert risk(bulletin, "Gale").new == []
