@@ -118,5 +118,5 @@ def test_the_pages_say_which_runs_they_show(served, monkeypatch):
         bulletin = publish.publish_bulletin.fn(project, DAYS.last).read_text("utf-8")
         report = publish.verify.fn(project, DAYS).read_text("utf-8")
     assert "Run of 20 January 2024, 12:00. Times are UTC." in bulletin
-    assert "Wind speed is from the earlier run of Sat, 20 Jan, 00:00." in bulletin
+    assert "Wind speed is from the earlier run of Sat 20 Jan, 00:00." in bulletin
     assert "those of 00 and 12 UTC together" in report
