@@ -165,6 +165,11 @@ class Language:
     def listed(self, words: Sequence[str]) -> str:
         return lists.format_list(list(words), locale=self.locale)
 
+    @cached_property
+    def comma(self) -> str:
+        # Translators: What parts the items of a list, with its space.
+        return self.pgettext("between items", ", ")
+
     def local(self, time: dt.datetime) -> dt.datetime:
         """The same moment in the pages' time zone."""
         return (time if time.tzinfo else time.replace(tzinfo=dt.UTC)).astimezone(self.zone)

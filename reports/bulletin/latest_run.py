@@ -15,7 +15,7 @@ from ...domain.arrays import Floats
 from ...domain.events import Event
 from ...domain.hazards import Hazard
 from ...domain.variables import Variable
-from ...postprocess import probability, quantile
+from ...postprocess import probability, quantile, raw_ensemble
 from ...postprocess.issued import IssuedSource, leading_first
 from ...postprocess.joint_chances import chance_of_total
 from ...postprocess.portions import portions
@@ -128,7 +128,7 @@ class LatestRun:
         """How each station verified at `recent_lead`, in the `RECENT_DAYS` before this run.
 
         `cases` counts the forecasts with a report, and `inside` those whose 80 % interval held it.
-        `error` and `raw_error` are the mean absolute errors of the median and of the raw mean.
+        `error` and `raw_error` are the mean absolute errors of its median and the raw one.
         """
         runs = self.issued.layout.indexes["init_time"]
         earlier = [run for run in runs if self.run - timedelta(RECENT_DAYS) <= run < self.run]
@@ -172,8 +172,7 @@ def _verified(issued: IssuedSource, portion: xr.Dataset) -> pd.DataFrame:
     some = issued.select(portion)
     [forecast] = some.forecasts.values()
     low, median, high = quantile(forecast, (0.1, 0.5, 0.9)).transpose("quantile", ...)
-    members = some.archive["forecast"]
-    raw = members.sum("member") / members.count("member")
+    raw = raw_ensemble(some.archive, issued.variable)["median"]
     obs = some.archive["obs"].where(median.notnull() & raw.notnull())
     cases = obs.count(["init_time", "lead_hours"])
     sums = {

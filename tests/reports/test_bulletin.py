@@ -176,7 +176,7 @@ def test_recent_errors_are_those_of_the_four_weeks_before_the_run():
     found = latest.recent.loc[B]
     assert found["cases"] == archive["obs"].count() > 20
     assert found["error"] == pytest.approx(abs(median - archive["obs"]).mean())
-    raw = archive["forecast"].mean("member")
+    raw = archive["forecast"].median("member")
     assert found["raw_error"] == pytest.approx(abs(raw - archive["obs"]).mean())
 
 
