@@ -55,7 +55,7 @@ def test_a_made_up_variable_goes_from_a_table_to_a_bulletin(aftercast, tmp_path)
     assert (
         "Fresh snow" in bulletin and "medians in cm" in bulletin and "of the 12 hours" in bulletin
     )
-    assert ">≥\N{NO-BREAK SPACE}1<" in bulletin
+    assert ">≥ 1<" in bulletin
     issued = query(aftercast, project[1], "SELECT DISTINCT method, variable FROM forecasts")
     assert set(issued["method"]) == {"emos", "bma", "adaptive", "learned"}
     [[highest]] = query(aftercast, project[1], "SELECT max(value) FROM observations").to_numpy()

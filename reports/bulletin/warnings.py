@@ -21,7 +21,7 @@ class Warned(NamedTuple):
     """A station's highest `chance` of a hazard, in per cent, with its `time` and `caveat`.
 
     `before` is the previous run's chance for that time, or NaN. `is_new` says that the previous
-    run did not warn the station for any of this run's times.
+    run did not warn the station for any of this run's times. `first` is the earliest warned time.
     """
 
     station: str
@@ -30,6 +30,7 @@ class Warned(NamedTuple):
     caveat: str
     before: float
     is_new: bool
+    first: datetime
 
     @property
     def move(self) -> float:
@@ -59,8 +60,8 @@ class Risk:
         """The likeliest first."""
         chances, earlier = self.chances.to_numpy(), self._earlier.reindex_like(self.chances)
         was_warned = self._passes(earlier).any(axis=1).to_numpy()
-        warned = []
-        for row in np.flatnonzero(self._passes(self.chances).any(axis=1)):
+        passes, warned = self._passes(self.chances).to_numpy(), []
+        for row in np.flatnonzero(passes.any(axis=1)):
             at = int(np.nanargmax(chances[row]))
             warned.append(
                 Warned(
@@ -70,6 +71,7 @@ class Risk:
                     self.latest.caveats[row, at],
                     float(earlier.to_numpy()[row, at]),
                     self.latest.previous is not None and not was_warned[row],
+                    self.latest.valid_times[int(passes[row].argmax())],
                 )
             )
         return sorted(warned, key=lambda each: -each.chance)

@@ -48,6 +48,11 @@ def test_warnings_rank_by_severity_and_then_by_chance():
     assert list(WarningMap.of(bulletin).places) == [C, A, B]
 
 
+def test_the_highest_chance_does_not_hide_a_nearer_one(tmp_path):
+    text = said(tmp_path, bulletin_of(gales([[0, 60, 0, 61]])))
+    assert "61 % =1+1 Sat 23 Mar, 12:00 (first on Thu 21 Mar)" in text
+
+
 def test_a_quiet_day_says_so_though_light_wind_is_certain(tmp_path):
     text = said(tmp_path, bulletin_of(gales([[0, 0]], [[0, 0]])))
     assert "No warnings in this run." in text
@@ -75,6 +80,11 @@ def test_a_missing_forecast_is_not_taken_for_the_end_of_a_warning(tmp_path):
     text = said(tmp_path, bulletin)
     assert "Wind speed: this run has no forecast for =1+1." in text
     assert "Temperature: no forecast was issued." in text
+
+
+def test_the_highest_chance_does_not_hide_a_nearer_one(tmp_path):
+    text = said(tmp_path, bulletin_of(gales([[0, 60, 0, 61]])))
+    assert "61 % =1+1 Sat 23 Mar, 12:00 (first on Thu 21 Mar)" in text
 
 
 def test_a_quiet_day_tells_everywhere_of_what_is_missing(tmp_path):
