@@ -63,7 +63,7 @@ def measure(stations: int = 1000) -> Iterator[Ratio]:
     errors = {answer: number for answer, number in answers.items() if answer != "200"}
     detail = (
         f"{answers.total():,} requests, in a median of {median(seconds):.1f} s and 99 % within"
-        f" {quantiles(seconds, n=100)[-1]:.1f} s; {issued:,} forecasts issued; {errors or 'none'}"
+        f" {quantiles(seconds, n=100)[-1]:.1f} s; {issued:,} issued; errors: {errors or 'none'}"
     )
     work = f"Errors of {CLIENTS} clients during a daily run"
     yield Ratio(work, sum(errors.values()), detail, at_most=0)
