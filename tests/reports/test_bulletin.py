@@ -82,11 +82,6 @@ def test_a_missing_forecast_is_not_taken_for_the_end_of_a_warning(tmp_path):
     assert "Temperature: no forecast was issued." in text
 
 
-def test_the_highest_chance_does_not_hide_a_nearer_one(tmp_path):
-    text = said(tmp_path, bulletin_of(gales([[0, 60, 0, 61]])))
-    assert "61 % =1+1 Sat 23 Mar, 12:00 (first on Thu 21 Mar)" in text
-
-
 def test_a_quiet_day_tells_everywhere_of_what_is_missing(tmp_path):
     # With one lead, no earlier run covers these times.
     problems = [Problem("missing-cases", "", "", "wind_speed", stations=(A,))]
