@@ -4,6 +4,7 @@ import base64
 import hmac
 import html
 import os
+import socket
 import threading
 import time
 from collections.abc import Awaitable, Callable, Generator
@@ -101,6 +102,8 @@ def page_server(
         listener = listen(address)  # Left to uvicorn, a port in use would only end the thread.
     except OSError as error:
         raise port_taken(address, "services.pages_port", error) from None
+    # Otherwise a short answer's body waits 40 ms for the client to acknowledge its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
     try:
