@@ -146,10 +146,10 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
     from ..verification.cases import RAW, common_cases
     from ..verification.scorecard import accuracy_scores, scored
 
-    if (cases := common_cases(values, raw_point="median")) is None:
+    if (cases := common_cases(values)) is None:
         print(f"{title}: no forecast has an observation, so there is nothing to score.")
     else:
-        print(f"{title}. Gains are over raw. MAE and RMSE are of medians, raw's too.")
+        print(f"{title}. Gains are over raw. MAE and RMSE are of medians, and of raw's mean.")
         print_table(scored(accuracy_scores, cases).filter(["method", "cases", *SKILL_COLUMNS]))
     calibrated = values[["status", "present"]].drop_sel(method=RAW).transpose(..., "method")
     statuses = pd.Series(calibrated["status"].to_numpy()[calibrated["present"].to_numpy()])

@@ -302,7 +302,7 @@ def _recent_gains(project: Project, day: date) -> dict[str, dict[str, float]]:
         values = main_values(issued)
         observed = values["crps"].notnull().any(["method", "station", "lead_hours"])
         days = set(values.indexes["init_time"][observed.to_numpy()].date)
-        cases = common_cases(values, raw_point="median")
+        cases = common_cases(values)
         if cases is not None and len(days) >= FEWEST_SKILL_DAYS:
             skill = scored(accuracy_scores, cases).set_index("method")["crps_gain"].drop(RAW)
             gains[issued.variable.name] = skill.dropna().round(1).to_dict()

@@ -30,8 +30,8 @@ def case_values(
     """Each case's `obs`, and by method `present`, `median`, `status` and `crps`.
 
     The `extras`, and `value` by `quantile`, take time, so they are computed only when asked for.
-    With `raw`, there are the raw `members`, and their ensemble is the first method. An extreme has
-    the `samples` that each observation rests on.
+    With `raw`, there are the raw `members` and their `raw_mean`, and their ensemble is the first
+    method. An extreme has the `samples` that each observation rests on.
     """
     archive = issued.archive.reset_coords(drop=True).transpose(*CASE, ...)
     obs, events = archive["obs"], list(dict.fromkeys(map(str, issued.events)))
@@ -49,7 +49,10 @@ def case_values(
         "value": lambda forecast: quantile(forecast, list(dict.fromkeys(quantiles))),
     }
     methods = pd.Index(list(forecasts), object, name="method")
-    values = xr.Dataset({"obs": obs} | ({"members": archive["forecast"]} if raw else {}))
+    values = xr.Dataset({"obs": obs})
+    if raw:
+        values["members"] = archive["forecast"]
+        values["raw_mean"] = average(archive["forecast"], "member")
     if issued.variable.is_extreme:
         values["samples"] = archive.get("samples", 0) + 0 * obs
     for name in ["present", "median", "status", "crps", *extras, *(["value"] if quantiles else [])]:
@@ -61,7 +64,7 @@ def case_values(
 def main_values(source: IssuedSource) -> xr.Dataset:
     """The `case_values` but for members and statuses, made a few stations at a time."""
     pieces = [
-        case_values(source.select(portion))[["obs", "present", "median", "crps"]]
+        case_values(source.select(portion))[["obs", "present", "median", "raw_mean", "crps"]]
         for portion in portions(source.layout, whole_stations=True)
     ]
     return xr.concat(pieces, "station")
@@ -100,21 +103,19 @@ def case_table(values: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def common_cases(values: xr.Dataset, *, raw_point: Literal["mean", "median"]) -> xr.Dataset | None:
+def common_cases(values: xr.Dataset) -> xr.Dataset | None:
     """The `case_values`, NaN outside the observed cases that every method has; None if none is.
 
     `point` is the single-valued forecast: a calibrated method's median, and the raw ensemble's
-    `raw_point`. A method with no forecast at all is left out, so that it does not void the rest.
+    mean. A method with no forecast at all is left out, so that it does not void the rest.
     """
     taking_part = values["present"].any(CASE) | (values["method"] == RAW)
     cases = values.isel(method=taking_part.to_numpy()).rename(median="point")
     common = cases["present"].all("method") & cases["obs"].notnull()
     if not common.any():
         return None
-    if raw_point == "mean":
-        mean = average(cases["members"], "member")
-        cases["point"] = cases["point"].where(cases["method"] != RAW, mean)
-    unscored = ["present", "status", "model", "members", "member", "samples"]
+    cases["point"] = cases["point"].where(cases["method"] != RAW, cases["raw_mean"])
+    unscored = ["present", "status", "model", "members", "member", "raw_mean", "samples"]
     return cases.drop_vars(unscored, errors="ignore").where(common)
 
 

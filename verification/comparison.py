@@ -22,7 +22,7 @@ def compare(issued: Issued) -> xr.Dataset | None:
     if not issued.archive["obs"].count():
         return None
     values = case_values(issued, ["pit", "spread", "probability"], quantiles=INTERVAL)
-    if (cases := common_cases(values, raw_point="mean")) is None:
+    if (cases := common_cases(values)) is None:
         return None
     obs = cases["obs"]
     occurred = by_event(outcome, obs, list(cases.indexes["event"]), obs)

@@ -60,7 +60,7 @@ def sweep(
         both = xr.concat(
             [raw_values, own], "method", data_vars="minimal", compat="override", coords="minimal"
         )
-        cases = common_cases(both, raw_point="median")
+        cases = common_cases(both)
         assert cases is not None  # A feasible window leaves cases, and each gets a forecast.
         table = scored(accuracy_scores, cases)
         tables.append(table.iloc[1:].assign(window=window, raw_crps=table["crps"].iloc[0]))

@@ -34,8 +34,6 @@ DEFINITIONS = Section(
         "A gain is the per cent by which a score is below the raw ensemble's; for MAE and RMSE,"
         " below the raw mean's. Its 95 % interval comes from drawing blocks of days again and"
         " again, all stations together. A gain is beyond chance if the interval excludes zero.",
-        "The table that “aftercast evaluate” prints has the raw median in place of the raw mean, so"
-        " its raw errors and RMSE gain differ a little. The raw median is listed with the members.",
         "Skill against climatology is 1 for a perfect forecast and 0 for one no better than"
         " climatology. Here that is the other observations at the same station, time of day and"
         " calendar month within this report's period. Nobody knew those in advance, so it is a hard"

@@ -14,7 +14,7 @@ from support.peers import scoringrules
 
 
 def terminal_table(issued, *by):
-    return scored(accuracy_scores, common_cases(case_values(issued), raw_point="median"), *by)
+    return scored(accuracy_scores, common_cases(case_values(issued)), *by)
 
 
 def test_the_table_has_the_promised_columns_and_each_row_its_own_case():
@@ -58,24 +58,19 @@ def test_skill_matches_arithmetic_by_hand():
     assert_allclose(by_station["crps_gain"], [50, 100 * 9 / 14, np.nan])
 
 
-def test_the_terminal_and_the_report_differ_only_in_the_raw_point_forecast():
+def test_the_terminal_and_the_report_give_the_same_gains_over_the_raw_mean():
     issued = march("precipitation")
     issued = without(issued, "bma", issued.archive["station"] == "40719")
     terminal = terminal_table(issued).set_index("method")
     report = scored(main_scores, compare(issued)).set_index("method")
     assert list(terminal.index) == ["raw", "emos", "bma"]
-    for_all, errors = ["cases", "crps", "crps_gain"], ["bias", "mae", "rmse"]
-    pd.testing.assert_frame_equal(terminal[for_all], report[for_all])
-    pd.testing.assert_frame_equal(terminal[errors].drop("raw"), report[errors].drop("raw"))
+    pd.testing.assert_frame_equal(terminal, report[terminal.columns])
 
     archive = issued.archive.drop_sel(station="40719")
-    members = archive["forecast"]
-    for table, point in ((terminal, members.median("member")), (report, members.mean("member"))):
-        rmse = float(((point - archive["obs"]) ** 2).mean()) ** 0.5
-        assert table.at["raw", "rmse"] == pytest.approx(rmse)
-        gain = 100 * (1 - table.at["emos", "rmse"] / rmse)
-        assert table.at["emos", "rmse_gain"] == pytest.approx(gain)
-    assert terminal.at["raw", "rmse"] != pytest.approx(report.at["raw", "rmse"], rel=1e-3)
+    rmse = float(((archive["forecast"].mean("member") - archive["obs"]) ** 2).mean()) ** 0.5
+    assert terminal.at["raw", "rmse"] == pytest.approx(rmse)
+    gain = 100 * (1 - terminal.at["emos", "rmse"] / rmse)
+    assert terminal.at["emos", "rmse_gain"] == pytest.approx(gain)
 
 
 @pytest.mark.parametrize("runs", [0, 2])
@@ -83,7 +78,7 @@ def test_without_observations_there_are_rows_but_no_case_to_compare(runs):
     issued = with_obs(part_of(march("wind_speed"), init_time=slice(runs)), np.nan)
     values = case_values(issued, ["pit"], quantiles=[0.9])
     assert case_table(values)["init_time"].nunique() == runs
-    assert common_cases(values, raw_point="median") is None
+    assert common_cases(values) is None
 
 
 def test_importing_the_scorecard_loads_no_heavy_library():
