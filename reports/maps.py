@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
-from matplotlib.transforms import Bbox, BboxTransformFrom
+from matplotlib.transforms import Bbox, BboxTransform
+from numpy.typing import ArrayLike
 
 from ..domain.arrays import Floats
 from .figures import FONT_SIZE, INK, MUTED, Picture, add_colour_bar, colour_scale, panel, picture
@@ -21,6 +23,7 @@ CREDIT = "Coasts and borders are from Natural Earth, and imply no position on an
 NO_COORDINATES = "There is no map, because the station list gives no latitudes and longitudes."
 SEA, LAND, BORDER = "#e9f0f5", "#fbfaf7", "#9aa5b1"
 WIDTH, HEIGHT = 3.2, 2.7
+MAP_SIZE = 480, round(480 * HEIGHT / WIDTH)
 # Degrees of latitude. A network fills the map, but a few stations are shown in their region.
 SMALLEST_VIEW, REGION = 0.1, 4.0
 MOST_NAMED = 3
@@ -83,16 +86,22 @@ def station_maps(
     ]
 
 
-def geography(places: pd.DataFrame) -> tuple[Floats, list[Floats], list[Floats]]:
-    """The `located` places, the land's rings and the borders, from 0 to 1 east and north."""
+def geography(places: pd.DataFrame) -> tuple[dict[str, tuple[float, float]], str, str]:
+    """For an SVG of `MAP_SIZE`: each `located` place, and the paths of the land and the borders."""
     lon, lat = _side_by_side(places["lon"].to_numpy(float)), places["lat"].to_numpy(float)
     view, (shores, lines) = _view(lon, lat), _world()
-    share = BboxTransformFrom(view).transform
-    land = [Outline(ring).clip_to_bbox(view) for ring in _in_view(shores, view)]
+    pixels = BboxTransform(view, Bbox([[0, MAP_SIZE[1]], [MAP_SIZE[0], 0]])).transform
+
+    def path(shapes: Iterable[ArrayLike]) -> str:
+        points = (pixels(shape).round(1).tolist() for shape in shapes)
+        return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in each) for each in points)
+
+    land = (Outline(ring).clip_to_bbox(view) for ring in _in_view(shores, view))
+    points = pixels(np.column_stack([lon, lat])).round(1).tolist()
     return (
-        share(np.column_stack([lon, lat])),
-        [share(ring.vertices) for ring in land if len(ring)],
-        [share(line) for line in _in_view(lines, view)],
+        {station: (x, y) for station, (x, y) in zip(places.index, points, strict=True)},
+        path(ring.vertices for ring in land if len(ring)),
+        path(_in_view(lines, view)),
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..domain.credits import Credit, in_brief
 from ..verification.mismatch import Mismatch
+from .charts import Chart, MapChart
 from .figures import Picture, Style
 from .files import replacing
 from .wording import UNDEFINED, heading, number
@@ -110,7 +111,7 @@ class Section:
     folded: bool = False
 
 
-Block = str | Table | FigureGroup | Inset | Section
+Block = str | Table | FigureGroup | Chart | MapChart | Inset | Section
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ..maps import HEIGHT, WIDTH, geography, located
+from ..maps import MAP_SIZE, geography, located
 from .bulletin import Bulletin
 
-PIXELS = 480
 MOST_NAMED, LETTER, LINE = 12, 7.5, 15
 
 
@@ -25,8 +23,8 @@ class WarningMap:
     places: dict[str, tuple[float, float]]
     named: list[str]
     scale: float
-    width: int = PIXELS
-    height: int = round(PIXELS * HEIGHT / WIDTH)
+    width: int = MAP_SIZE[0]
+    height: int = MAP_SIZE[1]
 
     @classmethod
     def of(cls, bulletin: Bulletin) -> Self | None:
@@ -36,19 +34,10 @@ class WarningMap:
         stations = located(bulletin.stations, [*quiet, *reversed(warned)])
         if stations.empty:
             return None
-        points, land, borders = geography(stations)
-
-        def pixels(shares: Floats) -> Floats:
-            return np.round(shares * (cls.width, -cls.height) + (0, cls.height), 1)
-
-        def path(shapes: list[Floats]) -> str:
-            lines = (" ".join(f"{x:g},{y:g}" for x, y in pixels(each)) for each in shapes)
-            return "".join(f"M{line}" for line in lines if line)
-
-        places = dict(zip(stations.index, map(tuple, pixels(points).tolist()), strict=True))
+        places, land, borders = geography(stations)
         labels = {each: bulletin.names[each] for each in warned[:MOST_NAMED] if each in places}
         scale = round(float(np.clip(7 / np.sqrt(len(places)), 0.35, 1)), 2)
-        return cls(path(land), path(borders), places, _fitting(labels, places), scale)
+        return cls(land, borders, places, _fitting(labels, places), scale)
 
 
 def _fitting(labels: dict[str, str], places: dict[str, tuple[float, float]]) -> list[str]:
@@ -57,6 +46,6 @@ def _fitting(labels: dict[str, str], places: dict[str, tuple[float, float]]) -> 
     for station, label in labels.items():
         (x, y), half = places[station], LETTER * len(label) / 2
         covers = any(abs(x - a) < half + r and abs(y - b) < 2 * LINE for a, b, r in taken.values())
-        if half <= x <= PIXELS - half and not covers:
+        if half <= x <= MAP_SIZE[0] - half and not covers:
             taken[station] = x, y, half
     return list(taken)

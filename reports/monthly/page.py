@@ -22,6 +22,7 @@ from . import dependence, diagrams, learned, skill
 from .completeness import completeness
 from .quality import data_quality
 from .scores import VariableScores
+from .trend import trend
 from .verdict import nothing_to_verify, verdict
 
 DEFINITIONS = Section(
@@ -118,7 +119,7 @@ def _section(scores: VariableScores, history: pd.DataFrame | None) -> Section:
         dependence.scenarios(scores),
         completeness(scores.compared, scores.stations),
         data_quality(scores.issued, scores.stations),
-        skill.trend(scores, history),
+        trend(scores, history),
     ]
     return Section(scores.issued.variable.label, blocks)
 

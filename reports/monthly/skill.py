@@ -1,30 +1,26 @@
-"""The report's parts on skill: overall, and by lead, zone, station, member and month."""
+"""The report's parts on skill: overall, and by lead, zone, station and member."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...domain.times import TIME_TYPE
 from ...verification.cases import RAW
 from ...verification.contingency import COUNTS
 from ...verification.scorecard import (
     ScoreSet,
-    accuracy_scores,
     point_scores,
-    scored_in_groups,
     warning_scores,
 )
 from ..figures import INK, panel, picture
 from ..maps import CREDIT, NO_COORDINATES, located, station_maps
-from ..page import Block, Columns, FigureGroup, Section, Table
+from ..page import Block, FigureGroup, Section
 from ..wording import method_name
-from .scores import FORMATS, HEADINGS, LEADS_SHOWN, MANY_LEADS, VariableScores
+from .scores import LEADS_SHOWN, MANY_LEADS, VariableScores
 
 MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "rmse", "rmse_gain")
 WARNINGS = (*COUNTS, "pod", "far", "sr", "pofd", "frequency_bias")
 WARNING_SKILL = ("pc", "ts", "gss", "hss", "pss", "css", "odds_ratio", "yules_q")
 MOST_ZONES_DRAWN = 20
-FEWEST_CASES_DRAWN = 10
 
 
 def overview(scores: VariableScores) -> list[Block]:
@@ -132,57 +128,6 @@ def point_forecasts(scores: VariableScores) -> Section:
             scores.table("Skill of warnings", rows, WARNING_SKILL, skill),
         ]
     return Section("Medians, raw mean and raw members", blocks, folded=True)
-
-
-def trend(scores: VariableScores, history: pd.DataFrame | None) -> Section:
-    title = "Trend over the months"
-    months = _monthly_gains(scores, history)
-    if len(set(months["month"])) < 2:
-        return Section(title, ["No earlier month has been verified yet."], folded=True)
-    steady = months.assign(value=months["crps_gain"].where(months["cases"] >= FEWEST_CASES_DRAWN))
-    gains = steady.pivot(index="month", columns="method", values="value").asfreq("MS")
-    axes = panel("CRPS gain over raw, %", size=(5.2, 2.4), margins=(0.5, 0.3, 0.35, 0.3))
-    axes.axhline(0, color=INK, linewidth=0.8)
-    for method in scores.calibrated:
-        axes.plot(gains[method].to_numpy(float), **scores.styles[method].line)
-    step = -(-len(gains) // 6)
-    axes.set_xticks(range(0, len(gains), step), [f"{month:%b %Y}" for month in gains.index[::step]])
-    months = months.sort_values("month", ascending=False, kind="stable")
-    months = months.assign(
-        month=months["month"].dt.strftime("%Y-%m"), method=months["method"].map(method_name)
-    )
-    blocks = [
-        FigureGroup(
-            "Gain month by month",
-            [picture(axes, "CRPS gain of each method by month")],
-            "Above zero, the calibrated forecasts did better. A lasting fall may mean that the"
-            f" model or a station changed. Months with fewer than {FEWEST_CASES_DRAWN} cases are"
-            " not drawn.",
-            scores.calibrated_legend,
-        ),
-        Table.of("Gain in each month", months, Columns(HEADINGS, FORMATS)),
-    ]
-    return Section(title, blocks, folded=True)
-
-
-def _monthly_gains(scores: VariableScores, history: pd.DataFrame | None) -> pd.DataFrame:
-    """Each method's `crps_gain` and `cases` by `month`: this period, after the earlier ones."""
-    runs = scores.cases["init_time"].to_numpy()
-    labels = pd.DataFrame({"month": runs.astype("datetime64[M]").astype(TIME_TYPE)})
-    cases = scores.cases[["crps", "point", "obs"]]
-    months = scored_in_groups(accuracy_scores, cases, "init_time", labels)
-    if history is not None and not history.empty:
-        rows = history.assign(month=pd.to_datetime(history["month"]))
-        earlier = rows.loc[
-            (rows["variable"] == scores.issued.variable.name)
-            & (rows["score"] == "crps_gain")
-            & rows["lead_hours"].isna()
-            & (rows[["zone", "station", "event"]] == "").all(axis="columns")
-            & (rows["month"] < months["month"].min())
-        ]
-        months = pd.concat([earlier.rename(columns={"value": "crps_gain"}), months])
-    shown = (months["method"] != RAW) & (months["cases"] > 0)
-    return months.loc[shown, ["month", "method", "cases", "crps_gain"]]
 
 
 def _named_points(scores: VariableScores, score_set: ScoreSet) -> pd.DataFrame:
