@@ -72,7 +72,7 @@ def evaluate(
         events = tuple(map(Event.parse, quantity.events))
         issued = Issued(quantity, archive, forecasts, events, doubted)
         if output:
-            values = case_values(issued, ["pit", "model"], quantiles=levels)
+            values = case_values(issued, ["pit", "model", "mean"], quantiles=levels)
             write_csv(case_table(values), output)
         else:
             values = case_values(issued)

@@ -3,7 +3,7 @@
 from ..domain.settings.training import Training
 from .archive import to_archive
 from .calibration import calibrate, raw_ensemble
-from .distributions import cdf, crps, pdf, pit, probability, quantile, spread
+from .distributions import cdf, crps, mean, pdf, pit, probability, quantile, spread
 from .scenarios import ecc, schaake
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "cdf",
     "crps",
     "ecc",
+    "mean",
     "pdf",
     "pit",
     "probability",

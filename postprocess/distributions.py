@@ -193,6 +193,27 @@ def probability(calibrated: xr.Dataset, event: Event | str | float) -> xr.DataAr
     return _ask(calibrated, just_below, lambda family, value: family.survival(value).clip(0, 1))
 
 
+def mean(calibrated: xr.Dataset) -> xr.DataArray:
+    """The mean of each forecast. Means can be added over days or stations; medians cannot.
+
+    Args:
+        calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
+
+    Returns:
+        Means in the variable's unit, by case; NaN where there is no forecast.
+
+    Examples:
+        One member in four has rain, so the median is 0:
+
+        >>> import xarray as xr
+        >>> from aftercast.postprocess import mean
+        >>> raw = xr.Dataset({"family": "ensemble", "parameters": ("parameter", [0, 0, 0, 8])})
+        >>> float(mean(raw))
+        2.0
+    """
+    return _ask(calibrated, 0.0, lambda family, _: family.expectation())
+
+
 def spread(calibrated: xr.Dataset) -> xr.DataArray:
     """The standard deviation of each forecast. A raw ensemble's has its size as the divisor.
 

@@ -15,8 +15,8 @@ from sqlalchemy import Connection, text
 from ..domain.errors import InputError
 from .database import Database, allow_long_work, lock_until_commit
 from .identity import has_rows
-from .quantiles import add_latest_quantiles
 from .schema import REVISIONS, check_known, migrate, revision_of
+from .summaries import add_latest_summaries
 
 MANIFEST = "manifest.json"
 # What a store may hold and still be unused: merely opening a project fills these.
@@ -81,7 +81,7 @@ def load(database: Database, backup: ZipFile) -> None:
                 _copy(connection, "COPY {} FROM STDIN", table, file)
         _advance_sequences(connection)
         migrate(connection, REVISIONS[-1])
-        add_latest_quantiles(connection)
+        add_latest_summaries(connection)
         connection.exec_driver_sql("DELETE FROM store; INSERT INTO store TABLE kept")
 
 

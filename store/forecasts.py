@@ -20,11 +20,11 @@ from ..postprocess import probability
 from ..postprocess.archive import CASE
 from ..postprocess.collector import BLANKS
 from .bulk import select, stage, unpacked
-from .quantiles import QUANTILES, stored_quantiles
 from .runs import CHOSEN, choosing
+from .summaries import SUMMARIES, summaries
 
 # The INSERT below selects its columns in this order.
-CONTENT = ", ".join([*BLANKS, "probabilities", *QUANTILES, "fingerprint", "version"])
+CONTENT = ", ".join([*BLANKS, "probabilities", *SUMMARIES, "fingerprint", "version"])
 PACKED = ("parameters", "coefficients")
 
 
@@ -60,7 +60,7 @@ def save_forecasts(
     chances = [probability(calibrated, event) for event in configuration.events]
     content = {name: calibrated[name] for name in BLANKS}
     content["probabilities"] = xr.concat(chances, "event")
-    content |= stored_quantiles(calibrated)
+    content |= summaries(calibrated)
     columns |= {name: data.transpose(*CASE, ...).to_numpy()[made] for name, data in content.items()}
     stage(connection, columns)
     # Rows go in the order of their key, so that overlapping writers cannot deadlock.
@@ -68,7 +68,7 @@ def save_forecasts(
         INSERT INTO forecasts (variable, station, init_time, lead_hours, method, {CONTENT})
         SELECT :variable, station, init_time, lead_hours, :method, family, median, status,
                training_start, training_end, training_size, array_remove(parameters, 'NaN'),
-               array_remove(coefficients, 'NaN'), model, probabilities, {", ".join(QUANTILES)},
+               array_remove(coefficients, 'NaN'), model, probabilities, {", ".join(SUMMARIES)},
                :fingerprint, :version
         FROM staged ORDER BY station COLLATE "C", init_time, lead_hours
         ON CONFLICT ON CONSTRAINT forecasts_pkey DO UPDATE

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, text
 
 from ..domain.errors import InputError
 from .database import Database, lock_until_commit
-from .quantiles import add_latest_quantiles
+from .summaries import add_latest_summaries
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ def prepare(database: Database) -> None:
             check_known(present := revision_of(connection), f"The database at {database}")
             if present:
                 _upgrade(connection, REVISIONS[REVISIONS.index(present) + 1 :])
-                add_latest_quantiles(connection)
+                add_latest_summaries(connection)
             else:
                 migrate(connection, REVISIONS[-1])
 

@@ -83,7 +83,9 @@ def test_an_upgrade_shows_its_steps_and_starts_afresh_after_a_kill(
     steps = len(REVISIONS) - REVISIONS.index(manifest["revision"]) - 1
     assert all(f"Step {number} of {steps}: " in said for number in range(1, steps + 1))
     assert_same_views(aftercast, tmp_path, RELEASES[0])
-    assert query(aftercast, tmp_path, "TABLE latest_forecasts")["q90"].notna().mean() == 1
+    assert (
+        query(aftercast, tmp_path, "TABLE latest_forecasts")[["q90", "mean"]].notna().all(axis=None)
+    )
     assert "Upgrading" not in aftercast("sql", "SELECT 1", "--project", tmp_path).err
 
 

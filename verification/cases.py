@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..postprocess import crps, pit, probability, quantile, raw_ensemble, spread
+from ..postprocess import crps, mean, pit, probability, quantile, raw_ensemble, spread
 from ..postprocess.archive import CASE
 from ..postprocess.issued import Issued, IssuedSource
 from ..postprocess.portions import portions
@@ -22,7 +22,7 @@ RAW = "raw"
 
 def case_values(
     issued: Issued,
-    extras: Sequence[Literal["pit", "spread", "probability", "model"]] = (),
+    extras: Sequence[Literal["pit", "spread", "probability", "model", "mean"]] = (),
     *,
     quantiles: Sequence[float] = (),
     raw: bool = True,
@@ -44,6 +44,7 @@ def case_values(
         "model": lambda forecast: forecast["model"],
         "crps": lambda forecast: crps(forecast, obs),
         "pit": lambda forecast: pit(forecast, obs),
+        "mean": mean,
         "spread": spread,
         "probability": lambda forecast: by_event(probability, forecast, events, obs),
         "value": lambda forecast: quantile(forecast, list(dict.fromkeys(quantiles))),
@@ -98,8 +99,9 @@ def case_table(values: xr.Dataset) -> pd.DataFrame:
     )
     if "samples" in values:
         table["samples"] = pd.array(values["samples"].to_numpy()[station, run, lead], "Int64")
-    if "model" in values:
-        table["model"] = values["model"].to_numpy()[method, station, run, lead]
+    for name in ("model", "mean"):
+        if name in values:
+            table[name] = values[name].to_numpy()[method, station, run, lead]
     return table
 
 

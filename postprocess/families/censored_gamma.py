@@ -45,6 +45,9 @@ class CensoredShiftedGamma(MassAtZero):
         up_to_obs = self._excess(zero) - self._excess(self._standard(obs))
         return np.maximum(np.abs(obs) + self.column(1) * (squared - 2 * up_to_obs), 0)
 
+    def expectation(self) -> Floats:
+        return self.column(1) * np.maximum(self._excess(self._standard(0.0)), 0)
+
     def variance(self) -> Floats:
         shape, zero = self.column(0), self._standard(0.0)
         mean = self._excess(zero)

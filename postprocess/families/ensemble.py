@@ -41,6 +41,9 @@ class RawEnsemble(Family):
         errors = self.members[:, None] - obs[..., None]
         return 2 * (errors * ((errors > 0) - (np.arange(size) + 0.5) / size)).mean(axis=-1)
 
+    def expectation(self) -> Floats:
+        return self.members.mean(axis=1, keepdims=True)
+
     def variance(self) -> Floats:
         return self.members.var(axis=1, keepdims=True)
 

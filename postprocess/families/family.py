@@ -40,6 +40,10 @@ class Family(ABC):
     def crps(self, obs: Floats) -> Floats: ...
 
     @abstractmethod
+    def expectation(self) -> Floats:
+        """The mean, as one column."""
+
+    @abstractmethod
     def variance(self) -> Floats:
         """One column."""
 
@@ -66,6 +70,9 @@ class Symmetric(Family):
 
     def quantile(self, levels: Floats) -> Floats:
         return self.column(0) + self.column(1) * self.standard_quantile(levels)
+
+    def expectation(self) -> Floats:
+        return self.column(0)
 
 
 class NonNegative(Family):

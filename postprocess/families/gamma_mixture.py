@@ -115,9 +115,11 @@ class RainMixture(MassAtZero):
     def crps(self, obs: Floats) -> Floats:
         return self.roots.crps(obs, power=3, share=self.column(0))
 
+    def expectation(self) -> Floats:
+        return self._moment(1)
+
     def variance(self) -> Floats:
-        mean, square = (
-            self.column(0) * self.roots.average(self.roots.raised(power)[:, None])
-            for power in (3, 6)
-        )
-        return np.maximum(square - mean**2, 0)
+        return np.maximum(self._moment(2) - self._moment(1) ** 2, 0)
+
+    def _moment(self, order: int) -> Floats:
+        return self.column(0) * self.roots.average(self.roots.raised(3 * order)[:, None])

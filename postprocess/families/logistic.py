@@ -66,12 +66,17 @@ class PowerLogistic(Family):
         own = self._everywhere(lambda tail, _: tail**2)
         return np.abs(obs - median) + own - 2 * np.abs(self._up_to(obs, lambda tail, _: tail))
 
+    def expectation(self) -> Floats:
+        """The median, less the area of the tail below it, and plus that of the tail above."""
+        below, above = (
+            self._up_to(np.full((1, 1), end), lambda tail, _: tail) for end in (0, np.inf)
+        )
+        return self.quantile(np.full((1, 1), 0.5)) + below + above
+
     def variance(self) -> Floats:
         median = self.quantile(np.full((1, 1), 0.5))
-        ends = np.zeros((1, 1)), np.full((1, 1), np.inf)
-        mean = sum(self._up_to(end, lambda tail, _: tail) for end in ends)
         square = self._everywhere(lambda tail, value: 2 * np.abs(value - median) * tail)
-        return np.maximum(square - mean**2, 0)
+        return np.maximum(square - (self.expectation() - median) ** 2, 0)
 
     def _everywhere(self, integrand: Callable[[Floats, Floats], Floats]) -> Floats:
         below = self._up_to(np.zeros((1, 1)), integrand)

@@ -47,8 +47,11 @@ class Mixture(Family):
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the variance, as columns."""
-        mean = self.average(self.mean[:, None])
+        mean = self.expectation()
         return mean, self.average((self.sd**2 + (self.mean - mean) ** 2)[:, None])
+
+    def expectation(self) -> Floats:
+        return self.average(self.mean[:, None])
 
     def variance(self) -> Floats:
         return self.moments()[1]

@@ -50,6 +50,10 @@ class Quantiles(Family):
         moment = (LEVELS[:-1] + LEVELS[1:] - 1) * (low + high) / 2 + CHANCES * width / 6
         return np.maximum(_average(distance - moment), 0)
 
+    def expectation(self) -> Floats:
+        low, high = self._ends
+        return _average((low + high) / 2)
+
     def variance(self) -> Floats:
         low, high = self._ends
         middle = (low + high) / 2

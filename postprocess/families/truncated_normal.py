@@ -59,6 +59,11 @@ class TruncatedNormal(NonNegative):
         standard = z + 2 * self.survival(obs) * (_hazard(z) - z) - overlap / np.sqrt(np.pi)
         return self.column(1) * standard + np.maximum(-obs, 0)
 
+    def expectation(self) -> Floats:
+        bound = self.bound
+        series = (1 - 2 / bound**2 + 10 / bound**4) / bound
+        return self.column(1) * np.where(bound > 100, series, _hazard(bound) - bound)
+
     def variance(self) -> Floats:
         bound, hazard = self.bound, _hazard(self.bound)
         # Far out the exact form cancels to nothing, and its series has converged.

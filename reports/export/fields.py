@@ -90,6 +90,7 @@ def _described(variable: Variable, values: xr.Dataset) -> xr.Dataset:
         what = "number of samples that the observation rests on, or 0 for a true extreme"
         fields["samples"] = (values["samples"], _note(variable, what, "1"))
     fields["model"] = (values["model"], _note(variable, "name of the trained model, if any"))
+    fields["mean"] = (values["mean"], _quantity(variable, "mean"))
     return xr.Dataset(
         {f"{name}_{key}": field.assign_attrs(attrs) for key, (field, attrs) in fields.items()}
     )

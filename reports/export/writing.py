@@ -37,7 +37,8 @@ def check_export_path(path: Path) -> None:
 
 def forecast_values(issued: Issued, quantiles: Sequence[float]) -> xr.Dataset:
     """The `case_values` that an export and the HTTP API give."""
-    return case_values(issued, ["pit", "probability", "model"], quantiles=quantiles, raw=False)
+    extras = ("pit", "probability", "model", "mean")
+    return case_values(issued, extras, quantiles=quantiles, raw=False)
 
 
 def export_forecasts(
@@ -49,7 +50,7 @@ def export_forecasts(
     simulated: bool = False,
     credits: Mapping[str, Sequence[Credit]] | None = None,
 ) -> None:
-    """Writes each forecast's median, `quantiles`, event probabilities, status, scores and model.
+    """Writes each forecast's median, `quantiles`, event probabilities, status, scores, model, mean.
 
     `credits` are by variable name.
     """
@@ -112,7 +113,7 @@ def _write_rows(
     """Writes one table, with a column for the credit of each row's variable if any is due."""
     briefs = {name: in_brief(own) for name, own in credits.items()}
     names = [*columns, "credit"] if any(credits.values()) else list(columns)
-    names.sort(key=lambda name: (name == "model", name == "samples"))
+    names.sort(key=lambda name: (name == "mean", name == "model", name == "samples"))
 
     def completed() -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(columns=names)

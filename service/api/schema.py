@@ -34,6 +34,7 @@ class Forecast(BaseModel):
     probabilities: Annotated[dict[str, float], _about('From 0 to 1, by event, such as ">=5".')]
     credit: Annotated[str | None, _about("The sources to name, if any is due credit.")] = None
     samples: Samples = None
+    mean: Annotated[float | None, _about("The distribution's mean. Add these, and not medians.")]
 
 
 class Station(BaseModel):

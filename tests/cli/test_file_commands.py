@@ -45,7 +45,7 @@ def test_evaluate_prints_the_mean_of_the_cases_that_it_writes(aftercast, pairs, 
     )
     cases = pd.read_csv(tmp_path / "c.csv.gz")
     columns = "station variable init_time lead_hours method obs median crps pit status q0.25 q0.5"
-    assert list(cases.columns) == [*columns.split(), "model"]
+    assert list(cases.columns) == [*columns.split(), "model", "mean"]
     assert cases["init_time"][0] == "2024-01-01T12:00:00Z"
     assert set(cases["lead_hours"]) == {24, 72}
     np.testing.assert_allclose(cases["q0.5"], cases["median"], atol=2e-6)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import quad
 
-from aftercast.postprocess import cdf, crps, pdf, probability, quantile, spread
+from aftercast.postprocess import cdf, crps, mean, pdf, probability, quantile, spread
 from support.ensembles import along, stored
 from support.peers import scoringrules
 
@@ -102,7 +102,7 @@ def test_probabilities_and_quantiles_match_mpmath_in_both_tails(family, paramete
 
 
 @pytest.mark.parametrize(("family", "parameters"), CASES)
-def test_crps_spread_and_density_match_quadrature_of_the_cdf(family, parameters):
+def test_crps_mean_spread_and_density_match_quadrature_of_the_cdf(family, parameters):
     forecast = stored(family, parameters)
     edges = landmarks(forecast)
     if family.startswith(("rain", "censored", "gamma", "wind")):
@@ -116,9 +116,10 @@ def test_crps_spread_and_density_match_quadrature_of_the_cdf(family, parameters)
             lambda x, obs=obs: (below(x) - (x >= obs)) ** 2, np.unique(np.r_[edges, obs])
         )
         assert crps(forecast, obs) == pytest.approx(squared_error, rel=1e-6, abs=1e-12)
-    mean = integral(lambda x: 1 - below(x), edges)
+    excess = integral(lambda x: 1 - below(x), edges)
+    assert mean(forecast) == pytest.approx(edges[0] + excess, rel=1e-6, abs=1e-12)
     square = integral(lambda x: 2 * (x - edges[0]) * (1 - below(x)), edges)
-    assert spread(forecast) == pytest.approx(np.sqrt(square - mean**2), rel=1e-5)
+    assert spread(forecast) == pytest.approx(np.sqrt(square - excess**2), rel=1e-5)
     inner = edges[np.abs(edges) > 1e-9]
     mass = integral(lambda x: pdf(forecast, along(x)).to_numpy(), inner)
     assert mass == pytest.approx(np.diff(below(inner[[0, -1]]))[0], rel=1e-6)
@@ -137,9 +138,9 @@ def test_truncation_is_at_zero_in_the_variables_own_unit():
 
 def test_a_mixture_of_many_normals_has_the_closed_form_crps():
     random = np.random.default_rng(1)
-    weight, mean, sd = random.dirichlet(np.ones(101)), random.normal(9, 4, 101), np.full(101, 0.4)
-    forecast = stored("normal_mixture", np.column_stack([weight, mean, sd]).ravel())
-    assert crps(forecast, 7) == pytest.approx(scoringrules.crps_mixnorm(7, mean, sd, weight), 1e-8)
+    weight, mu, sd = random.dirichlet(np.ones(101)), random.normal(9, 4, 101), np.full(101, 0.4)
+    forecast = stored("normal_mixture", np.column_stack([weight, mu, sd]).ravel())
+    assert crps(forecast, 7) == pytest.approx(scoringrules.crps_mixnorm(7, mu, sd, weight), 1e-8)
 
 
 def test_one_gamma_has_the_closed_form_crps():

@@ -113,7 +113,7 @@ def export(request, tmp_path):
 
 def test_a_csv_gains_a_late_column_only_if_a_credit_is_due(export):
     plain, rows = pd.read_csv(export("a.csv", None)), pd.read_csv(export("b.csv", WIND))
-    assert rows.columns.drop("model", errors="ignore")[-1] == "credit"
+    assert rows.columns.drop(["model", "mean"], errors="ignore")[-1] == "credit"
     pd.testing.assert_frame_equal(rows.drop(columns="credit"), plain)
     assert set(zip(rows["variable"], rows["credit"].fillna(""), strict=True)) == {
         ("temperature", ""),

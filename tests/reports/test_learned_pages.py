@@ -146,7 +146,7 @@ def test_exports_name_each_forecasts_model_last(issued, tmp_path, monkeypatch):
     for name in ("out.csv", "out.nc"):
         export_forecasts(tmp_path / name, [issued], STATIONS, quantiles=[0.9])
     rows = pd.read_csv(tmp_path / "out.csv", dtype=str, keep_default_na=False)
-    assert rows.columns[-1] == "model"
+    assert list(rows.columns[-2:]) == ["model", "mean"]
     assert set(rows.query("method == 'adaptive'")["model"]) == {""}
     last = rows.query("method == 'learned' and init_time >= '2023-02-21'")
     assert set(last["model"].str[:11]) == {"2023-02-21-"}

@@ -50,7 +50,7 @@ def test_each_netcdf_field_names_the_one_time_that_has_its_bounds(folder, name, 
 
 def test_only_an_observed_extreme_has_samples_and_they_come_before_the_model(folder):
     rows = pd.read_csv(folder / "all.csv")
-    assert list(rows.columns[-2:]) == ["samples", "model"]
+    assert list(rows.columns[-3:]) == ["samples", "model", "mean"]
     counted = (rows["variable"] == "temperature_min") & rows["obs"].notna()
     assert rows["samples"].notna().equals(counted)
     assert rows["samples"][counted].tolist() == list(8 * (rows["station"][counted] == 40719))

@@ -1,27 +1,29 @@
-"""The quantiles that are stored in each forecast's row, since SQL cannot work them out."""
+"""The quantiles and the mean in each forecast's row, since SQL cannot work them out."""
 
 import xarray as xr
 from sqlalchemy import Connection, text
 
 from ..domain.variables import VARIABLES
-from ..postprocess import quantile
+from ..postprocess import mean, quantile
 from .bulk import select, stage, unpacked
 
 QUANTILES = {"q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
+SUMMARIES = (*QUANTILES, "mean")
 LACKING = """
-    variable = :variable AND f.q10 IS NULL
+    variable = :variable AND f.mean IS NULL
     AND init_time = (SELECT max(init_time) FROM forecasts WHERE variable = :variable)
 """
 
 
-def stored_quantiles(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
+def summaries(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
     """The values of each of those columns."""
     values = quantile(forecasts, list(QUANTILES.values()))
-    return {name: values.sel(quantile=level) for name, level in QUANTILES.items()}
+    quantiles = {name: values.sel(quantile=level) for name, level in QUANTILES.items()}
+    return quantiles | {"mean": mean(forecasts)}
 
 
-def add_latest_quantiles(connection: Connection) -> None:
-    """Completes each variable's latest run, if a version that stored no quantiles issued it.
+def add_latest_summaries(connection: Connection) -> None:
+    """Completes each variable's latest run, if a version that stored fewer of them issued it.
 
     Earlier runs go without, since rewriting years of them would take long and double their size.
     """
@@ -30,7 +32,7 @@ def add_latest_quantiles(connection: Connection) -> None:
         FROM forecasts AS f WHERE {LACKING}
     """
     write = f"""
-        UPDATE forecasts AS f SET ({", ".join(QUANTILES)}) = (s.{", s.".join(QUANTILES)})
+        UPDATE forecasts AS f SET ({", ".join(SUMMARIES)}) = (s.{", s.".join(SUMMARIES)})
         FROM staged AS s WHERE {LACKING}
         AND (f.station, f.lead_hours, f.method) = (s.station, s.lead_hours, s.method)
     """
@@ -45,5 +47,5 @@ def add_latest_quantiles(connection: Connection) -> None:
             }
         )
         keys = {name: rows[name] for name in ("station", "lead_hours", "method")}
-        stage(connection, keys | stored_quantiles(forecasts))
+        stage(connection, keys | summaries(forecasts))
         connection.execute(text(write), {"variable": variable})
