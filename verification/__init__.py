@@ -11,6 +11,7 @@ from .continuous import bias, correlation, gain, mae, rmse, skill_score
 from .discrimination import economic_value, roc_area, roc_curve
 from .dispersion import interval_scores, pit_histogram, spread_error
 from .ensembles import crps_ensemble, ensemble_probability, rank_histogram
+from .extremes import tw_crps, tw_crps_ensemble
 from .multivariate import energy_score, variogram_score
 from .probabilities import brier_decomposition, brier_score, reliability, rps
 from .significance import gain_interval, wilcoxon
@@ -39,6 +40,8 @@ __all__ = [
     "rps",
     "skill_score",
     "spread_error",
+    "tw_crps",
+    "tw_crps_ensemble",
     "variogram_score",
     "wilcoxon",
 ]

@@ -2,11 +2,14 @@
 
 import xarray as xr
 
+from ..domain.events import Event
+from ..postprocess import raw_ensemble
 from ..postprocess.archive import CASE
 from ..postprocess.issued import Issued
-from .cases import by_event, case_values, common_cases
+from .cases import RAW, by_event, case_values, common_cases
 from .climatology import climate_crps, climate_probability
 from .contingency import outcome
+from .extremes import tw_crps_by_event
 
 INTERVAL = (0.1, 0.9)
 
@@ -15,9 +18,9 @@ def compare(issued: Issued) -> xr.Dataset | None:
     """The values that the whole scorecard needs, or None if no case can be scored.
 
     By `method`, raw first: `crps`, `pit`, `spread`, the `lower` and `upper` ends of the 80 %
-    interval, `probability` by `event`, and `point`, which is a calibrated median or the raw mean.
-    Beside them: `obs`, `occurred`, the raw `members`, `climate_crps` and `climate_probability`.
-    All are NaN outside the `common_cases`.
+    interval, `probability` and `tw_crps` by `event`, and `point`, which is a calibrated median or
+    the raw mean. Beside them: `obs`, `occurred`, the raw `members`, `climate_crps` and
+    `climate_probability`. All are NaN outside the `common_cases`.
     """
     if not issued.archive["obs"].count():
         return None
@@ -30,8 +33,19 @@ def compare(issued: Issued) -> xr.Dataset | None:
         lower=cases["value"].isel(quantile=0, drop=True),
         upper=cases["value"].isel(quantile=1, drop=True),
         occurred=occurred,
+        tw_crps=_tw_crps(issued, cases),
         members=values["members"].where(obs.notnull()),
         climate_crps=climate_crps(obs),
         climate_probability=climate_probability(occurred),
     )
     return cases.transpose(..., *CASE)
+
+
+def _tw_crps(issued: Issued, cases: xr.Dataset) -> xr.DataArray:
+    forecasts = {RAW: raw_ensemble(issued.archive, issued.variable), **issued.forecasts}
+    events = [Event.parse(event) for event in cases.indexes["event"]]
+    each = [
+        tw_crps_by_event(forecasts[method].reset_coords(drop=True), cases["obs"], events)
+        for method in cases.indexes["method"]
+    ]
+    return xr.concat(each, cases.indexes["method"], combine_attrs="drop")

@@ -39,7 +39,7 @@ def contingency_scores(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """The two-by-two table of an event's warnings, and its 13 scores.
+    """The two-by-two table of an event's warnings, and its 14 scores.
 
     With a hits, b false alarms, c misses, d correct negatives and n their sum (Wilks 2019):
 
@@ -50,6 +50,11 @@ def contingency_scores(
         pofd = b / (b + d)        yules_q = (ad − bc) / (ad + bc)
         pod = a / (a + c)         frequency_bias = (a + b) / (a + c)
         sr = a / (a + b)
+
+    The symmetric extremal dependence index (Ferro and Stephenson 2011) does not fade to 0 as the
+    event gets rarer. With H = pod and F = pofd, it is undefined if any of the four counts is 0:
+
+        sedi = (ln F − ln H − ln(1 − F) + ln(1 − H)) / (ln F + ln H + ln(1 − F) + ln(1 − H))
 
     Args:
         forecast: Single-valued forecasts, in the variable's unit, on any dimensions.
@@ -98,9 +103,11 @@ def scores_of_outcomes(
 def scores_of_counts(
     a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The 13 scores, from counts in the order of `COUNTS`."""
+    """The 14 scores, from counts in the order of `COUNTS`."""
     n = a + b + c + d
     cross = a * d - b * c
+    log_h, log_not_h = (np.log(nonzero(count) / nonzero(a + c)) for count in (a, c))
+    log_f, log_not_f = (np.log(nonzero(count) / nonzero(b + d)) for count in (b, d))
     return {
         "pc": (a + d) / nonzero(n),
         "ts": a / nonzero(a + b + c),
@@ -116,4 +123,5 @@ def scores_of_counts(
         "gss": cross / nonzero(cross + (b + c) * n),
         "yules_q": cross / nonzero(a * d + b * c),
         "frequency_bias": (a + b) / nonzero(a + c),
+        "sedi": (log_f - log_h - log_not_f + log_not_h) / (log_f + log_h + log_not_f + log_not_h),
     }

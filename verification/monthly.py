@@ -15,6 +15,7 @@ from .scorecard import (
     broken_down,
     category_scores,
     event_scores,
+    extreme_scores,
     main_scores,
     point_scores,
     scored,
@@ -95,7 +96,7 @@ def score_rows(variables: Iterable[ScoreTables]) -> pd.DataFrame:
 def _rows(tables: ScoreTables) -> pd.DataFrame:
     sets = [main_scores, spread_scores, point_scores]
     if tables.issued.events:
-        sets += [category_scores, event_scores, warning_scores]
+        sets += [category_scores, event_scores, extreme_scores, warning_scores]
     methods = list(tables.cases.indexes["method"])
     rows = pd.concat(
         table.loc[table["method"].isin(methods)].melt(

@@ -79,6 +79,18 @@ def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     )
 
 
+def extreme_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """By method and event: the threshold-weighted CRPS, and its gain with limits."""
+    by_case = cases["tw_crps"]
+    mean = average(by_case, dims)
+    scores = {
+        "cases": by_case.count(dims),
+        "tw_crps": mean,
+        "tw_crps_gain": gain(mean, of_raw(mean)),
+    }
+    return xr.Dataset(scores | _gain_limits("tw_crps", by_case, dims))
+
+
 def point_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: errors of `point`, over all cases (event "") and within each observed event."""
     point, obs = cases["point"], cases["obs"]
@@ -93,7 +105,7 @@ def warning_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     return scores_of_outcomes(warned, cases["occurred"], dims)
 
 
-BY_EVENT = (event_scores, point_scores, warning_scores)
+BY_EVENT = (event_scores, extreme_scores, point_scores, warning_scores)
 
 
 def scored(scores: ScoreSet, cases: xr.Dataset, *by: str) -> pd.DataFrame:

@@ -95,7 +95,7 @@ def test_wrong_dimensions_are_refused():
         v.mae(cases(1), cases(1), reduce_dims="case", preserve_dims="case")
 
 
-def test_all_thirteen_contingency_scores_match_arithmetic_by_hand():
+def test_all_fourteen_contingency_scores_match_arithmetic_by_hand():
     counts = [4, 2, 1, 13, 3]
     forecast, obs = np.repeat([5, 9, 4, 0, 9], counts), np.repeat([5, 4, 6, 1, NAN], counts)
     found = v.contingency_scores(cases(*forecast), cases(*obs), ">=5")
@@ -103,6 +103,7 @@ def test_all_thirteen_contingency_scores_match_arithmetic_by_hand():
     expected |= {"pc": 17 / 20, "ts": 4 / 7, "odds_ratio": 26, "far": 1 / 3, "pofd": 2 / 15}
     expected |= {"pod": 4 / 5, "sr": 2 / 3, "hss": 100 / 160, "pss": 50 / 75, "css": 50 / 84}
     expected |= {"gss": 2.5 / 5.5, "yules_q": 50 / 54, "frequency_bias": 6 / 5}
+    expected |= {"sedi": np.log(1 / 26) / np.log(2 / 15 * 4 / 5 * 13 / 15 * 1 / 5)}
     assert {name: float(value) for name, value in found.items()} == pytest.approx(expected)
 
 
@@ -126,6 +127,7 @@ def test_contingency_scores_below_a_threshold_agree_with_scores(sample):
         "gss": theirs.gilberts_skill_score,
         "yules_q": theirs.yules_q,
         "frequency_bias": theirs.frequency_bias,
+        "sedi": theirs.symmetric_extremal_dependence_index,
     }
     for name, score in same.items():
         assert_allclose(ours[name], score(), err_msg=name)
