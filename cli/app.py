@@ -22,7 +22,8 @@ from .importing import import_
 from .init import init
 from .read import read
 from .rename import rename
-from .runs import backfill, report, run
+from .report import report
+from .runs import backfill, run
 from .seasonal import run_seasonal, seasonal
 from .serve import serve
 from .startup import hide_unused_libraries, limit_exit, reduce_overhead

@@ -19,6 +19,12 @@ SKILL_COLUMNS = {
     "crps_gain": ("CRPS gain", "{:.1f} %"),
     "rmse_gain": ("RMSE gain", "{:.1f} %"),
 }
+CHANCE_COLUMNS = {
+    "chance": ("mean chance", "{:.1%}"),
+    "frequency": ("observed", "{:.1%}"),
+    "brier": ("Brier", "{:.4f}"),
+    "brier_gain": ("Brier gain", "{:.1f} %"),
+}
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 

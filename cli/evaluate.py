@@ -3,16 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from ..domain.errors import InputError
-from ..domain.variables import as_variable
-from .console import SKILL_COLUMNS, print_table, working
+from ..domain.events import Event
+from ..domain.variables import Variable, as_variable
+from .console import CHANCE_COLUMNS, SKILL_COLUMNS, print_table, working
 from .flags import (
     DEFAULT_QUANTILES,
+    FirstDay,
+    LastDay,
     ModelFlags,
     PairFlags,
     Pairs,
@@ -46,16 +50,24 @@ def evaluate(
     report: Annotated[
         Path | None, Option(metavar="PAGE.html", help="Write the verification report.")
     ] = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    thresholds: Annotated[
+        str | None, Option(metavar="LIST", help="Events to score, as in 1,20 or '<=0,30'.")
+    ] = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None,
     model: ModelFlags,
     table: PairFlags,
 ) -> None:
     """Replay an archive day by day, and print skill against the raw ensemble.
 
+    With --from and --to, only those runs are scored and written. Earlier ones still train.
+
     \b
     aftercast evaluate pairs.csv --variable wind_speed
     aftercast evaluate t2m.csv --variable temperature --exchangeable 'p*' --report t2m.html
     """
-    from ..domain.events import Event
+    from ..domain.times import check_order
     from ..postprocess import calibrate
     from ..postprocess.issued import Issued
     from ..reports.files import write_csv
@@ -63,19 +75,30 @@ def evaluate(
 
     levels, quantity = levels_in(quantiles), as_variable(variable)
     check_outputs([output, report], inputs=[pairs, stations, predictors])
-    model = model.with_predictors(predictors)
+    check_order(first_day, last_day)
+    if title is not None and not report:
+        raise InputError("--title is that of the report. Add --report PAGE.html, or leave it out.")
+    events, model = _events(thresholds, quantity), model.with_predictors(predictors)
     with working("Replaying the archive"):
         archive, doubted, places, found = _read(pairs, variable, stations, model, table, predictors)
+        wanted = _runs_within(archive, first_day, last_day, pairs)
         forecasts = {
-            name: calibrate(archive, quantity, name, model.training) for name in model.methods
+            name: calibrate(archive, quantity, name, model.training, wanted=wanted)
+            for name in model.methods
         }
-        events = tuple(map(Event.parse, quantity.events))
+        if wanted is not None:
+            archive = archive.sel(init_time=wanted)
+            forecasts = {name: each.sel(init_time=wanted) for name, each in forecasts.items()}
+            runs, leads = archive.indexes["init_time"], archive.indexes["lead_hours"]
+            end = max(runs) + timedelta(hours=int(max(leads)))
+            doubted = doubted.loc[doubted["time"].between(min(runs), end)]
         issued = Issued(quantity, archive, forecasts, events, doubted)
+        chances: list[Literal["probability"]] = ["probability"] if thresholds else []
         if output:
-            values = case_values(issued, ["pit", "model", "mean"], quantiles=levels)
+            values = case_values(issued, ["pit", "model", "mean", *chances], quantiles=levels)
             write_csv(case_table(values), output)
         else:
-            values = case_values(issued)
+            values = case_values(issued, chances)
         if report:
             from ..reports.monthly.page import write_report
 
@@ -83,11 +106,13 @@ def evaluate(
                 report,
                 [issued],
                 places,
-                title=pairs.name,
+                title=title or pairs.name,
                 group_by=model.training.group_by,
                 mismatches={quantity: found},
             )
     print_skill(values, f"{quantity.label} ({quantity.unit})")
+    if thresholds:
+        print_chances(values)
     for path in filter(None, [output, report]):
         print(f"Wrote {path}")
 
@@ -164,6 +189,46 @@ def print_skill(values: "xr.Dataset", title: str) -> None:
             f"{word} {100 * count / len(statuses):.1f} %" for word, count in words.most_common()
         )
         print(f"Fallbacks: {', '.join(shares)}.")
+
+
+def print_chances(values: "xr.Dataset") -> None:
+    """Prints how the chances of some `case_values` verified, event by event."""
+    from ..verification.cases import common_cases
+    from ..verification.scorecard import chance_scores, scored
+
+    if (cases := common_cases(values)) is not None:
+        print("\nChances of the events. A lower Brier score is better.")
+        print_table(scored(chance_scores, cases), CHANCE_COLUMNS)
+
+
+def _events(thresholds: str | None, variable: Variable) -> tuple[Event, ...]:
+    if thresholds is None:
+        return tuple(map(Event.parse, variable.events))
+    events, (low, high) = (
+        listed(thresholds, Event.parse, "--thresholds", "1,20 or '<=0,30'"),
+        variable.limits,
+    )
+    if odd := [event for event in events if not low <= event.threshold <= high]:
+        raise InputError(
+            f"--thresholds has {odd[0].threshold:g}, but {variable.name} lies from {low:g} to"
+            f" {high:g}. Give thresholds in {variable.unit}, whatever the table's unit."
+        )
+    return events
+
+
+def _runs_within(
+    archive: "xr.Dataset", first: date | None, last: date | None, pairs: Path
+) -> "xr.DataArray | None":
+    """Which runs start on those days; None if that is left open at both ends."""
+    if not (first or last):
+        return None
+    days = [run.date() for run in archive.indexes["init_time"]]
+    within = [(first or day) <= day <= (last or day) for day in days]
+    if not any(within):
+        raise InputError(
+            f"{pairs} has no run in that range. Choose days within {min(days)} to {max(days)}."
+        )
+    return archive["init_time"].copy(data=within).drop_attrs()
 
 
 def _read(

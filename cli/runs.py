@@ -1,6 +1,5 @@
-"""`run`, `backfill` and `report`: the flows, started by hand."""
+"""`run` and `backfill`: the flows, started by hand."""
 
-import shutil
 from collections.abc import Generator
 from contextlib import contextmanager
 from datetime import date
@@ -65,40 +64,3 @@ def backfill(
         from ..flows.backfill import backfill
 
         backfill(opened.folder, first_day, last_day, replace)
-
-
-def report(
-    project: ProjectFolder = HERE,
-    month: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The month of the runs. [the last]")
-    ] = None,
-    output: Annotated[
-        Path | None, Option(metavar="PAGE.html", help="Write a copy of the page here.")
-    ] = None,
-    scores: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="Write the month's scores too.")
-    ] = None,
-) -> None:
-    """Verify a month's forecasts as they were issued, and write its report.
-
-    \b
-    aftercast report --project iran --month 2024-03 --scores march.csv
-    """
-    from ..domain.times import Days, month_before, now
-    from ..project.months import report_page
-    from ..reports.files import replacing, write_csv
-    from ..store.scores import load_scores
-
-    days = Days.of_month(month) if month is not None else month_before(now().date())
-    with running(project, "Verifying", dask=False) as opened:
-        from ..flows.monthly import monthly
-
-        monthly(opened.folder, f"{days.first:%Y-%m}")
-        if output:
-            with replacing(output) as scratch:
-                shutil.copyfile(report_page(opened, days), scratch)
-        if scores:
-            rows = load_scores(opened.database, days.first, days.first, overall=False)
-            write_csv(rows.assign(month=f"{days.first:%Y-%m}"), scores)
-    for path in filter(None, [output, scores]):
-        print(f"Wrote {path}")

@@ -1,26 +1,23 @@
 """Writes the pages, and tells the Prefect UI about them."""
 
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from pathlib import Path
 
 from ..domain.credits import united
-from ..domain.times import DAY, Days
+from ..domain.times import Days
 from ..project.alerts import announce_run
 from ..project.credits import find_credits
 from ..project.issued import find_issued
-from ..project.mismatches import stored_mismatches
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
+from ..project.reporting import report_on
 from ..project.site import publish_day
 from ..reports.bulletin.bulletin import Bulletin
 from ..reports.bulletin.summary import findings, key_figure, warning_records
-from ..reports.monthly.page import write_report
 from ..reports.page import Page, summary_of
-from ..store.scores import load_scores, save_scores
+from ..store.scores import save_scores
 from .step import announce_page, step
-
-TREND = timedelta(days=2 * 365)
 
 
 @step("bulletin {day}")
@@ -51,25 +48,11 @@ def _subtitle(bulletin: Bulletin) -> str:
 @step("verify {month.first:%Y-%m}")
 def verify(project: Project, month: Days) -> Path:
     """Scores the month's runs as they were issued, against all observations known by now."""
-    settings, database = project.settings, project.database
-    forecasts = count_forecasts(project, month)
-    issued = find_issued(project, month)
-    page = report_page(project, month)
-    group_by = next((own.group_by for own in settings.variables.values()), "zone")
-    summary, scores = write_report(
-        page,
-        issued,
-        project.stations,
-        title=f"{settings.name}: {month.first:%B %Y}",
-        history=load_scores(database, month.first - TREND, month.first - DAY, overall=True),
-        group_by=group_by,
-        simulated=settings.simulated,
-        credits=united(find_credits(project, [each.variable for each in issued]).values()),
-        mismatches={
-            each.variable: stored_mismatches(project, each.variable, month) for each in issued
-        },
+    forecasts, page = count_forecasts(project, month), report_page(project, month)
+    summary, scores = report_on(
+        project, month, page, f"{project.settings.name}: {month.first:%B %Y}"
     )
-    if issued:
-        save_scores(database, month.first, scores, forecasts)
+    if find_issued(project, month):
+        save_scores(project.database, month.first, scores, forecasts)
     announce_page(project, "report", page, summary)
     return page

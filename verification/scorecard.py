@@ -91,6 +91,15 @@ def extreme_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     return xr.Dataset(scores | _gain_limits("tw_crps", by_case, dims))
 
 
+def chance_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """By method and event: the mean chance, the observed frequency, and the Brier score."""
+    chance, obs = cases["probability"], cases["obs"]
+    occurred = by_event(outcome, obs, list(cases.indexes["event"]), obs)
+    brier = brier_score(chance, occurred, reduce_dims=dims)
+    scores = {"chance": average(chance, dims), "frequency": average(occurred, dims), "brier": brier}
+    return xr.Dataset(scores | {"brier_gain": gain(brier, of_raw(brier))})
+
+
 def point_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: errors of `point`, over all cases (event "") and within each observed event."""
     point, obs = cases["point"], cases["obs"]

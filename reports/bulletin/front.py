@@ -19,6 +19,7 @@ from .map import WarningMap
 
 DATED = re.compile(r"bulletin-(?P<date>[12]\d{3}-\d\d-\d\d)\.html")
 MONTHLY = re.compile(r"report-(?P<date>\d{4}-\d\d)\.html")
+PERIOD = re.compile(r"report-(?P<date>\d{4}-\d\d-\d\d)-to-(?P<last>\d{4}-\d\d-\d\d)\.html")
 CORRECTION = re.compile(r"(seasonal|reanalysis)-(\w+?)(?:-(?P<date>\d{4}-\d\d))?\.html")
 
 
@@ -54,6 +55,7 @@ def write_front_page(
         bulletins=bulletins,
         months=[(month, list(days)) for month, days in months],
         reports={_date(found[1]): found[0] for found in _pages(edition.root, MONTHLY)},
+        periods=[(found[0], *map(_date, found.groups())) for found in _pages(edition.root, PERIOD)],
         corrections=[
             (found[0], found[1], VARIABLES[found[2]].label, found[3] and _date(found[3]))
             for found in _pages(edition.root, CORRECTION)
@@ -80,7 +82,11 @@ def _pages(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
     for path in sorted(folder.glob("*.html"), reverse=True):
         with suppress(ValueError, OSError):
             found = pattern.fullmatch(path.name)
-            if found and path.is_file() and (not found["date"] or _date(found["date"])):
+            if (
+                found
+                and path.is_file()
+                and all(map(_date, filter(None, found.groupdict().values())))
+            ):
                 pages.append(found)
     return pages
 

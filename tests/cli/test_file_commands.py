@@ -38,6 +38,40 @@ def test_each_command_has_an_example_in_its_help(aftercast, name):
     assert f"\n  aftercast {name}" in aftercast(name, "--help").out
 
 
+def test_a_range_of_runs_has_the_forecasts_of_the_whole_replay(aftercast, pairs, tmp_path):
+    command = ["evaluate", pairs, "--variable", "wind_speed", "--method", "emos", "--leads", "24"]
+    aftercast(*command, "--output", tmp_path / "all.csv")
+    chosen = ["--from", "2024-01-25", "--to", "2024-02-05", "--thresholds", "<=2.5,6"]
+    page = ["--report", tmp_path / "page.html", "--title", "Mine & <yours>"]
+    run = aftercast(*command, *chosen, *page, "--output", tmp_path / "some.csv")
+    whole, some = (pd.read_csv(tmp_path / name) for name in ("all.csv", "some.csv"))
+    within = whole[whole["init_time"].between("2024-01-25", "2024-02-06")].reset_index(drop=True)
+    pd.testing.assert_frame_equal(some[list(whole)], within)
+    scored = some.query("method == 'emos' and obs.notna()")
+    row = next(line for line in run.out.splitlines() if line.split()[:2] == [">=6", "emos"])
+    assert row.split()[2:4] == [
+        f"{scored['p>=6'].mean():.1%}",
+        f"{(scored['obs'] >= 6).mean():.1%}",
+    ]
+    report = (tmp_path / "page.html").read_text("utf-8")
+    assert "<title>Mine &amp; &lt;yours&gt;</title>" in report
+    assert "from 25 January 2024 to 5 February 2024" in report
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        (["--from", "2030-01-01"], "Choose days within 2024-01-01 to"),
+        (["--from", "2024-02-01", "--to", "2024-01-01"], "Swap the two"),
+        (["--thresholds", "<3"], "Write it as in 1,20"),
+        (["--thresholds", "90"], "Give thresholds in m/s"),
+        (["--title", "Mine"], "Add --report"),
+    ],
+)
+def test_evaluate_refuses_a_range_or_a_threshold_that_cannot_be(aftercast, pairs, flags, said):
+    assert said in aftercast("evaluate", pairs, "--variable", "wind_speed", *flags, status=2).err
+
+
 def test_evaluate_prints_the_mean_of_the_cases_that_it_writes(aftercast, pairs, tmp_path):
     options = ["--method", "emos", "--leads", "24,72", "--quantiles", "0.25,0.5"]
     run = aftercast(

@@ -1,0 +1,38 @@
+"""Writes the verification report of a project's issued forecasts, for a month or any period."""
+
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from ..domain.credits import united
+from ..domain.times import DAY, Days
+from ..reports.monthly.page import write_report
+from ..reports.page import PageSummary
+from ..store.scores import load_scores
+from .credits import find_credits
+from .issued import find_issued
+from .mismatches import stored_mismatches
+from .opening import Project
+
+TREND = timedelta(days=2 * 365)
+
+
+def report_on(
+    project: Project, days: Days, page: Path, title: str
+) -> tuple[PageSummary, pd.DataFrame]:
+    """Scores those days' runs as they were issued. Gives the page's summary, and the scores."""
+    settings, issued = project.settings, find_issued(project, days)
+    return write_report(
+        page,
+        issued,
+        project.stations,
+        title=title,
+        history=load_scores(project.database, days.first - TREND, days.first - DAY, overall=True),
+        group_by=next((own.group_by for own in settings.variables.values()), "zone"),
+        simulated=settings.simulated,
+        credits=united(find_credits(project, [each.variable for each in issued]).values()),
+        mismatches={
+            each.variable: stored_mismatches(project, each.variable, days) for each in issued
+        },
+    )
