@@ -1,4 +1,4 @@
-"""Scores of each raw member, from sums that add up over portions of the cases."""
+"""The raw members as forecasts, and their scores from sums over portions of the cases."""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,16 @@ from .scorecard import of_raw
 
 # A variance this small, beside the mean square, is what rounding leaves of a constant.
 CONSTANT = 1e-12
+
+
+def single_values(cases: xr.Dataset) -> xr.DataArray:
+    """Each method's `point`, then the raw median, then any members that `Compared` kept."""
+    points = [cases["point"], cases["raw_median"].expand_dims(method=["Raw median"])]
+    if "members" in cases:
+        members = cases["members"].rename(member="method")
+        members["method"] = [f"Member {name}" for name in members.indexes["method"]]
+        points.append(members)
+    return xr.concat(points, "method")
 
 
 def member_sums(cases: xr.Dataset) -> xr.Dataset:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..postprocess.issued import IssuedSource
 from .compared import Compared
-from .members import member_errors, member_warnings
+from .members import member_errors, member_warnings, single_values
 from .scorecard import (
     ScoreSet,
     broken_down,
@@ -68,12 +68,7 @@ class ScoreTables:
     def _with_members(self, scores: ScoreSet) -> pd.DataFrame:
         """Members are broken down only if they are few enough to have been kept."""
         cases = self.cases
-        points = [cases["point"], cases["raw_median"].expand_dims(method=["Raw median"])]
-        if "members" in cases:
-            members = cases["members"].rename(member="method")
-            members["method"] = [f"Member {name}" for name in members.indexes["method"]]
-            points.append(members)
-        beside = cases[["obs", "occurred"]].assign(point=xr.concat(points, "method"))
+        beside = cases[["obs", "occurred"]].assign(point=single_values(cases))
         table = broken_down(scores, beside, self.zones)
         if "members" in cases:
             return table

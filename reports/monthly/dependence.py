@@ -1,180 +1,168 @@
-"""The report's part on joint scenarios: scores, scatter, copula and ranks."""
+"""The report's part on joint scenarios: their scores, joint chances, and figures of one run."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
-from ...domain.arrays import Floats
-from ...verification.joint import joint_scores, neighbours
-from ..figures import (
-    COLOURS,
-    FONT_SIZE,
-    GREY,
-    INK,
-    MUTED,
-    RULE,
-    SEQUENTIAL,
-    Picture,
-    panel,
-    picture,
+from ...domain.errors import InputError
+from ...verification.joint import (
+    BUDGET,
+    chance_scores,
+    joint_scores,
+    neighbours,
+    pair_chances,
+    scenarios_at,
 )
-from ..page import Columns, FigureGroup, Section, Table
+from ...verification.pair import Pair
+from ..page import Block, Columns, FigureGroup, Section, Table
 from ..wording import isolated, listed, method_name, number
+from .pair_figures import KINDS, copulas, latin_square, scatter
 from .scores import VariableScores, gain_cells
 
 TITLE = "Joint scenarios"
-KINDS = {"raw": "Raw ensemble", "independent": "Independent margins", "ecc": "ECC"}
-KIND_COLOURS = {"raw": GREY, "independent": COLOURS[3], "ecc": COLOURS[0]}
-COLUMNS = Columns(
-    {"kind": "Scenarios", "gain": "Gain of ECC over it, %", "p": "Wilcoxon p"},
-    {"value": ".3f", "gain": "", "p": ""},
-)
-GRID = np.linspace(0, 1, 13)
+HEADINGS = {
+    "kind": "Scenarios",
+    "in_run": "In the run shown",
+    "gain_over_raw": "Gain over raw, %",
+    "gain_over_independent": "Gain over\nindependent, %",
+    "p_raw": "Wilcoxon p\nagainst raw",
+    "p_independent": "Wilcoxon p\nagainst independent",
+    "where": "At",
+    "chance": "Mean chance",
+    "frequency": "Observed frequency",
+    "occurred": "It occurred",
+}
+FORMATS = {
+    **dict.fromkeys(["value", "in_run"], ".3f"),
+    **dict.fromkeys(["gain_over_raw", "gain_over_independent", "p_raw", "p_independent"], ""),
+    **dict.fromkeys(["chance", "frequency", *KINDS.values()], ".1%"),
+    "brier": ".4f",
+}
+COLUMNS = Columns(HEADINGS | {name: name for name in KINDS.values()}, FORMATS)
+# The kinds that each reference is compared with, which makes the three pairs.
+COMPARED = {"raw": ["independent", "ecc"], "independent": ["ecc"]}
 
 
-def scenarios(scores: VariableScores) -> Section:
-    joint = None
-    if scores.calibrated:
-        joint = neighbours(scores.issued, scores.cases, scores.best, scores.stations)
-    if joint is None:
+def scenarios(scores: VariableScores, chosen: Pair | None = None) -> Section:
+    try:
+        joint, runs = _joint(scores, chosen)
+    except InputError as error:  # The pair was chosen for another of the report's variables.
+        return Section(TITLE, [str(error)], folded=True)
+    if joint is None or not joint["obs"].count():
         reason = "Scenarios need calibrated members at two stations or leads observed in one run."
         return Section(TITLE, [reason], folded=True)
     places = zip(joint["station"].data, joint["lead_hours"].data, strict=True)
     margins = [f"{isolated(scores.names.at[station])} at {lead} h" for station, lead in places]
     pair = joint["ensembles"].isel(margin=slice(2))
     # The widest run, since in a dry one all members lie on one point.
-    run = int(np.nanstd(pair.sel(kind="raw").to_numpy(), axis=-1).prod(axis=-1).argmax())
+    width = np.nanstd(pair.sel(kind="raw").to_numpy(), axis=-1).prod(axis=-1)
+    run = int(
+        (width if runs is None else np.where(pair["init_time"].isin(runs), width, -1)).argmax()
+    )
     shown, obs = pair.isel(init_time=run), joint["obs"].isel(init_time=run).to_numpy()[:2]
-    day = np.datetime_as_string(shown["init_time"].to_numpy(), "D")
+    start = f"{joint.indexes['init_time'][run]:%Y-%m-%d, %H:%M} UTC"
+    dated = chosen is not None and chosen.starts is not None
     labels = (margins[0], margins[1])
+    star = "It has no verified observations." if np.isnan(obs).any() else "The star was observed."
     blocks = [
         f"ECC gives the {method_name(scores.best)} quantiles the order of the raw members, so that"
         " each scenario is consistent from place to place. It is tried here on"
-        f" {listed(margins)}. The figures show the first two.",
-        _score_table(joint),
+        f" {listed(margins)}."
+        + " The figures and chances are of the first two."
+        * (len(margins) > 2),
+        # Whoever chooses a pair may wait a little longer for all the shuffles.
+        _score_table(joint, run, 10 * BUDGET if chosen else BUDGET),
         FigureGroup(
-            f"The run of {day}, which had the widest raw spread",
-            [_scatter(shown, obs, kind, labels) for kind in KINDS],
-            f"Each dot is a scenario, in {scores.unit}, and the star is what was observed. The"
-            " histograms are the margins. ECC keeps the calibrated margins and the raw pattern.",
+            f"The run of {start}" + ", which had the widest raw spread" * (not dated),
+            [scatter(shown, obs, kind, labels) for kind in KINDS],
+            f"Each dot is a scenario of this run, in {scores.unit}. {star} The histograms are the"
+            " margins. ECC keeps the calibrated margins and the raw pattern.",
         ),
         FigureGroup(
             "Ranks in that run",
-            [_latin_square(shown.sel(kind=kind).to_numpy(), kind, labels) for kind in KINDS],
+            [latin_square(shown.sel(kind=kind).to_numpy(), kind, labels) for kind in KINDS],
             "Each member's rank in one margin against its rank in the other. ECC repeats the raw"
             " pattern, except among tied values, whose order is drawn at random.",
         ),
         FigureGroup(
-            "Empirical copula, over all runs",
-            _copulas(pair, labels),
+            f"Empirical copula, {'in that run' if dated else 'over all runs'}",
+            copulas(pair.isel(init_time=[run]) if dated else pair, labels),
             "The share of members that rank below a given level in both margins. Solid contours are"
             " ECC's and dotted ones those of independent margins: the sharper the corners, the more"
             " the two move together.",
         ),
+        *_chance_tables(scores, joint, run),
     ]
     return Section(TITLE, blocks, folded=True)
 
 
-def _score_table(joint: xr.Dataset) -> Table:
+def _joint(
+    scores: VariableScores, chosen: Pair | None
+) -> tuple[xr.Dataset | None, np.ndarray | None]:
+    """The scenarios, and the runs that may be shown if not all may."""
+    if not scores.calibrated:
+        return None, None
+    if chosen is None:
+        return neighbours(scores.issued, scores.cases, scores.best, scores.stations), None
+    margins, runs = chosen.found_in(scores.issued, scores.stations)
+    return scenarios_at(scores.issued, scores.cases, scores.best, margins, runs), runs
+
+
+def _score_table(joint: xr.Dataset, run: int, budget: int) -> Table:
     sizes = sorted({2, joint.sizes["margin"]})
-    rows = pd.concat([joint_scores(joint, size) for size in sizes], ignore_index=True)
-    others = rows.loc[:, "kind"] != "ecc"
-    shown = rows[["score", "kind", "margins", "cases", "value"]].assign(
-        score=rows["score"].str.capitalize(),
-        kind=rows["kind"].replace(KINDS),
-        gain=gain_cells(rows, "gain", ~others),
-        p=rows["p"].map(_p_value).where(others, ""),
+    rows = pd.concat(
+        [joint_scores(joint, size, run=run, budget=budget) for size in sizes], ignore_index=True
     )
+    shown = rows[["score", "kind", "margins", "cases", "value", "in_run"]].assign(
+        score=rows["score"].str.capitalize(), kind=rows["kind"].replace(KINDS)
+    )
+    for other, kinds in COMPARED.items():
+        shown[f"gain_over_{other}"] = _gain_cells(rows, other)
+        shown[f"p_{other}"] = rows[f"p_{other}"].map(_p_value).where(rows["kind"].isin(kinds), "")
     shuffles = " or ".join(map(str, rows["shuffles"].unique()))
     note = (
         f"Lower is better. Independent margins are the mean of {shuffles} shuffles. A p below 0.05"
-        " says that the difference from ECC is unlikely to be chance, if runs are independent."
+        " says that the difference is unlikely to be chance, if runs are independent."
     )
     return Table.of("Energy and variogram scores", shown, COLUMNS, note)
 
 
+def _chance_tables(scores: VariableScores, joint: xr.Dataset, run: int) -> list[Block]:
+    if not scores.issued.events:
+        return []
+    chances = pair_chances(joint, scores.issued.events)
+
+    def labels(rows: pd.DataFrame) -> pd.DataFrame:
+        events = rows["event"].map(scores.event_name)
+        return pd.DataFrame({"event": events, "where": rows["where"].str.capitalize()})
+
+    that = chances.isel(init_time=run, drop=True)
+    one = that["chance"].to_dataset("kind").rename(KINDS).assign(occurred=that["occurred"])
+    one = one.to_dataframe(["event", "where"]).reset_index()
+    came = one["occurred"].map({0: "No", 1: "Yes"})
+    single = labels(one).assign(cases=1).join(one[list(KINDS.values())]).assign(occurred=came)
+    rows = chance_scores(chances)
+    period = labels(rows).assign(
+        kind=rows["kind"].replace(KINDS),
+        **{name: rows[name] for name in ("cases", "chance", "frequency")},
+        brier=rows["value"],
+        **{f"gain_over_{other}": _gain_cells(rows, other) for other in COMPARED},
+    )
+    meaning = (
+        "The chance that the event occurs at both of the pair, or at either or both. The raw one is"
+        " the share of members. The other two join the same calibrated chances, as if unrelated or"
+        " by the raw members' ranks."
+    )
+    reading = "The mean chance should match the frequency. A lower Brier score is better."
+    return [
+        Table.of("Joint chances in that run", single, COLUMNS, meaning),
+        Table.of("Joint chances over all runs", period, COLUMNS, reading),
+    ]
+
+
+def _gain_cells(rows: pd.DataFrame, other: str) -> list[str]:
+    return gain_cells(rows, f"gain_over_{other}", ~rows.loc[:, "kind"].isin(COMPARED[other]))
+
+
 def _p_value(p: float) -> str:
     return "<0.001" if p < 0.001 else number(p, ".3f")
-
-
-def _scatter(run: xr.DataArray, obs: Floats, kind: str, labels: tuple[str, str]) -> Picture:
-    axes = panel(KINDS[kind], *labels, size=(3.3, 3.2))
-    axes.grid(False)
-    x, y = run.sel(kind=kind).to_numpy()
-    colour = KIND_COLOURS[kind]
-    axes.plot(x, y, "o", color=colour, markersize=4, alpha=0.8)
-    axes.plot(*obs, "*", color=INK, markersize=10)
-    for margin, values in enumerate((x, y)):
-        every = np.append(run.isel(margin=margin).to_numpy(), obs[margin])
-        edges = np.histogram_bin_edges(every[~np.isnan(every)], 3 + round(len(values) ** 0.5))
-        counts, _ = np.histogram(values, edges)
-        span = edges[-1] - edges[0]
-        (axes.set_ylim if margin else axes.set_xlim)(edges[0] - 0.05 * span, edges[-1] + 0.3 * span)
-        # The histograms hang from the top and right edges, in the room that the limits leave.
-        axes.stairs(
-            1 - 0.17 * counts / max(counts.max(), 1),
-            edges,
-            baseline=1,
-            orientation="horizontal" if margin else "vertical",
-            transform=axes.get_yaxis_transform() if margin else axes.get_xaxis_transform(),
-            fill=True,
-            color=colour,
-            alpha=0.4,
-        )
-    return picture(axes, f"Scatter of scenarios: {KINDS[kind]}")
-
-
-def _latin_square(values: Floats, kind: str, labels: tuple[str, str]) -> Picture:
-    values = values[:, ~np.isnan(values).any(axis=0)]
-    x, y = np.lexsort((np.random.default_rng(0).random(values.shape), values)).argsort() + 1
-    size = max(len(x), 1)
-    axes = panel(KINDS[kind], f"Rank, {labels[0]}", f"Rank, {labels[1]}", size=(3.3, 3.3))
-    axes.grid(False)
-    axes.set_facecolor("#f5f7f9")
-    axes.plot(x, y, "s", color=KIND_COLOURS[kind], markersize=max(175 / size, 2), markeredgewidth=0)
-    ticks = np.arange(1, size + 1, -(-size // 8))
-    axes.set(xlim=(0.5, size + 0.5), ylim=(0.5, size + 0.5), xticks=ticks, yticks=ticks)
-    return picture(axes, f"Latin square of ranks: {KINDS[kind]}")
-
-
-def _copulas(pair: xr.DataArray, labels: tuple[str, str]) -> list[Picture]:
-    joined, apart = (_copula(pair.sel(kind=kind).to_numpy()) for kind in ("ecc", "independent"))
-    flat = panel("Contours", *labels, size=(3.3, 3.3))
-    flat.grid(False)
-    levels = (0.05, 0.2, 0.4, 0.6, 0.8)
-    flat.contour(GRID, GRID, apart, levels, colors=MUTED, linewidths=0.8, linestyles=":")
-    lines = flat.contour(GRID, GRID, joined, levels, colors=KIND_COLOURS["ecc"], linewidths=1.3)
-    flat.clabel(lines, fontsize=FONT_SIZE - 1)
-
-    figure = Figure(figsize=(3.6, 3.3))
-    figure.text(0.12, 0.93, "Surface, ECC", fontsize=FONT_SIZE + 0.5, weight="bold", color=INK)
-    solid = figure.add_subplot(
-        position=(0.08, 0.1, 0.86, 0.86), projection="3d", elev=24, azim=-125
-    )
-    solid.plot_surface(*np.meshgrid(GRID, GRID), joined, cmap=SEQUENTIAL, edgecolor=RULE, lw=0.2)
-    solid.set(xticks=(0, 0.5, 1), yticks=(0, 0.5, 1), zticks=(0, 0.5, 1))
-    solid.tick_params(labelsize=FONT_SIZE - 1, labelcolor=MUTED, pad=-2)
-    solid.set_xlabel(labels[0], fontsize=FONT_SIZE - 1, color=MUTED, labelpad=-4)
-    solid.set_ylabel(labels[1], fontsize=FONT_SIZE - 1, color=MUTED, labelpad=-4)
-    return [picture(flat, "Contours of the copula"), picture(figure, "Surface of the copula")]
-
-
-def _copula(values: Floats) -> Floats:
-    """C(u, v) at the grid's points, from (run, margin, member).
-
-    Tied members share their ranks evenly. Ranking them in turn would make dry days look dependent.
-    """
-    values = np.where(np.isnan(values).any(axis=1, keepdims=True), np.nan, values)
-
-    def below(margin: int) -> Floats:
-        members = pd.DataFrame(values[:, margin])
-        first, last = (
-            members.rank(axis=1, method=end).to_numpy()[..., None] for end in ("min", "max")
-        )
-        levels = GRID * members.count(axis=1).to_numpy()[:, None, None]
-        return np.nan_to_num(((levels - first + 1) / (last - first + 1)).clip(0, 1)).reshape(
-            -1, len(GRID)
-        )
-
-    return below(1).T @ below(0) / max(np.count_nonzero(~np.isnan(values[:, 0])), 1)

@@ -14,6 +14,7 @@ from ...verification.climatology import FEWEST_OTHERS
 from ...verification.compared import Compared
 from ...verification.mismatch import Mismatch
 from ...verification.monthly import score_rows
+from ...verification.pair import Pair
 from ..figures import FONT_SIZE, png
 from ..page import Page, PageSummary, Section, in_doubt, write_page
 from ..periods import period_note, samples_note
@@ -22,6 +23,8 @@ from . import dependence, diagrams, learned, skill
 from .completeness import completeness
 from .quality import data_quality
 from .scores import VariableScores
+from .single_values import point_forecasts
+from .stations import by_station
 from .trend import trend
 from .verdict import nothing_to_verify, verdict
 
@@ -66,12 +69,15 @@ def write_report(
     simulated: bool = False,
     mismatches: Mapping[Variable, Sequence[Mismatch]] | None = None,
     credits: Sequence[Credit] = (),
+    pair: Pair | None = None,
 ) -> tuple[PageSummary, pd.DataFrame]:
     """Writes the page, and gives its summary and its `score_rows`.
 
     `history` holds the `score_rows` of past months, with a `month` column. Only one variable's
-    cases are held at a time.
+    cases are held at a time. A `pair` takes the place of the closest stations in the scenarios.
     """
+    if pair:
+        pair.check(issued, stations)
     findings, sections, rows, figures = [], [], [score_rows([])], []
 
     def add(compared: Compared) -> None:
@@ -88,7 +94,7 @@ def write_report(
         finding = doubt or verdict(scores)
         details = [*finding.details, *learned.gain_over_adaptive(scores), *_samples(compared)]
         findings.append(replace(finding, details=details))
-        sections.append(_section(scores, history))
+        sections.append(_section(scores, history, pair))
         rows.append(score_rows([scores]))
         if not figures:
             figures.append(_key_figure(scores))
@@ -105,18 +111,18 @@ def _samples(compared: Compared) -> list[str]:
     return samples_note(compared.issued.variable, samples, stations=observed[0])
 
 
-def _section(scores: VariableScores, history: pd.DataFrame | None) -> Section:
+def _section(scores: VariableScores, history: pd.DataFrame | None, pair: Pair | None) -> Section:
     runs, leads = (scores.cases.indexes[name] for name in ("init_time", "lead_hours"))
     blocks = [
         *period_note(scores.issued.variable, [run.hour for run in runs], leads),
         *skill.overview(scores),
         *learned.inputs(scores),
         skill.by_lead_and_zone(scores),
-        skill.by_station(scores),
+        by_station(scores),
         diagrams.spread(scores),
         diagrams.thresholds(scores),
-        skill.point_forecasts(scores),
-        dependence.scenarios(scores),
+        point_forecasts(scores),
+        dependence.scenarios(scores, pair),
         completeness(scores.compared, scores.stations),
         data_quality(scores.issued, scores.stations),
         trend(scores, history),

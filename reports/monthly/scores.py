@@ -25,6 +25,7 @@ HEADINGS = {
     "spread_ratio": "Spread / RMSE",
     "yules_q": "Yule's Q",
 }
+MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "rmse", "rmse_gain")
 MANY_LEADS, LEADS_SHOWN = 20, 8
 BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
 FORMATS = {

@@ -1,25 +1,18 @@
-"""The report's parts on skill: overall, and by lead, zone, station and member."""
+"""The report's parts on skill: overall, and by lead and zone."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...verification.cases import RAW
-from ...verification.contingency import COUNTS
-from ...verification.scorecard import (
-    ScoreSet,
-    point_scores,
-    warning_scores,
-)
+from ...verification.breakdowns import by_zone_and_lead
+from ..charts import Chart
 from ..figures import INK, panel, picture
-from ..maps import CREDIT, NO_COORDINATES, located, station_maps
 from ..page import Block, FigureGroup, Section
 from ..wording import method_name
-from .scores import LEADS_SHOWN, MANY_LEADS, VariableScores
+from .charting import leads_note, some_leads
+from .scores import LEADS_SHOWN, MAIN, MANY_LEADS, VariableScores
+from .stations import GAINS, gain_maps, zone_map
 
-MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "rmse", "rmse_gain")
-WARNINGS = (*COUNTS, "pod", "far", "sr", "pofd", "frequency_bias")
-WARNING_SKILL = ("pc", "ts", "gss", "hss", "pss", "css", "odds_ratio", "yules_q")
 MOST_ZONES_DRAWN = 20
 
 
@@ -42,7 +35,7 @@ def overview(scores: VariableScores) -> list[Block]:
     caption = "Lower errors are better. A gain is beyond chance if its whisker stays above zero."
     return [
         FigureGroup("By lead", pictures, caption, scores.legend),
-        _gain_maps(scores),
+        gain_maps(scores),
         scores.table("All cases", scores.overall, (*MAIN, "mae_gain"), note),
     ]
 
@@ -77,7 +70,9 @@ def by_lead_and_zone(scores: VariableScores) -> Section:
     if rows.empty:
         blocks.append(f"There are no scores by {group}, because the station list gives none.")
         return Section("Scores by lead", blocks, folded=True)
-    if scores.calibrated and (count := len(set(rows["zone"]))) <= MOST_ZONES_DRAWN:
+    blocks += zone_map(scores)
+    count = len(set(rows["zone"]))
+    if scores.calibrated and count <= MOST_ZONES_DRAWN:
         left = min(0.2 + 0.075 * rows["zone"].str.len().max(), 2.2)
         size = (left + 3, 0.7 + 0.4 * count)
         axes = panel("CRPS gain over raw, %", size=size, margins=(left, 0.3, 0.14, 0.3))
@@ -86,66 +81,37 @@ def by_lead_and_zone(scores: VariableScores) -> Section:
         gains = picture(axes, f"CRPS gain of each method by {group}")
         blocks.append(FigureGroup(f"Gain by {group}", [gains], caption, scores.calibrated_legend))
     blocks.append(scores.table(f"Scores by {group}", rows, MAIN))
+    if count <= MOST_ZONES_DRAWN:
+        blocks += _zones_by_lead(scores)
+    else:
+        blocks.append(f"With more than {MOST_ZONES_DRAWN} labels, none is split by lead.")
     return Section(f"Scores by lead and {group}", blocks, folded=True)
 
 
-def by_station(scores: VariableScores) -> Section:
-    blocks: list[Block] = []
-    errors = _station_values(scores, "rmse")
-    if not located(scores.stations, errors.index).empty:
-        errors = errors.filter(list(scores.styles)).rename(columns=_point_name)
-        maps = station_maps(errors, scores.stations, f"RMSE, {scores.unit}")
-        caption = f"Paler is better. A cross marks a station with no case. {CREDIT}"
-        blocks.append(FigureGroup("RMSE at each station", maps, caption))
-    rows = scores.by_station
-    if scores.calibrated:
-        gains = _station_values(scores, "crps_gain").loc[:, scores.best]
-        rows = rows.sort_values("station", key=lambda ids: ids.map(gains), kind="stable")
-    note = (
-        "The stations that gained least come first. Even where calibration does no harm, up to"
-        " about 1 station in 40 shows a loss beyond chance."
+def _zones_by_lead(scores: VariableScores) -> list[Block]:
+    if not (leads := some_leads(scores, MANY_LEADS)):
+        return []
+    rows, group = (
+        by_zone_and_lead(scores.cases.sel(lead_hours=leads), scores.zones),
+        scores.group_by,
     )
-    blocks.append(scores.table("Scores at each station", rows, MAIN, note))
-    return Section("Scores by station", blocks, folded=True)
-
-
-def point_forecasts(scores: VariableScores) -> Section:
-    note = (
-        f"In {scores.unit}. A row with an event counts only the cases in which it was observed,"
-        " which favours forecasts that overstate it."
+    errors = {name: f"{name.upper()}, {scores.unit}" for name in ("rmse", "mae", "crps")}
+    drawn = errors | {"bias": f"Bias, {scores.unit}"} | GAINS
+    shown = rows.round(3).assign(method=rows["method"].map(method_name))
+    chart = Chart(
+        f"Each {group} by lead",
+        shown.rename(columns=drawn | {"lead_hours": "Lead, h", "method": "Forecast"}),
+        "Lead, h",
+        list(drawn.values()),
+        "Forecast",
+        scores.legend,
+        "Lower errors and higher gains are better. Bias, MAE and RMSE are those of the calibrated"
+        " medians and the raw mean." + leads_note(scores, leads),
+        panels="zone",
     )
-    errors = ("bias", "mae", "rmse", "correlation", "mae_gain", "rmse_gain")
-    blocks = [scores.table("Errors", _named_points(scores, point_scores), errors, note)]
-    if scores.issued.events:
-        rows = _named_points(scores, warning_scores)
-        counts = (
-            "A forecast warns when its value meets the threshold. FAR and POFD are best at 0, and"
-            " POD, SR and frequency bias at 1."
-        )
-        skill = "The odds ratio is best when large, and the others at 1."
-        blocks += [
-            scores.table("Hits and false alarms", rows, WARNINGS, counts),
-            scores.table("Skill of warnings", rows, WARNING_SKILL, skill),
-        ]
-    return Section("Medians, raw mean and raw members", blocks, folded=True)
-
-
-def _named_points(scores: VariableScores, score_set: ScoreSet) -> pd.DataFrame:
-    rows = scores.broken_down(score_set)
-    names = {method: _point_name(method) for method in scores.styles}
-    return rows.assign(method=rows["method"].replace(names))
-
-
-def _gain_maps(scores: VariableScores) -> Block:
-    gains = _station_values(scores, "crps_gain").filter(scores.calibrated or [RAW])
-    if located(scores.stations, gains.index).empty:
-        return NO_COORDINATES
-    gains = gains.rename(columns=method_name)
-    maps = station_maps(gains, scores.stations, "CRPS gain over raw, %", centre=0)
-    caption = (
-        f"Calibration helped at blue stations and hurt at red ones; a cross is undefined. {CREDIT}"
-    )
-    return FigureGroup("Where it helped", maps, caption)
+    few = some_leads(scores, LEADS_SHOWN)
+    rows, note = rows.loc[rows["lead_hours"].isin(few)], leads_note(scores, few).strip()
+    return [chart, scores.table(f"Scores by {group} and lead", rows, (*MAIN, "mae_gain"), note)]
 
 
 def _gains(scores: VariableScores, rows: pd.DataFrame, axes: Axes, *, across: bool = False) -> Axes:
@@ -169,11 +135,3 @@ def _gains(scores: VariableScores, rows: pd.DataFrame, axes: Axes, *, across: bo
         axes.set_xticks(places[::step], labels[::step])
         axes.set_xlim(-0.5, len(labels) - 0.5)
     return axes
-
-
-def _station_values(scores: VariableScores, score: str) -> pd.DataFrame:
-    return scores.by_station.pivot(index="station", columns="method", values=score)
-
-
-def _point_name(method: str) -> str:
-    return "Raw mean" if method == RAW else f"{method_name(method)} median"

@@ -11,9 +11,9 @@ import pytest
 from aftercast.feeds.stations import stations_named
 from aftercast.reports.figures import heat_map
 from aftercast.reports.maps import station_map
-from aftercast.reports.monthly.dependence import GRID, _copula
 from aftercast.reports.monthly.diagrams import rounding
 from aftercast.reports.monthly.page import write_report
+from aftercast.reports.monthly.pair_figures import GRID, _copula
 from aftercast.reports.monthly.scores import VariableScores
 from aftercast.reports.monthly.verdict import verdict
 from aftercast.reports.wording import number, station_names
