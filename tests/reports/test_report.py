@@ -131,7 +131,7 @@ def test_every_table_counts_its_cases_and_every_figure_says_how_to_read_it(repor
     assert len(tables(page)) > 12
     assert all({"Cases", "Compared"} & set(rows[0]) for rows in tables(page).values())
     captions = re.findall(r"<figcaption[^>]*>(.*?)</figcaption>", page)
-    assert page.count("<figure>") == len(captions) > 10
+    assert page.count("<figure") == len(captions) > 10
     assert all(caption.endswith(".") for caption in captions)
     assert "nan" not in words(page).lower().split()
 
