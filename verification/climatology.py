@@ -3,6 +3,9 @@
 A case's climatology is the ensemble of the *other* observations at its station and lead, from runs
 of the same hour and calendar month in the period verified. It is drawn from that period itself,
 which nobody knew in advance, so it is harder to beat than a long-term climate.
+
+So small an ensemble would score worse than the climate that it samples, by one part in its size,
+and flatter every forecast. Its scores therefore take the fair form (Ferro 2014).
 """
 
 from collections.abc import Callable
@@ -17,7 +20,7 @@ FEWEST_OTHERS = 9
 
 
 def climate_crps(obs: xr.DataArray) -> xr.DataArray:
-    """The CRPS of each case's climatology."""
+    """The fair CRPS of each case's climatology. Of outcomes, 1 or 0, it is the Brier score."""
 
     def crps(values: Floats, others: Floats) -> Floats:
         order = np.argsort(values)
@@ -27,18 +30,36 @@ def climate_crps(obs: xr.DataArray) -> xr.DataArray:
         weights = 2 * np.arange(values.shape[-1]) - (others + 1)
         distance = weights * rising + np.nansum(rising, -1, keepdims=True) - 2 * below
         among_others = np.nansum(distance, -1, keepdims=True) - 2 * distance
-        scores = distance / others - among_others / (2 * others**2)
+        scores = distance / others - among_others / (2 * others * (others - 1))
         # Rounding must not give a constant series a tiny score, and so a vast negative skill.
         return np.take_along_axis(scores.round(9), np.argsort(order), -1)
 
     return _from_others(crps, obs)
 
 
-def climate_probability(occurred: xr.DataArray) -> xr.DataArray:
-    """The share of each case's climatology in which the event occurred."""
-    return _from_others(
-        lambda values, others: (np.nansum(values, -1, keepdims=True) - values) / others, occurred
-    )
+def climate_squared_error(obs: xr.DataArray) -> xr.DataArray:
+    """The squared error of the mean of each case's climatology, less that mean's own variance."""
+
+    def squared_error(values: Floats, others: Floats) -> Floats:
+        squares = (values - np.nansum(values, -1, keepdims=True) / (others + 1)) ** 2
+        own = squares * (others + 1) / others
+        variance = (np.nansum(squares, -1, keepdims=True) - own) / (others - 1)
+        return ((own * (others + 1) - variance) / others).round(9)
+
+    return _from_others(squared_error, obs)
+
+
+def climate_absolute_error(obs: xr.DataArray) -> xr.DataArray:
+    """The absolute error of the median of each case's climatology, which has no fair form."""
+
+    def absolute_error(values: Floats, others: Floats) -> Floats:
+        rising, rank = np.sort(values), np.argsort(np.argsort(values))
+        middle = [np.nan_to_num(at // 2).astype(int) for at in (others - 1, others)]
+        places = (np.minimum(at + (at >= rank), values.shape[-1] - 1) for at in middle)
+        median = sum(np.take_along_axis(rising, at, -1) for at in places) / 2
+        return np.where(np.isnan(others), np.nan, abs(values - median))
+
+    return _from_others(absolute_error, obs)
 
 
 def _from_others(

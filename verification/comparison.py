@@ -7,7 +7,7 @@ from ..postprocess import raw_ensemble
 from ..postprocess.archive import CASE
 from ..postprocess.issued import Issued
 from .cases import RAW, by_event, case_values, common_cases
-from .climatology import climate_crps, climate_probability
+from .climatology import climate_crps
 from .contingency import outcome
 from .extremes import tw_crps_by_event
 
@@ -20,7 +20,7 @@ def compare(issued: Issued) -> xr.Dataset | None:
     By `method`, raw first: `crps`, `pit`, `spread`, the `lower` and `upper` ends of the 80 %
     interval, `probability` and `tw_crps` by `event`, and `point`, which is a calibrated median or
     the raw mean. Beside them: `obs`, `occurred`, the raw `members`, `climate_crps` and
-    `climate_probability`. All are NaN outside the `common_cases`.
+    `climate_brier`. All are NaN outside the `common_cases`.
     """
     if not issued.archive["obs"].count():
         return None
@@ -36,7 +36,7 @@ def compare(issued: Issued) -> xr.Dataset | None:
         tw_crps=_tw_crps(issued, cases),
         members=values["members"].where(obs.notnull()),
         climate_crps=climate_crps(obs),
-        climate_probability=climate_probability(occurred),
+        climate_brier=climate_crps(occurred),
     )
     return cases.transpose(..., *CASE)
 

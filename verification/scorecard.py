@@ -62,7 +62,7 @@ def spread_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 def category_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: the RPS over the categories that the thresholds make."""
     by_case = rps(cases["probability"], cases["occurred"], preserve_dims="all")
-    climate = rps(cases["climate_probability"], cases["occurred"], preserve_dims="all")
+    climate = cases["climate_brier"].sum("event", skipna=False)
     return _against_references("rps", by_case, climate, dims).assign(rps=average(by_case, dims))
 
 
@@ -70,7 +70,7 @@ def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method and event: the Brier score with its parts, and the ROC."""
     chance, occurred = cases["probability"], cases["occurred"]
     by_case = brier_score(chance, occurred, preserve_dims="all")
-    climate = brier_score(cases["climate_probability"], occurred, preserve_dims="all")
+    climate = cases["climate_brier"]
     area = roc_area(chance, occurred, reduce_dims=dims)
     scores = brier_decomposition(chance, occurred, reduce_dims=dims)
     scores = scores.assign(_against_references("brier", by_case, climate, dims))

@@ -6,9 +6,9 @@ import xarray as xr
 from ..domain.arrays import Floats
 from ..domain.errors import InputError
 from .continuous import gain
+from .paired import FEWEST_DAYS, by_day, ratio_limits
 from .reduction import Dims, dims_to_reduce, in_rows, paired
 
-FEWEST_DAYS = 10
 RESAMPLES = 1000
 
 
@@ -24,11 +24,12 @@ def gain_interval(
     reduce_dims: Dims = None,
     preserve_dims: Dims = None,
 ) -> xr.Dataset:
-    """The gain over a reference forecast, with a bootstrap confidence interval.
+    """The gain over a reference forecast, with a confidence interval.
 
-    gain = 100 (1 − mean(score) / mean(reference)). Errors are alike in space and time, so whole
-    days are resampled, all stations together, in circular blocks (Politis and Romano 1992). The
-    percentiles of 1,000 resamples are widened for the few blocks of a month (Hesterberg 2015).
+    gain = 100 (1 − mean(score) / mean(reference)). Errors are alike in space and time, so the
+    interval is that of Diebold and Mariano's test on whole days, all stations together, with a
+    variance that allows for persistence (Lazarus et al. 2018). It holds the gains that this test
+    does not reject (Fieller 1954).
 
     Args:
         score: Scores of each case, of a kind for which lower is better, with times along
@@ -36,8 +37,10 @@ def gain_interval(
         reference: The reference forecast's scores of the same cases, in the same unit.
         root: Whether the scores are squared errors, and the gain is wanted in their RMSE.
         level: The interval's confidence level, from 0 to 1.
-        block_days: The length of a block; by default the cube root of the days, and at least 3.
-        seed: Fixes the resamples.
+        block_days: If given, the limits come instead from 1,000 resamples of circular blocks of
+            this many days (Politis and Romano 1992), widened for few blocks (Hesterberg 2015).
+            They are too narrow unless a block is much longer than errors persist.
+        seed: Fixes those resamples.
         time_dim: The name of the dimension of times, which must be reduced over.
         reduce_dims: The dimensions to reduce over; by default all.
         preserve_dims: The dimensions to keep instead; `"all"` keeps every one.
@@ -48,13 +51,13 @@ def gain_interval(
         are NaN.
 
     Examples:
-        The score is a quarter lower on every day, and so in every resample.
+        The score is a quarter lower on every day, which leaves no doubt.
 
         >>> import pandas as pd
         >>> import xarray as xr
         >>> from aftercast.verification import gain_interval
         >>> runs = pd.date_range("2024-03-01", periods=20)
-        >>> raw_crps = xr.DataArray(range(1, 21), {"init_time": runs})
+        >>> raw_crps = xr.DataArray([2.0, 4.0] * 10, {"init_time": runs})
         >>> found = gain_interval(0.75 * raw_crps, raw_crps)
         >>> [float(found[name]) for name in ("gain", "lower", "upper")]
         [25.0, 25.0, 25.0]
@@ -64,24 +67,35 @@ def gain_interval(
     if time_dim not in dims or score[time_dim].dtype.kind != "M":
         raise InputError(f"No times named {time_dim!r} are reduced over. Name them in time_dim.")
     others = [dim for dim in dims if dim != time_dim]
-    day, number = np.unique(score[time_dim].to_numpy().astype("datetime64[D]"), return_inverse=True)
-    block = block_days or max(3, round(len(day) ** (1 / 3)))
-    draws = _times_drawn(len(day), block, seed)[:, number].T
+    times = score[time_dim].to_numpy()
 
     def gain_of(*totals: Floats) -> Floats:
         return gain(*(xr.DataArray(total ** (0.5 if root else 1)) for total in totals)).to_numpy()
 
-    def interval(own: Floats, other: Floats) -> tuple[np.ndarray, ...]:
-        cases = in_rows(~np.isnan(own), len(others)).sum(-1)
-        own, other = (np.nansum(in_rows(each, len(others)), -1) for each in (own, other))
-        on_day = np.zeros((len(day), *cases.shape[:-1]), int)
-        np.add.at(on_day, number, np.moveaxis(cases, -1, 0))
-        days = np.asarray(np.count_nonzero(on_day, axis=0))
+    def tested(own: Floats, other: Floats, cases: Floats, dates: np.ndarray) -> list[Floats]:
+        ends = ratio_limits(own, other, cases, dates, level)
+        return [gain_of(end, np.ones_like(end)) for end in reversed(ends)]
+
+    def resampled(own: Floats, other: Floats, days: Floats, block: int) -> list[Floats]:
+        draws = _times_drawn(own.shape[-1], block, seed).T
         tail, enough = _widened_tail(level, days / block), days >= max(FEWEST_DAYS, 2 * block)
         limits = np.full((2, *days.shape), np.nan)
         gains = gain_of(own[enough] @ draws, other[enough] @ draws)
         limits[:, enough] = [_percentile(gains, share[enough]) for share in (tail, 1 - tail)]
-        return gain_of(own.sum(-1), other.sum(-1)), *limits, cases.sum(-1), days
+        return list(limits)
+
+    def interval(own: Floats, other: Floats) -> tuple[np.ndarray, ...]:
+        by_run = [
+            np.nansum(in_rows(each, len(others)), -1) for each in (own, other, ~np.isnan(own))
+        ]
+        (own, other, cases), dates = by_day(np.stack(by_run), times)
+        days = np.asarray(np.count_nonzero(cases, axis=-1))
+        limits = (
+            resampled(own, other, days, block_days)
+            if block_days
+            else tested(own, other, cases, dates)
+        )
+        return gain_of(own.sum(-1), other.sum(-1)), *limits, cases.sum(-1).astype(int), days
 
     names = ("gain", "lower", "upper", "cases", "days")
     results = xr.apply_ufunc(

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from ...verification.significance import FEWEST_DAYS, gain_interval
+from ...verification.paired import FEWEST_DAYS
+from ...verification.significance import gain_interval
 from ..page import Block, Section, Table
 from ..wording import counted, number
 from .scores import VariableScores

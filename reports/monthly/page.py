@@ -32,16 +32,18 @@ DEFINITIONS = Section(
     "How the scores are defined",
     [
         "A case is one station, run and lead. Forecasts are verified as they were issued, on the"
-        " observed cases that all methods have. The verdict names the method with the lowest CRPS.",
+        " observed cases that all methods have. The verdict judges the method that leads the"
+        " bulletin, whichever scored best.",
         "The CRPS, or continuous ranked probability score, is the error of a whole forecast"
         " distribution, in the variable's unit. For a single value it is the absolute error.",
         "A gain is the per cent by which a score is below the raw ensemble's; for MAE and RMSE,"
-        " below the raw mean's. Its 95 % interval comes from drawing blocks of days again and"
-        " again, all stations together. A gain is beyond chance if the interval excludes zero.",
+        " below the raw mean's. Its 95 % interval takes whole days, all stations together, and"
+        " allows for errors that persist. A gain is beyond chance if the interval excludes zero.",
         "Skill against climatology is 1 for a perfect forecast and 0 for one no better than"
         " climatology. Here that is the other observations at the same station, time of day and"
         " calendar month within this report's period. Nobody knew those in advance, so it is a hard"
-        f" reference. Cases with fewer than {FEWEST_OTHERS} of them are left out of this score.",
+        " reference. Its scores take the fair form, which does not penalise it for its small size."
+        f" Cases with fewer than {FEWEST_OTHERS} such observations are left out of this score.",
         "A score is undefined when its formula would divide by zero, as when an event never came.",
         "EMOS (ensemble model output statistics) and BMA (Bayesian model averaging) learn from a"
         " window of recent runs. Adaptive needs no window: it learns from a longer record, and most"

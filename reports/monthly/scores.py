@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from ...domain.events import Event
+from ...postprocess.issued import leading_first
 from ...verification.cases import RAW
 from ...verification.monthly import ScoreTables
 from ...verification.scorecard import main_scores
@@ -84,8 +85,8 @@ class VariableScores(ScoreTables):
 
     @property
     def best(self) -> str:
-        """The calibrated method with the lowest CRPS."""
-        return str(self.overall.set_index("method").loc[self.calibrated, "crps"].idxmin())
+        """The calibrated method that leads the bulletin, whatever it scored."""
+        return leading_first(self.calibrated)[0]
 
     def event_name(self, event: str) -> str:
         return event_name(Event.parse(event), self.unit) if event else "Any value"

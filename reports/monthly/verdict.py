@@ -1,11 +1,13 @@
 """The verdict in plain words: did calibration help, by how much, beyond chance, and where not."""
 
 import pandas as pd
+import xarray as xr
 
 from ...verification.cases import RAW
 from ...verification.compared import Compared
+from ...verification.paired import FEWEST_DAYS
 from ...verification.scorecard import spread_scores
-from ...verification.significance import FEWEST_DAYS
+from ...verification.significance import gain_interval
 from .. import caveats
 from ..page import Finding, against_chance
 from ..wording import counted, isolated, listed, lower_or_higher, method_name, number
@@ -33,10 +35,23 @@ FEW_CASES = 30
 
 
 def verdict(scores: VariableScores) -> Finding:
-    """Judges the method with the lowest CRPS, and names the others beside it."""
+    """Judges the method that leads the bulletin, and names the others beside it.
+
+    To judge the one that scored best would pass its luck for skill.
+    """
     label = scores.issued.variable.label
     if not scores.calibrated:
         return Finding(f"{label}: no calibrated forecast was issued; the raw one is scored alone.")
+    finding = _against_raw(scores)
+    if (shortfall := _against_climatology(scores)) is None:
+        return finding
+    sentence, evidence = shortfall
+    tone = "neutral" if finding.tone == "good" else finding.tone
+    return Finding(f"{finding.headline} {sentence}", [*finding.details, evidence], tone)
+
+
+def _against_raw(scores: VariableScores) -> Finding:
+    label = scores.issued.variable.label
     rows = scores.overall.set_index("method").to_dict("index")
     best, name, sample = rows[scores.best], method_name(scores.best), _sample(scores)
     if pd.isna(best["crps_gain"]):
@@ -70,6 +85,35 @@ def verdict(scores: VariableScores) -> Finding:
     size = f"the error (CRPS) was {_change(best['crps_gain'])} than the raw ensemble's"
     details = [chance, " ".join(others), coverage, *_where_it_hurt(scores), *_caveats(scores)]
     return Finding(f"{label}: {outcome}. With {name} {size}.", list(filter(None, details)), tone)
+
+
+def _against_climatology(scores: VariableScores) -> tuple[str, str] | None:
+    """A sentence and its evidence, unless the forecast beats climatology up to its last lead."""
+    climate = scores.cases["climate_crps"]
+    own = scores.cases["crps"].sel({"method": scores.best}, drop=True).where(climate.notnull())
+    totals = xr.Dataset({"own": own, "climate": climate}).sum("station", min_count=1)
+    totals = totals.sortby("lead_hours", ascending=False)
+    observed = totals["own"].notnull().cumsum("lead_hours") > 0
+    onwards = totals.map(lambda each: each.cumsum("lead_hours").where(observed))
+    at_lead, from_lead = (
+        gain_interval(each["own"], each["climate"], preserve_dims="lead_hours").to_dataframe()
+        for each in (totals, onwards)
+    )
+    # A lead counts as skilful by itself or together with the later ones, which have more cases.
+    skilful = (at_lead["lower"] > 0) | (from_lead["lower"] > 0)
+    if from_lead["lower"].iloc[-1] <= 0:
+        found, subject = from_lead.iloc[-1], "The forecast"
+    elif len(far := from_lead.loc[~skilful.cummax() & from_lead["lower"].notna()]):
+        found, subject = far.iloc[-1], f"From {far.index[-1]}\N{NO-BREAK SPACE}h on, the forecast"
+    else:
+        return None
+    standing = "no better" if found["gain"] <= 0 else "not clearly better"
+    standing = "worse" if found["upper"] < 0 else standing
+    skill, lower, upper = (number(found[name] / 100, ".2f") for name in ("gain", "lower", "upper"))
+    return (
+        f"{subject} was {standing} than climatology.",
+        f"{subject} had a skill of {skill} against climatology (95 % interval {lower} to {upper}).",
+    )
 
 
 def nothing_to_verify(compared: Compared) -> Finding:

@@ -122,8 +122,7 @@ def test_the_page_shows_the_mean_of_the_cases(report):
 def test_the_verdict_says_how_often_the_intervals_held(report):
     cases = pages.rows_of(march("wind_speed")).dropna()
     held = 100 * cases["pit"].between(0.1, 0.9).groupby(cases["method"]).mean()
-    best = cases.groupby("method")["crps"].mean().idxmin()
-    assert f"The {best.upper()} 80 % intervals held {held[best]:.0f} % of" in words(report[1])
+    assert f"The EMOS 80 % intervals held {held['emos']:.0f} % of" in words(report[1])
 
 
 def test_every_table_counts_its_cases_and_every_figure_says_how_to_read_it(report):

@@ -6,7 +6,11 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from aftercast.verification.climatology import climate_crps, climate_probability
+from aftercast.verification.climatology import (
+    climate_absolute_error,
+    climate_crps,
+    climate_squared_error,
+)
 from aftercast.verification.comparison import compare
 from aftercast.verification.joint import joint_scores, neighbours
 from aftercast.verification.monthly import KEY, score_rows
@@ -110,10 +114,23 @@ def test_climatology_is_the_other_observations_of_the_calendar_month():
     obs = xr.DataArray(values, {"init_time": pd.date_range("2023-03-01", periods=36)})
     others = np.delete(values[:31], [3, 7])
     found = climate_crps(obs)
-    assert_allclose(found[7], scoringrules.crps_ensemble(values[7], others, estimator="nrg"))
+    assert_allclose(found[7], scoringrules.crps_ensemble(values[7], others, estimator="fair"))
     assert found[[3, 31, 35]].isnull().all()
-    wet = climate_probability((obs > 2).where(obs.notnull()))
-    assert_allclose(wet[7], np.mean(others > 2))
+    brier, share = climate_crps((obs > 2).where(obs.notnull())), np.mean(others > 2)
+    assert_allclose(brier[7], (share - (values[7] > 2)) ** 2 - share * (1 - share) / 28)
+    squared = (values[7] - others.mean()) ** 2 - others.var(ddof=1) / 29
+    assert_allclose(climate_squared_error(obs)[7], squared)
+    for day in (0, 1, 2, 7, 30):
+        median = np.median(np.delete(values[:31], [3, day]))
+        assert_allclose(climate_absolute_error(obs)[day], abs(values[day] - median))
+
+
+def test_a_small_climatology_scores_as_the_climate_that_it_samples():
+    runs = {"init_time": pd.date_range("2023-03-01", periods=10)}
+    obs = xr.DataArray(np.random.default_rng(0).normal(size=(9000, 10)), runs, ("station", *runs))
+    assert_allclose(climate_crps(obs).mean(), np.pi**-0.5, rtol=0.01)
+    assert_allclose(climate_crps(1.0 * (obs > 0)).mean(), 0.25, rtol=0.01)
+    assert_allclose(climate_squared_error(obs).mean(), 1, rtol=0.02)
 
 
 def test_scenarios_are_tried_on_the_nearest_stations_or_else_on_leads():
