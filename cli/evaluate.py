@@ -22,6 +22,7 @@ from .flags import (
     Pairs,
     Predictors,
     Quantiles,
+    ReportingStep,
     StationList,
     VariableName,
     check_outputs,
@@ -44,6 +45,7 @@ def evaluate(
     stations: StationList = None,
     predictors: Predictors = None,
     quantiles: Quantiles = DEFAULT_QUANTILES,
+    reporting_step: ReportingStep = None,
     output: Annotated[
         Path | None, Option(metavar="CASES.csv", help="Write every case's forecast and scores.")
     ] = None,
@@ -67,13 +69,16 @@ def evaluate(
     aftercast evaluate pairs.csv --variable wind_speed
     aftercast evaluate t2m.csv --variable temperature --exchangeable 'p*' --report t2m.html
     """
+    from ..domain.rounding import rounding_of
     from ..domain.times import check_order
     from ..postprocess import calibrate
     from ..postprocess.issued import Issued
     from ..reports.files import write_csv
     from ..verification.cases import case_table, case_values
+    from ..verification.reporting_step import by_station, step_advice
 
     levels, quantity = levels_in(quantiles), as_variable(variable)
+    rounding = rounding_of(quantity, reporting_step, model.training.calm)
     check_outputs([output, report], inputs=[pairs, stations, predictors])
     check_order(first_day, last_day)
     if title is not None and not report:
@@ -92,7 +97,7 @@ def evaluate(
             runs, leads = archive.indexes["init_time"], archive.indexes["lead_hours"]
             end = max(runs) + timedelta(hours=int(max(leads)))
             doubted = doubted.loc[doubted["time"].between(min(runs), end)]
-        issued = Issued(quantity, archive, forecasts, events, doubted)
+        issued = Issued(quantity, archive, forecasts, events, doubted, rounding)
         chances: list[Literal["probability"]] = ["probability"] if thresholds else []
         if output:
             values = case_values(issued, ["pit", "model", "mean", *chances], quantiles=levels)
@@ -113,6 +118,9 @@ def evaluate(
     print_skill(values, f"{quantity.label} ({quantity.unit})")
     if thresholds:
         print_chances(values)
+    advice = step_advice(by_station(archive["obs"]), quantity, rounding, "pass --reporting-step {}")
+    if advice and (rounding.step or reporting_step is None):
+        print(advice)
     for path in filter(None, [output, report]):
         print(f"Wrote {path}")
 

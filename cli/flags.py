@@ -65,6 +65,9 @@ ProjectFolder = Annotated[Path, _flag("DIR", "The folder that holds aftercast.to
 FirstDay = Annotated[date | None, day_flag("--from", "The first day's run.")]
 LastDay = Annotated[date | None, day_flag("--to", "The last day's run.")]
 Quantiles = Annotated[str, _flag("LIST", "The quantiles to write.", "--quantiles")]
+ReportingStep = Annotated[
+    str | None, _flag("STEP", "What reports are rounded to: 1, 0.5, '1 knot'.", "--reporting-step")
+]
 HERE = Path()
 DEFAULT_QUANTILES = "0.1,0.9"
 

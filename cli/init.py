@@ -1,5 +1,6 @@
 """`init`: a new project."""
 
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -10,7 +11,16 @@ from typer import Argument, Option, prompt
 from ..domain.errors import InputError
 from ..domain.variables import USUAL_VARIABLES, Variable, as_variable
 from .console import print_table, working
-from .flags import AnyVariable, ModelFlags, PairFlags, Predictors, StationList, checked, listed
+from .flags import (
+    AnyVariable,
+    ModelFlags,
+    PairFlags,
+    Predictors,
+    ReportingStep,
+    StationList,
+    checked,
+    listed,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +43,7 @@ def init(
     source: Annotated[
         str | None, Option(metavar="NAME", help="The free ensemble to start on; see below.")
     ] = None,
+    reporting_step: ReportingStep = None,
     model: ModelFlags,
     table: PairFlags,
 ) -> None:
@@ -46,6 +57,7 @@ def init(
     aftercast init iran --stations stations.csv --variable temperature_min,temperature_max
     aftercast init trial --from pairs.csv --variable wind_speed
     """
+    from ..domain.rounding import rounding_of
     from ..domain.settings import VariableSettings
     from ..project.create import NEW_PROJECT_METHODS, create_from_archive
 
@@ -59,12 +71,15 @@ def init(
         )
     methods = NEW_PROJECT_METHODS if model.method is None else model.methods
     given = {"methods": methods, "leads": model.lead_hours, "period_end": model.period_end}
+    given["reporting_step"] = _as_setting(reporting_step)
     own = checked(VariableSettings, model.training.model_dump() | given)
     where = f"--project {shlex.quote(str(folder))}"
     if pairs is None:
         variables = list(USUAL_VARIABLES)
         if variable is not None:
             variables = list(listed(variable, as_variable, "--variable", "temperature,dew_point"))
+        if reporting_step and len(variables) > 1:
+            raise InputError("--reporting-step is that of one variable. Name it with --variable.")
         places = stations and table.station_list(stations)
         _from_stations(folder, own, variables, places, source, where)
     elif variable is None:
@@ -73,6 +88,7 @@ def init(
         from ..feeds.archives import with_forecast_days, with_observed_days
         from ..feeds.notes import taking_notes
         from ..feeds.predictor_file import PredictorFile, cases_of
+        from ..verification.reporting_step import step_advice
         from .summary import origin_of, review_readings
 
         with working("Reading the archive"):
@@ -88,8 +104,19 @@ def init(
             stored = create_from_archive(
                 folder, own, readings, places, source=str(pairs), predictors=file
             )
+        reports = days.observations.set_index("station")["value"]
+        rounding = rounding_of(readings.variable, own.reporting_step, own.calm)
+        remedy = "set reporting_step = {} in aftercast.toml before the backfill"
+        advice = step_advice(reports, readings.variable, rounding, remedy)
+        if advice and own.reporting_step != 0:
+            print(advice)
         print(f"Wrote {folder / 'aftercast.toml'}, and stored {stored}. Next:")
         print(f"  aftercast backfill {where}")
+
+
+def _as_setting(step: str | None) -> str | float | None:
+    """A bare number is written without quotes."""
+    return float(step) if step and re.fullmatch(r"\d*\.?\d+", step) else step
 
 
 def _from_stations(

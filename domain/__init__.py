@@ -2,5 +2,6 @@
 
 from .errors import AftercastError, InputError, ServiceError
 from .events import Event
+from .rounding import Rounding
 
-__all__ = ["AftercastError", "Event", "InputError", "ServiceError"]
+__all__ = ["AftercastError", "Event", "InputError", "Rounding", "ServiceError"]

@@ -13,6 +13,7 @@ import xarray as xr
 from ..domain.arrays import Floats
 from ..domain.errors import InputError
 from ..domain.events import TOLERANCE, Event, as_event
+from ..domain.rounding import EXACT, Rounding
 from .archive import CASE
 from .families import FAMILIES, Family
 from .seeds import uniform
@@ -127,17 +128,21 @@ def crps(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
     return _ask(calibrated, obs, lambda family, value: family.crps(value))
 
 
-def pit(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
+def pit(
+    calibrated: xr.Dataset, obs: xr.DataArray | float, *, rounding: Rounding = EXACT
+) -> xr.DataArray:
     """The probability integral transform: each forecast's CDF at its observation.
 
     Calibrated forecasts give values that are uniform from 0 to 1 (Gneiting, Balabdaoui and Raftery
-    2007). At a point mass or a calm, the value is drawn evenly from the range that the CDF spans
-    there. The draw is seeded by the case's station, run and lead, so it is the same in any batch.
+    2007). At a point mass, a calm or a rounded report, the value is drawn evenly from the range
+    that the CDF spans there. The draw is seeded by the case's station, run and lead, so it is the
+    same in any batch.
 
     Args:
         calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
         obs: The observations, in the variable's unit: a number, or a DataArray that is matched to
             the cases by its labels.
+        rounding: How the observations were rounded. By default they are exact.
 
     Returns:
         Values from 0 to 1, by case; NaN where there is no forecast or no observation.
@@ -156,10 +161,13 @@ def pit(calibrated: xr.Dataset, obs: xr.DataArray | float) -> xr.DataArray:
     keyed = {dim for key in keys for dim in key.dims}
     keys += [xr.Variable(dim, np.arange(n)) for dim, n in family.sizes.items() if dim not in keyed]
     draws = xr.apply_ufunc(uniform, *keys) if keys else uniform(0)
-    low, high = (
-        _ask(calibrated, obs, lambda family, value, end=end: family.pit_range(value)[end])
-        for end in (0, 1)
-    )
+
+    def at_end(end: int) -> Question:
+        if rounding.step:
+            return lambda family, value: family.cdf(rounding.interval(value)[end] - TOLERANCE)
+        return lambda family, value: family.pit_range(value)[end]
+
+    low, high = (_ask(calibrated, obs, at_end(end)) for end in (0, 1))
     return (low + (high - low) * draws).clip(0, 1)
 
 
@@ -169,7 +177,7 @@ def probability(calibrated: xr.Dataset, event: Event | str | float) -> xr.DataAr
     Args:
         calibrated: Forecasts with `family` and `parameters`, such as `calibrate` gives.
         event: A threshold in the variable's unit, such as `">=5"` or `"<=0"`. A number means at or
-            above it.
+            above it. For the chance of a rounded report, pass it through `Rounding.event`.
 
     Returns:
         Probabilities from 0 to 1, by case; NaN where there is no forecast.

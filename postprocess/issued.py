@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..domain.events import Event
+from ..domain.rounding import EXACT, Rounding
 from ..domain.variables import Variable
 from .archive import CASE
 
@@ -28,6 +29,9 @@ class IssuedSource(Protocol):
 
     @property
     def events(self) -> tuple[Event, ...]: ...
+
+    @property
+    def rounding(self) -> Rounding: ...
 
     @property
     def doubted(self) -> pd.DataFrame | None: ...
@@ -50,6 +54,7 @@ class Issued:
     """One variable's calibrated forecasts by method, on the coordinates of their archive.
 
     `doubted` has the reports that quality control kept out of training, with `flag` and `reason`.
+    The `events` are those of reports, which have that `rounding`.
     """
 
     variable: Variable
@@ -57,6 +62,7 @@ class Issued:
     forecasts: Mapping[str, xr.Dataset]
     events: tuple[Event, ...]
     doubted: pd.DataFrame | None = None
+    rounding: Rounding = EXACT
 
     @property
     def layout(self) -> xr.Dataset:

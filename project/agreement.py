@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
+from ..domain.events import Event
 from ..domain.problems import Problem
 from ..domain.settings import Settings
 from ..domain.times import Days
@@ -32,7 +33,7 @@ def within_bounds(project: Project, variable: Variable, calibrated: xr.Dataset) 
     """Replaces each forecast that crosses a stored one of its bounds. The others stay the same."""
     if not (bounds := _bounds(project.settings, variable)):
         return calibrated
-    events, method = project.settings.events(variable), calibrated.attrs["method"]
+    events, method = _events(project.settings, variable), calibrated.attrs["method"]
     made = np.argwhere(calibrated["family"].transpose(*CASE).to_numpy() != "")
     made = made[np.argsort(made[:, CASE.index("init_time")], kind="stable")]
     leads, places, knots = _leads_of_bounds(calibrated["lead_hours"].values, variable), [], []
@@ -68,7 +69,7 @@ def disagreements(project: Project, days: Days) -> Iterator[Problem]:
 def _crossings_by_day(
     project: Project, variable: Variable, bounds: Sequence[Variable], days: Days
 ) -> Counter[date]:
-    database, events = project.database, project.settings.events(variable)
+    database, events = project.database, _events(project.settings, variable)
     suspects, found = issued_before_bounds(database, variable, bounds, days), Counter[date]()
     for _, run in suspects.groupby(["init_time", "method"]):
         day, method = run["init_time"].iloc[0].date(), run["method"].iloc[0]
@@ -78,6 +79,10 @@ def _crossings_by_day(
             stored = list_forecasts(database, bounds, method, part)
             found[day] += int(crossing(own, variable, stored, events).sum())
     return +found
+
+
+def _events(settings: Settings, variable: Variable) -> list[Event]:
+    return list(map(settings.rounding(variable).event, settings.events(variable)))
 
 
 def _bounds(settings: Settings, variable: Variable) -> list[Variable]:

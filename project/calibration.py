@@ -248,7 +248,9 @@ def _configuration(project: Project, variable: Variable) -> Configuration:
     # Without stated changes, the fingerprint is that which earlier versions gave.
     unset = set() if training.changes else {"changes"}
     described = training.model_dump(mode="json", exclude=unset) | matching
-    return Configuration(described, settings.events(variable))
+    if (rounding := settings.rounding(variable)).step:
+        described["reporting_step"] = rounding.step
+    return Configuration(described, settings.events(variable), rounding)
 
 
 def groups_of(project: Project, variable: Variable) -> pd.Series:

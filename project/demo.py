@@ -30,7 +30,7 @@ def write_demo(folder: Path) -> None:
     compared, *others = USUAL_VARIABLES
     brief = VariableSettings(methods=("adaptive",))
     variables = {
-        compared: VariableSettings(methods=("emos", "adaptive", "learned")),
+        compared: VariableSettings(methods=("emos", "adaptive", "learned"), reporting_step=1),
         **dict.fromkeys(others, brief),
     }
     for variable in (each for each in VARIABLES.values() if each.is_extreme):

@@ -27,6 +27,7 @@ from .mismatches import stored_mismatches
 from .months import months_due
 from .opening import Project
 from .predictor_health import judge_predictors
+from .reporting_step import step_notices
 from .state import editing_record
 
 OBSERVATION_AGE = timedelta(hours=30)
@@ -176,7 +177,7 @@ def _judged(
         notices.append(
             f"rows of {listed(unlisted)} were skipped. List them, and they will be read."
         )
-    return problems, notices
+    return problems, notices + step_notices(project, variable, health.latest_observation)
 
 
 def _variable_health(

@@ -10,6 +10,7 @@ import xarray as xr
 from sqlalchemy import Connection
 
 from ..domain.events import Event
+from ..domain.rounding import Rounding
 from ..domain.times import DAY, TIME_TYPE, Days
 from ..domain.variables import Variable
 from ..postprocess.archive import CASE, in_natural_order, verifying
@@ -40,6 +41,10 @@ class StoredIssued:
         return self.project.settings.events(self.variable)
 
     @property
+    def rounding(self) -> Rounding:
+        return self.project.settings.rounding(self.variable)
+
+    @property
     def doubted(self) -> pd.DataFrame:
         runs, leads = (self.layout.indexes[name].tolist() for name in ("init_time", "lead_hours"))
         period = _days(self.layout).start, max(runs) + timedelta(hours=max(leads))
@@ -67,7 +72,7 @@ class StoredIssued:
             raw = load_archive(project, variable, project.stations.loc[ids], days, leads=leads)
             axes = {name: portion.indexes[name] for name in (*CASE, "member")}
             archive["forecast"] = raw["forecast"].reset_coords(drop=True).reindex(axes)
-        return Issued(variable, archive, forecasts, self.events)
+        return Issued(variable, archive, forecasts, self.events, rounding=self.rounding)
 
 
 def find_issued(

@@ -14,6 +14,7 @@ import xarray as xr
 from sqlalchemy import Connection, text
 
 from ..domain.events import Event
+from ..domain.rounding import EXACT, Rounding
 from ..domain.times import Days
 from ..domain.variables import Variable
 from ..postprocess import probability
@@ -34,6 +35,7 @@ class Configuration:
 
     settings: Mapping[str, Any]
     events: tuple[Event, ...]
+    rounding: Rounding = EXACT
 
     @property
     def fingerprint(self) -> str:
@@ -57,7 +59,8 @@ def save_forecasts(
         return 0
     places = zip(CASE, np.nonzero(made), strict=True)
     columns = {name: calibrated[name].to_numpy()[place] for name, place in places}
-    chances = [probability(calibrated, event) for event in configuration.events]
+    events = map(configuration.rounding.event, configuration.events)
+    chances = [probability(calibrated, event) for event in events]
     content = {name: calibrated[name] for name in BLANKS}
     content["probabilities"] = xr.concat(chances, "event")
     content |= summaries(calibrated)

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..domain.rounding import EXACT, Rounding
 from ..postprocess import crps, mean, pit, probability, quantile, raw_ensemble, spread
 from ..postprocess.archive import CASE
 from ..postprocess.issued import Issued, IssuedSource
 from ..postprocess.portions import portions
+from .contingency import outcome
 from .reduction import average
 
 RAW = "raw"
@@ -37,16 +39,17 @@ def case_values(
     obs, events = archive["obs"], list(dict.fromkeys(map(str, issued.events)))
     forecasts = {RAW: raw_ensemble(issued.archive, issued.variable)} if raw else {}
     forecasts |= issued.forecasts
+    rounding = issued.rounding
     measures = {
         "present": lambda forecast: forecast["family"] != "",
         "median": lambda forecast: forecast["median"],
         "status": lambda forecast: forecast["status"],
         "model": lambda forecast: forecast["model"],
         "crps": lambda forecast: crps(forecast, obs),
-        "pit": lambda forecast: pit(forecast, obs),
+        "pit": lambda forecast: pit(forecast, obs, rounding=rounding),
         "mean": mean,
         "spread": spread,
-        "probability": lambda forecast: by_event(probability, forecast, events, obs),
+        "probability": lambda forecast: by_event(probability, forecast, events, obs, rounding),
         "value": lambda forecast: quantile(forecast, list(dict.fromkeys(quantiles))),
     }
     methods = pd.Index(list(forecasts), object, name="method")
@@ -59,7 +62,7 @@ def case_values(
     for name in ["present", "median", "status", "crps", *extras, *(["value"] if quantiles else [])]:
         each = [measures[name](forecast).reset_coords(drop=True) for forecast in forecasts.values()]
         values[name] = xr.concat(each, methods, combine_attrs="drop").transpose(..., *CASE)
-    return values.assign_attrs(variable=issued.variable.name)
+    return values.assign_attrs(variable=issued.variable.name, rounding=rounding)
 
 
 def main_values(source: IssuedSource) -> xr.Dataset:
@@ -121,11 +124,22 @@ def common_cases(values: xr.Dataset) -> xr.Dataset | None:
     return cases.drop_vars(unscored, errors="ignore").where(common)
 
 
+def outcomes(values: xr.DataArray, cases: xr.Dataset) -> xr.DataArray:
+    """The `outcome` of each of the cases' events, had the values been reported as theirs are."""
+    rounding = cases.attrs.get("rounding", EXACT)
+    return by_event(outcome, values, list(cases.indexes["event"]), values, rounding)
+
+
 def by_event(
-    measure: Callable[..., xr.DataArray], source: object, events: Sequence[str], like: xr.DataArray
+    measure: Callable[..., xr.DataArray],
+    source: object,
+    events: Sequence[str],
+    like: xr.DataArray,
+    rounding: Rounding = EXACT,
 ) -> xr.DataArray:
     """`measure(source, event)` for each event, shaped `like` an array. There may be no event."""
-    values = [measure(source, event).transpose(*like.dims).to_numpy() for event in events]
+    measured = (measure(source, rounding.event(event)) for event in events)
+    values = [each.transpose(*like.dims).to_numpy() for each in measured]
     labels = {"event": np.array(events, object), **like.coords}
     return xr.DataArray(
         np.reshape(values, (len(events), *like.shape)), labels, ("event", *like.dims)

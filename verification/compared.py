@@ -56,7 +56,8 @@ class Compared:
             models += _latest_models(issued)
             if (own := compare(issued)) is None:
                 continue
-            sums = member_sums(own).assign(ranks=rank_histogram(own["members"], own["obs"]))
+            ranks = rank_histogram(*map(issued.rounding.reported, (own["members"], own["obs"])))
+            sums = member_sums(own).assign(ranks=ranks)
             at = layout.indexes["station"].get_indexer(portion.indexes["station"])
             scored.append((at, set(own.indexes["method"]), sums))
             own = _with_median(own).drop_dims([] if few else "member").reindex({"method": methods})

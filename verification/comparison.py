@@ -6,9 +6,8 @@ from ..domain.events import Event
 from ..postprocess import raw_ensemble
 from ..postprocess.archive import CASE
 from ..postprocess.issued import Issued
-from .cases import RAW, by_event, case_values, common_cases
+from .cases import RAW, case_values, common_cases, outcomes
 from .climatology import climate_crps
-from .contingency import outcome
 from .extremes import tw_crps_by_event
 
 INTERVAL = (0.1, 0.9)
@@ -28,7 +27,7 @@ def compare(issued: Issued) -> xr.Dataset | None:
     if (cases := common_cases(values)) is None:
         return None
     obs = cases["obs"]
-    occurred = by_event(outcome, obs, list(cases.indexes["event"]), obs)
+    occurred = outcomes(obs, cases)
     cases = cases.drop_dims("quantile").assign(
         lower=cases["value"].isel(quantile=0, drop=True),
         upper=cases["value"].isel(quantile=1, drop=True),

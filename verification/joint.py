@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..domain.events import Event
+from ..domain.rounding import EXACT, Rounding
 from ..postprocess import probability
 from ..postprocess.issued import IssuedSource
 from ..postprocess.joint_chances import MARGIN, chance_of_any
@@ -102,7 +103,9 @@ def joint_scores(
     return pd.concat(tables, ignore_index=True).assign(margins=margins, shuffles=shuffles)
 
 
-def pair_chances(joint: xr.Dataset, events: Sequence[Event]) -> xr.Dataset:
+def pair_chances(
+    joint: xr.Dataset, events: Sequence[Event], rounding: Rounding = EXACT
+) -> xr.Dataset:
     """The `chance` of each event at both of the first two margins and at either, and if it came.
 
     It is by `event`, `where`, `kind` and run. The raw ensemble's is its share of members. That of
@@ -119,7 +122,7 @@ def pair_chances(joint: xr.Dataset, events: Sequence[Event]) -> xr.Dataset:
         return np.array([first * second, first + second - first * second])
 
     chances, occurred = [], []
-    for event in events:
+    for event in map(rounding.event, events):
         first, second = probability(calibrated, event).transpose("lead_hours", ...)
         either = chance_of_any(calibrated, members, event).to_numpy()
         joined = np.clip([first + second - either, either], 0, 1)

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from ..postprocess.archive import CASE
-from .cases import by_event
-from .contingency import COUNTS, outcome, scores_of_counts
+from .cases import outcomes
+from .contingency import COUNTS, scores_of_counts
 from .continuous import gain
 from .reduction import ratio
 from .scorecard import of_raw
@@ -49,7 +49,7 @@ def member_sums(cases: xr.Dataset) -> xr.Dataset:
         "raw_squared": lambda: (raw - o) ** 2,
     }
     sums = {name: weights @ (has * term()).T for name, term in terms.items()}
-    warned = (by_event(outcome, members, events, members) == 1).to_numpy()
+    warned = (outcomes(members, cases) == 1).to_numpy()
     warned = warned.reshape(len(events), *has.shape)
     none = np.zeros((1, len(members)))
     sums["warned"] = np.vstack([none, warned.sum(-1)])

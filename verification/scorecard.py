@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .cases import RAW, by_event
+from .cases import RAW, outcomes
 from .comparison import INTERVAL
-from .contingency import outcome, scores_of_outcomes
+from .contingency import scores_of_outcomes
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
 from .discrimination import roc_area
 from .dispersion import interval_scores, spread_error
@@ -94,7 +94,7 @@ def extreme_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 def chance_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method and event: the mean chance, the observed frequency, and the Brier score."""
     chance, obs = cases["probability"], cases["obs"]
-    occurred = by_event(outcome, obs, list(cases.indexes["event"]), obs)
+    occurred = outcomes(obs, cases)
     brier = brier_score(chance, occurred, reduce_dims=dims)
     scores = {"chance": average(chance, dims), "frequency": average(occurred, dims), "brier": brier}
     return xr.Dataset(scores | {"brier_gain": gain(brier, of_raw(brier))})
@@ -110,7 +110,7 @@ def point_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 
 def warning_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method and event: the contingency scores of `point`."""
-    warned = by_event(outcome, cases["point"], list(cases.indexes["event"]), cases["point"])
+    warned = outcomes(cases["point"], cases)
     return scores_of_outcomes(warned, cases["occurred"], dims)
 
 

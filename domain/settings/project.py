@@ -5,10 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..errors import choice_from
+from ..errors import InputError, choice_from
 from ..events import Event
 from ..hazards import Hazard
 from ..leads import LONGEST_LEAD, parse_leads, period_leads
+from ..rounding import Rounding, rounding_of
 from ..times import DAY, Days
 from ..variables import PREDICTORS, VARIABLES, Variable
 from .correction import ReanalysisSettings, SeasonalSettings
@@ -43,6 +44,8 @@ class VariableSettings(Training):
     """Other model fields to take from the variable's forecast feeds, for `learned`."""
     warnings: Annotated[tuple[WarningSettings, ...], OneOrMore] | None = None
     """What the bulletin warns of, in place of the variable's defaults. `[]` means nothing."""
+    reporting_step: Annotated[float, Field(strict=True)] | str | None = None
+    """What stations round their reports to: `1`, `0.5` or `"1 knot"`. `0` says that they do not."""
 
     @model_validator(mode="before")
     @classmethod
@@ -218,6 +221,15 @@ class Settings(Section):
                     )
         return self
 
+    @model_validator(mode="after")
+    def _round_in_known_units(self) -> Self:
+        for variable in self.daily_variables:
+            try:
+                self.rounding(variable)
+            except InputError as error:
+                raise ValueError(f"The reporting_step of {variable.name}: {error}") from None
+        return self
+
     @property
     def daily_variables(self) -> list[Variable]:
         return [VARIABLES[name] for name in self.variables]
@@ -232,6 +244,9 @@ class Settings(Section):
         return tuple(
             dict.fromkeys(map(Event.parse, [*(own.thresholds or variable.events), *warned]))
         )
+
+    def rounding(self, variable: Variable) -> Rounding:
+        return rounding_of(variable, self.of(variable).reporting_step, self.of(variable).calm)
 
     def hazards(self, variable: Variable) -> tuple[Hazard, ...]:
         """What the bulletin warns of. By default, frost and heat are left to a day's extremes."""

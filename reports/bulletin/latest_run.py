@@ -141,15 +141,17 @@ class LatestRun:
         return pd.concat(pieces).loc[:, columns]
 
     def _chance(self, event: Event) -> Floats:
-        return 100 * probability(self.forecast, event).transpose("station", ...).to_numpy()
+        chance = probability(self.forecast, self.issued.rounding.event(event))
+        return 100 * chance.transpose("station", ...).to_numpy()
 
     def _total(self, hazard: Hazard) -> Floats:
         chances = np.full((len(self.stations), len(self.leads)), np.nan)
+        event = self.issued.rounding.event(hazard.event)
         for at, last in enumerate(self.leads):
             parts = range(last, last - 24 * hazard.days, -self.variable.hours)[::-1]
             if set(parts) <= set(self.leads):
                 forecast = self.forecast.sel(lead_hours=list(parts))
-                chances[:, at] = 100 * chance_of_total(forecast, self.members, hazard.event)
+                chances[:, at] = 100 * chance_of_total(forecast, self.members, event)
         return chances
 
 

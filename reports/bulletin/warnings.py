@@ -126,7 +126,8 @@ class Risk:
         if self.chances.iloc[:, : len(self.joint_leads)].sum().sum() < 1:
             return pd.Series(dtype=float)
         forecast = self.latest.forecast.sel(lead_hours=self.joint_leads)
-        return 100 * chance_of_any(forecast, self.latest.members, self.hazard.event, zones)
+        event = self.latest.issued.rounding.event(self.hazard.event)
+        return 100 * chance_of_any(forecast, self.latest.members, event, zones)
 
     @cached_property
     def _earlier(self) -> pd.DataFrame:

@@ -130,7 +130,7 @@ def _score_table(joint: xr.Dataset, run: int, budget: int) -> Table:
 def _chance_tables(scores: VariableScores, joint: xr.Dataset, run: int) -> list[Block]:
     if not scores.issued.events:
         return []
-    chances = pair_chances(joint, scores.issued.events)
+    chances = pair_chances(joint, scores.issued.events, scores.issued.rounding)
 
     def labels(rows: pd.DataFrame) -> pd.DataFrame:
         events = rows["event"].map(scores.event_name)

@@ -16,6 +16,7 @@ from ...verification.scorecard import category_scores, event_scores, spread_scor
 from ..figures import INK, MUTED, Picture, Style, panel, picture
 from ..page import Block, FigureGroup, Section
 from ..wording import counted, listed, method_name
+from .rounding import rounding_notes
 from .scores import BRIER_PARTS, VariableScores
 
 GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": ":"}
@@ -25,7 +26,6 @@ ROC_THRESHOLDS = np.union1d(np.geomspace(1e-8, 0.01, 30), PERCENTS)
 SPREAD_CLASSES = 8
 FEWEST_EVENTS_DRAWN = 5
 FEWEST_CASES_FOR_TEN_BINS = 300
-FEWEST_CASES_TO_SEE_ROUNDING = 20
 COST_LOSS = np.array([1, 2, 3, *range(5, 100, 5), 99]) / 100
 BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill")
 
@@ -84,7 +84,7 @@ def thresholds(scores: VariableScores) -> Section:
         for why, events in reasons.items()
         if events.any()
     ]
-    blocks += rounding(scores)
+    blocks += rounding_notes(scores)
     if drawn.any():
         blocks += _event_figures(scores, list(counts.loc[drawn].index))
     rows = scores.broken_down(event_scores)
@@ -110,19 +110,6 @@ def thresholds(scores: VariableScores) -> Section:
         ),
     ]
     return Section(title, blocks, folded=True)
-
-
-def rounding(scores: VariableScores) -> list[str]:
-    """A caution if nearly all observations are whole numbers, leaving aside calms and dry days."""
-    obs = scores.cases["obs"].to_numpy()
-    reported = obs[abs(obs) > 0]
-    if reported.size < FEWEST_CASES_TO_SEE_ROUNDING or np.mean(reported % 1 == 0) < 0.9:
-        return []
-    return [
-        "The observations are whole numbers. A rounded report meets a threshold that the true value"
-        " just misses, so events are counted more often than the calibrated chances allow for. A"
-        " threshold halfway between two whole numbers avoids this."
-    ]
 
 
 def _event_figures(scores: VariableScores, events: list[str]) -> list[Block]:

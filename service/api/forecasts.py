@@ -108,7 +108,8 @@ def _issued(
     reports = reports.astype({name: KEY_TYPES[name] for name in OBSERVATION_KEY})
     archive = cases.assign(verifying(cases, variable, reports, minutes))
     forecasts = {str(name): arranged(own, archive, SHOWN) for name, own in rows.groupby("method")}
-    return Issued(variable, archive, forecasts, project.settings.events(variable))
+    events, rounding = project.settings.events(variable), project.settings.rounding(variable)
+    return Issued(variable, archive, forecasts, events, rounding=rounding)
 
 
 def _records(

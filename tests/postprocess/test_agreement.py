@@ -19,7 +19,7 @@ from aftercast.domain.variables import (
     WIND_GUST,
     WIND_SPEED,
 )
-from aftercast.postprocess import cdf, crps, pdf, pit, probability, quantile, spread
+from aftercast.postprocess import cdf, crps, mean, pdf, pit, probability, quantile, spread
 from aftercast.postprocess.agreement import (
     bounded_quantiles,
     bounded_scenarios,
@@ -65,14 +65,15 @@ def test_quantiles_match_quadrature_with_point_masses(seed, offset):
     x = np.concatenate([a + (b - a) * (nodes + 1) / 2 for a, b in pairwise(edges)])
     dx = np.outer(np.diff(edges) / 2, weights).ravel()
     below = np.interp(x, knots, LEVELS)
-    mean = (1 - below) @ dx
-    variance = 2 * ((x - edges[0]) * (1 - below)) @ dx - mean**2
+    excess = (1 - below) @ dx
+    variance = 2 * ((x - edges[0]) * (1 - below)) @ dx - excess**2
 
     assert cdf(forecast, along(x)).values == pytest.approx(below, abs=1e-12)
     assert float(probability(forecast, f">={obs}")) == pytest.approx(
         1 - np.interp(obs - 1e-9, knots, LEVELS), abs=1e-9
     )
     assert float(crps(forecast, obs)) == pytest.approx((below - (x >= obs)) ** 2 @ dx)
+    assert float(mean(forecast)) == pytest.approx(edges[0] + excess)
     assert float(spread(forecast)) ** 2 == pytest.approx(variance)
     assert pdf(forecast, along(x)).values @ dx == pytest.approx(
         np.diff(LEVELS)[np.diff(knots) > 0].sum()
@@ -155,9 +156,9 @@ def test_scenarios_keep_their_margin_whenever_some_order_agrees(seed):
 @pytest.mark.parametrize("kind", ["ecc", "schaake"])
 def test_joint_scenarios_agree_member_by_member(kind):
     random, issued, observed = np.random.default_rng(0), [], {}
-    for variable, mean, leads in ((WIND_GUST, 8, [24]), (WIND_SPEED, 7, [12, 24, 36])):
+    for variable, location, leads in ((WIND_GUST, 8, [24]), (WIND_SPEED, 7, [12, 24, 36])):
         case = {"station": ["A", "B"], "init_time": [RUN], "lead_hours": leads}
-        forecast = stored("truncated_normal", [mean, 2, 0.5]).expand_dims(case)
+        forecast = stored("truncated_normal", [location, 2, 0.5]).expand_dims(case)
         raw = xr.DataArray(
             random.random((2, 1, len(leads), 9)), case | {"member": list("abcdefghi")}
         )

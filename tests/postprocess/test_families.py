@@ -160,6 +160,7 @@ def test_rain_crps_matches_adaptive_quadrature_of_scipys_gamma():
 def test_a_raw_ensemble_counts_only_the_members_present():
     forecast = stored("ensemble", [2, 9, 5, np.nan])
     assert crps(forecast, 4) == pytest.approx(8 / 3 - 14 / 9)
+    assert mean(forecast) == pytest.approx(16 / 3)
     assert spread(forecast) == pytest.approx(np.std([2, 5, 9]))
     np.testing.assert_array_equal(quantile(forecast, [0, 0.2, 0.5, 0.9, 1]), [2, 2, 5, 9, 9])
     assert quantile(stored("ensemble", [1, 2, 4, 8]), 0.5) == 3

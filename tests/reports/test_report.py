@@ -11,9 +11,9 @@ import pytest
 from aftercast.feeds.stations import stations_named
 from aftercast.reports.figures import heat_map
 from aftercast.reports.maps import station_map
-from aftercast.reports.monthly.diagrams import rounding
 from aftercast.reports.monthly.page import write_report
 from aftercast.reports.monthly.pair_figures import GRID, _copula
+from aftercast.reports.monthly.rounding import rounding_notes
 from aftercast.reports.monthly.scores import VariableScores
 from aftercast.reports.monthly.verdict import verdict
 from aftercast.reports.wording import number, station_names
@@ -211,12 +211,12 @@ def test_an_event_that_came_twice_is_scored_but_not_drawn(tmp_path):
 
 def test_rounded_observations_are_pointed_out_beside_the_chances():
     def notes(issued):
-        return rounding(VariableScores(Compared.of(issued), STATIONS, "zone"))
+        return rounding_notes(VariableScores(Compared.of(issued), STATIONS, "zone"))
 
     issued = part_of(march("temperature"), lead_hours=[0])
     assert notes(issued) == []
     [note] = notes(with_obs(issued, issued.archive["obs"].round()))
-    assert "whole numbers" in note
+    assert "steps of 1 °C" in note and "reporting_step = 1" in note
 
 
 def test_one_case_at_an_unknown_place_gives_a_page_that_says_so(tmp_path):

@@ -26,7 +26,7 @@ class Office:
         readings = simulate("wind_speed", stations, span, leads=[12, 24])
         self.runs = readings.forecasts.reset_index().drop(columns="hours")
         self.reports = readings.observations.drop(columns="hours")
-        wind = {VARIABLES["wind_speed"]: VariableSettings(methods=("emos",))}
+        wind = {VARIABLES["wind_speed"]: VariableSettings(methods=("emos",), reporting_step=0)}
         write_project(folder, new_settings(folder, wind, stations), stations)
         past = Days(span.first, self.day)
         self.drop("forecasts", self.run_of(past), "history")
