@@ -30,6 +30,7 @@ from .flags import (
     listed,
     of_each,
 )
+from .pair import ScenarioFlags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +59,7 @@ def evaluate(
         str | None, Option(metavar="LIST", help="Events to score, as in 1,20 or '<=0,30'.")
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None,
+    scenarios: ScenarioFlags,
     model: ModelFlags,
     table: PairFlags,
 ) -> None:
@@ -83,10 +85,13 @@ def evaluate(
     check_order(first_day, last_day)
     if title is not None and not report:
         raise InputError("--title is that of the report. Add --report PAGE.html, or leave it out.")
+    pair = scenarios.chosen(report, "--report")
     events, model = _events(thresholds, quantity), model.with_predictors(predictors)
     with working("Replaying the archive"):
         archive, doubted, places, found = _read(pairs, variable, stations, model, table, predictors)
         wanted = _runs_within(archive, first_day, last_day, pairs)
+        if pair:  # A slip in a name should not wait for the fits.
+            pair.candidates(archive, places)
         forecasts = {
             name: calibrate(archive, quantity, name, model.training, wanted=wanted)
             for name in model.methods
@@ -99,6 +104,8 @@ def evaluate(
             doubted = doubted.loc[doubted["time"].between(min(runs), end)]
         issued = Issued(quantity, archive, forecasts, events, doubted, rounding)
         chances: list[Literal["probability"]] = ["probability"] if thresholds else []
+        if pair:  # Nor should any file be written first.
+            pair.check([issued], places)
         if output:
             values = case_values(issued, ["pit", "model", "mean", *chances], quantiles=levels)
             write_csv(case_table(values), output)
@@ -114,6 +121,7 @@ def evaluate(
                 title=title or pairs.name,
                 group_by=model.training.group_by,
                 mismatches={quantity: found},
+                pair=pair,
             )
     print_skill(values, f"{quantity.label} ({quantity.unit})")
     if thresholds:

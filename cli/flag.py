@@ -1,15 +1,13 @@
 """`flag`: an operator's word on a station's reports."""
 
 import unicodedata
-from datetime import UTC, datetime
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ..domain.errors import InputError
-from ..domain.times import Days
 from .console import working
-from .flags import HERE, AnyVariable, ProjectFolder
+from .flags import HERE, AnyVariable, ProjectFolder, moment_in
 
 
 def flag(
@@ -37,7 +35,7 @@ def flag(
     from ..project.opening import open_project
     from ..project.screening import decide
 
-    period = _moment(first, "--from", end=False), _moment(last or first, "--to", end=True)
+    period = moment_in(first, "--from", end=False), moment_in(last or first, "--to", end=True)
     if period[0] > period[1]:
         raise InputError(f"The period starts on {first}, after its end on {last}. Swap the two.")
     reason = _reason(reason)
@@ -47,22 +45,6 @@ def flag(
             print(f"{each.label}: {_outcome(list(reports['flag']), station, restore=restore)}.")
     print("This also holds for reports of that period that come later.")
     print("Forecasts already issued stay as they are, unless you backfill with --replace.")
-
-
-def _moment(text: str, flag: str, *, end: bool) -> datetime:
-    """A time, or the start or the end of a day."""
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        moment = None
-    if moment is None or not 1800 <= moment.year <= 2200:
-        raise InputError(
-            f"{flag} cannot be {text!r}. Write it as in 2024-03-31 or 2024-03-31T06:00."
-        )
-    if len(text) <= len("2024-03-31"):
-        day = Days(moment.date(), moment.date())
-        return day.end if end else day.start
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def _reason(text: str) -> str:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -12,6 +12,7 @@ from typer import Argument, BadParameter, Option
 
 from ..domain.errors import InputError
 from ..domain.leads import parse_leads
+from ..domain.times import Days
 from ..domain.variables import VARIABLES
 
 if TYPE_CHECKING:
@@ -38,6 +39,22 @@ def _day(text: str) -> date:
     if not 1800 <= day.year <= 2200:
         raise BadParameter(f"{text} is not in a year from 1800 to 2200. Give a Gregorian date.")
     return day
+
+
+def moment_in(text: str, flag: str, *, end: bool) -> datetime:
+    """A time, or the start or the end of a day."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or not 1800 <= moment.year <= 2200:
+        raise InputError(
+            f"{flag} cannot be {text!r}. Write it as in 2024-03-31 or 2024-03-31T06:00."
+        )
+    if len(text) <= len("2024-03-31"):
+        day = Days(moment.date(), moment.date())
+        return day.end if end else day.start
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def day_flag(name: str, help: str) -> Any:

@@ -10,6 +10,7 @@ from ..domain.times import DAY, Days
 from ..reports.monthly.page import write_report
 from ..reports.page import PageSummary
 from ..store.scores import load_scores
+from ..verification.pair import Pair
 from .credits import find_credits
 from .issued import find_issued
 from .mismatches import stored_mismatches
@@ -19,7 +20,7 @@ TREND = timedelta(days=2 * 365)
 
 
 def report_on(
-    project: Project, days: Days, page: Path, title: str
+    project: Project, days: Days, page: Path, title: str, pair: Pair | None = None
 ) -> tuple[PageSummary, pd.DataFrame]:
     """Scores those days' runs as they were issued. Gives the page's summary, and the scores."""
     settings, issued = project.settings, find_issued(project, days)
@@ -35,4 +36,5 @@ def report_on(
         mismatches={
             each.variable: stored_mismatches(project, each.variable, days) for each in issued
         },
+        pair=pair,
     )

@@ -144,7 +144,7 @@ def pair_chances(
     )
 
 
-def chance_scores(chances: xr.Dataset) -> pd.DataFrame:
+def pair_chance_scores(chances: xr.Dataset) -> pd.DataFrame:
     """The mean `chance`, the `frequency` and the Brier score, as `value`, of `pair_chances`."""
     chance, occurred = paired(chances["chance"], chances["occurred"])
     scores = _with_gains(brier_score(chance, occurred, preserve_dims="all")).assign(

@@ -7,9 +7,9 @@ import xarray as xr
 from ...domain.errors import InputError
 from ...verification.joint import (
     BUDGET,
-    chance_scores,
     joint_scores,
     neighbours,
+    pair_chance_scores,
     pair_chances,
     scenarios_at,
 )
@@ -139,9 +139,9 @@ def _chance_tables(scores: VariableScores, joint: xr.Dataset, run: int) -> list[
     that = chances.isel(init_time=run, drop=True)
     one = that["chance"].to_dataset("kind").rename(KINDS).assign(occurred=that["occurred"])
     one = one.to_dataframe(["event", "where"]).reset_index()
-    came = one["occurred"].map({0: "No", 1: "Yes"})
+    came = one["occurred"].map({0: "No", 1: "Yes"}.get)
     single = labels(one).assign(cases=1).join(one[list(KINDS.values())]).assign(occurred=came)
-    rows = chance_scores(chances)
+    rows = pair_chance_scores(chances)
     period = labels(rows).assign(
         kind=rows["kind"].replace(KINDS),
         **{name: rows[name] for name in ("cases", "chance", "frequency")},

@@ -119,7 +119,7 @@ def _drawn(scores: VariableScores, rows: pd.DataFrame, names: Mapping[str, str])
     members = methods.str.startswith("Member ") & ("members" in scores.cases)
     rows = _named(scores, rows.loc[methods.isin(list(scores.styles)) | members]).round(3)
     events = {event: event_name(Event.parse(event), "").strip() for event in set(rows["event"])}
-    rows = rows.assign(event=rows["event"].map(events))
+    rows = rows.assign(event=rows["event"].replace(events))
     return rows.rename(columns={**names, "method": "Forecast", "event": _event_column(scores)})
 
 

@@ -21,7 +21,12 @@ from aftercast.verification import energy_score
 from aftercast.verification.breakdowns import warning_gains
 from aftercast.verification.compared import Compared
 from aftercast.verification.contingency import scores_of_counts
-from aftercast.verification.joint import chance_scores, joint_scores, pair_chances, scenarios_at
+from aftercast.verification.joint import (
+    joint_scores,
+    pair_chance_scores,
+    pair_chances,
+    scenarios_at,
+)
 from aftercast.verification.pair import Pair
 from support.pages import MARKUP, PERSIAN, STATIONS, march, part_of, with_obs, without
 
@@ -172,7 +177,7 @@ def test_joint_chances_of_members_that_move_together_approach_the_bounds(event):
 
     share = event.occurs(alike.sel(at)).all("station").mean("member")
     came = event.occurs(issued.archive["obs"].sel(at)).all("station")
-    found = row(chance_scores(chances), {"where": "both", "kind": "raw"})
+    found = row(pair_chance_scores(chances), {"where": "both", "kind": "raw"})
     expected = [each.mean().item() for each in (share, came, (share - came) ** 2)]
     assert [found[name] for name in ("chance", "frequency", "value")] == pytest.approx(expected)
 
