@@ -50,14 +50,22 @@ def climate_squared_error(obs: xr.DataArray) -> xr.DataArray:
 
 
 def climate_absolute_error(obs: xr.DataArray) -> xr.DataArray:
-    """The absolute error of the median of each case's climatology, which has no fair form."""
+    """The absolute error of the median of each case's climatology, made nearly fair.
+
+    The median of the others errs more than the climate's own would, and the median that includes
+    the case errs less by about as much. This is the mean of both errors.
+    """
 
     def absolute_error(values: Floats, others: Floats) -> Floats:
         rising, rank = np.sort(values), np.argsort(np.argsort(values))
-        middle = [np.nan_to_num(at // 2).astype(int) for at in (others - 1, others)]
-        places = (np.minimum(at + (at >= rank), values.shape[-1] - 1) for at in middle)
-        median = sum(np.take_along_axis(rising, at, -1) for at in places) / 2
-        return np.where(np.isnan(others), np.nan, abs(values - median))
+
+        def error(size: Floats, skipped: np.ndarray | float) -> Floats:
+            middle = [np.nan_to_num(at // 2).astype(int) for at in (size - 1, size)]
+            places = (np.minimum(at + (at >= skipped), values.shape[-1] - 1) for at in middle)
+            return abs(values - sum(np.take_along_axis(rising, at, -1) for at in places) / 2)
+
+        both = error(others, rank) + error(others + 1, np.inf)
+        return np.where(np.isnan(others), np.nan, both / 2)
 
     return _from_others(absolute_error, obs)
 

@@ -56,8 +56,8 @@ def tw_crps_ensemble(
         0.25
     """
     return crps_ensemble(
-        _censored(forecast, as_event(event)),
-        _censored(obs, as_event(event)),
+        censored(forecast, as_event(event)),
+        censored(obs, as_event(event)),
         member_dim=member_dim,
         reduce_dims=reduce_dims,
         preserve_dims=preserve_dims,
@@ -154,10 +154,10 @@ def _quantile_loss(
     """By case and event, from quantiles by case and level."""
     losses = np.empty((len(obs), len(events)))
     for column, event in enumerate(events):
-        errors = _censored(quantiles, event) - _censored(obs, event)[:, None]
+        errors = censored(quantiles, event) - censored(obs, event)[:, None]
         losses[:, column] = 2 * (errors * ((errors > 0) - levels) * weights).sum(axis=1)
     return losses
 
 
-def _censored(values: Values, event: Event) -> Values:
+def censored(values: Values, event: Event) -> Values:
     return values.clip(min=event.threshold) if event.above else values.clip(max=event.threshold)

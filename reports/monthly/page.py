@@ -22,6 +22,7 @@ from ..wording import counted, listed
 from . import dependence, diagrams, learned, skill
 from .completeness import completeness
 from .quality import data_quality
+from .scorecard import VariableCard, scorecard
 from .scores import VariableScores
 from .single_values import point_forecasts
 from .stations import by_station
@@ -80,7 +81,7 @@ def write_report(
     """
     if pair:
         pair.check(issued, stations)
-    findings, sections, rows, figures = [], [], [score_rows([])], []
+    findings, cards, sections, rows, figures = [], [], [], [score_rows([])], []
 
     def add(compared: Compared) -> None:
         variable = compared.issued.variable
@@ -97,13 +98,15 @@ def write_report(
         details = [*finding.details, *learned.gain_over_adaptive(scores), *_samples(compared)]
         findings.append(replace(finding, details=details))
         sections.append(_section(scores, history, pair))
+        cards.append(VariableCard.of(scores))
         rows.append(score_rows([scores]))
         if not figures:
             figures.append(_key_figure(scores))
 
     for each in issued:
         add(Compared.of(each))
-    page = Page(title, _period(issued), findings, [*sections, DEFINITIONS], simulated, credits)
+    sections = [*scorecard(cards), *sections, DEFINITIONS]
+    page = Page(title, _period(issued), findings, sections, simulated, credits)
     return write_page(path, page, next(iter(figures), None)), pd.concat(rows, ignore_index=True)
 
 

@@ -121,8 +121,8 @@ def test_climatology_is_the_other_observations_of_the_calendar_month():
     squared = (values[7] - others.mean()) ** 2 - others.var(ddof=1) / 29
     assert_allclose(climate_squared_error(obs)[7], squared)
     for day in (0, 1, 2, 7, 30):
-        median = np.median(np.delete(values[:31], [3, day]))
-        assert_allclose(climate_absolute_error(obs)[day], abs(values[day] - median))
+        medians = np.array([np.median(np.delete(values[:31], out)) for out in ([3], [3, day])])
+        assert_allclose(climate_absolute_error(obs)[day], abs(values[day] - medians).mean())
 
 
 def test_a_small_climatology_scores_as_the_climate_that_it_samples():
@@ -131,6 +131,7 @@ def test_a_small_climatology_scores_as_the_climate_that_it_samples():
     assert_allclose(climate_crps(obs).mean(), np.pi**-0.5, rtol=0.01)
     assert_allclose(climate_crps(1.0 * (obs > 0)).mean(), 0.25, rtol=0.01)
     assert_allclose(climate_squared_error(obs).mean(), 1, rtol=0.02)
+    assert_allclose(climate_absolute_error(obs).mean(), (2 / np.pi) ** 0.5, rtol=0.01)
 
 
 def test_scenarios_are_tried_on_the_nearest_stations_or_else_on_leads():
