@@ -37,3 +37,13 @@ def test_a_period_is_scored_whole_and_month_by_month(aftercast, database_url, tm
     assert {row["Month"]: row["CRPS"] for row in rows} == by_month.map("{:.3f}".format).to_dict()
     assert name in (tmp_path / "reports/index.html").read_text("utf-8")
     assert "one or the other" in aftercast("report", *chosen, "--month", "2024-01", status=2).err
+
+    site = {path: path.read_bytes() for path in (tmp_path / "reports").rglob("*.*")}
+    pair = ["--project", tmp_path, "--month", "2024-02", "--output", tmp_path / "pair.html"]
+    pair += ["--pair", "40821,40719", "--pair-date"]
+    assert "no run of 2024-02-21" in aftercast("report", *pair, "2024-02-21", status=2).err
+    aftercast("report", *pair, "2024-02-10")
+    [both, _] = tables((tmp_path / "pair.html").read_text("utf-8"))["Joint chances in that run"]
+    run = cases.query("station in (40821, 40719) and init_time.str.startswith('2024-02-10')")
+    assert both["Independent margins"] == f"{run['p>=0'].prod():.1%}"
+    assert {path: path.read_bytes() for path in (tmp_path / "reports").rglob("*.*")} == site
