@@ -58,12 +58,10 @@ class Pair:
                 self.found_in(source, stations)
             except InputError as error:
                 errors.append(error)
+        if not sources:
+            raise InputError("--pair: this period has no forecast. Choose another period.")
         if len(errors) == len(sources):
-            raise (
-                errors[0]
-                if errors
-                else InputError("--pair: this period has no forecast. Choose another.")
-            )
+            raise errors[0]
 
     def found_in(
         self, source: IssuedSource, stations: pd.DataFrame
@@ -79,10 +77,14 @@ class Pair:
         issuing = [each.transpose(*observed.dims).to_numpy() for each in of_methods if each.any()]
         present = observed.copy(data=np.all(issuing or [observed & False], axis=0))
         verified = [each for each in candidates if _runs_with(present & observed, each).size]
+        both = " and ".join(
+            f"{station} at {lead} h" if any(self.leads) else station
+            for station, lead in candidates[0]
+        )
         if not verified:
             raise InputError(
-                f"--pair: no run has forecasts and observations at both {' and '.join(ids)}."
-                " Choose another pair."
+                f"--pair: no run has forecasts and observations at both {both}."
+                f" Choose other stations{' or leads' * any(self.leads)}."
             )
         if self.starts is None:
             return verified[0], _runs_with(present & observed, verified[0])
@@ -95,7 +97,7 @@ class Pair:
         nearest = np.datetime_as_string(runs[abs(runs - first).argmin()], "m")
         asked = np.datetime_as_string(first, "m" if first == last else "D")
         raise InputError(
-            f"--pair-date: no run of {asked} has forecasts at both {' and '.join(ids)}."
+            f"--pair-date: no run of {asked} has forecasts at both {both}."
             f" Choose another, such as the nearest: --pair-date {nearest}."
         )
 
