@@ -15,7 +15,7 @@ from .scorecard import accuracy_scores, main_scores, scored, scored_in_groups
 PERFECT = {
     **dict.fromkeys(["pod", "sr", "frequency_bias"], 1.0),
     **dict.fromkeys(["far", "pofd"], 0.0),
-    **dict.fromkeys(["pc", "ts", "gss", "hss", "pss", "css", "yules_q"], 1.0),
+    **dict.fromkeys(["pc", "ts", "gss", "hss", "pss", "css", "yules_q", "sedi"], 1.0),
     "odds_ratio": np.inf,
 }
 

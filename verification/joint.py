@@ -22,6 +22,7 @@ from .significance import gain_interval, wilcoxon
 KINDS = ("raw", "independent", "ecc")
 SHUFFLES = 100
 MOST_MARGINS = 5
+FEWEST_EVENTS = 5
 # Distances between members that the shuffles may cost: about a second.
 BUDGET = 50_000_000
 
@@ -145,10 +146,19 @@ def pair_chances(
 
 
 def pair_chance_scores(chances: xr.Dataset) -> pd.DataFrame:
-    """The mean `chance`, the `frequency` and the Brier score, as `value`, of `pair_chances`."""
+    """The mean `chance`, the `frequency` and the Brier score, as `value`, of `pair_chances`.
+
+    Gains are undefined for an event that nearly never or nearly always came, since they would be
+    ratios of scores that are next to zero.
+    """
     chance, occurred = paired(chances["chance"], chances["occurred"])
     scores = _with_gains(brier_score(chance, occurred, preserve_dims="all")).assign(
         chance=average(chance, "init_time"), frequency=average(occurred, "init_time")
+    )
+    came = occurred.sum("init_time")
+    enough = (came >= FEWEST_EVENTS) & (scores["cases"] - came >= FEWEST_EVENTS)
+    scores.update(
+        {name: each.where(enough) for name, each in scores.items() if "gain" in str(name)}
     )
     return scores.to_dataframe(["event", "where", "kind"]).reset_index()
 

@@ -7,6 +7,7 @@ import xarray as xr
 from ...domain.errors import InputError
 from ...verification.joint import (
     BUDGET,
+    FEWEST_EVENTS,
     joint_scores,
     neighbours,
     pair_chance_scores,
@@ -22,11 +23,11 @@ from .scores import VariableScores, gain_cells
 TITLE = "Joint scenarios"
 HEADINGS = {
     "kind": "Scenarios",
-    "in_run": "In the run shown",
+    "in_run": "In the run\nshown",
     "gain_over_raw": "Gain over raw, %",
     "gain_over_independent": "Gain over\nindependent, %",
-    "p_raw": "Wilcoxon p\nagainst raw",
-    "p_independent": "Wilcoxon p\nagainst independent",
+    "p_raw": "p against\nraw",
+    "p_independent": "p against\nindependent",
     "where": "At",
     "chance": "Mean chance",
     "frequency": "Observed frequency",
@@ -121,8 +122,8 @@ def _score_table(joint: xr.Dataset, run: int, budget: int) -> Table:
         shown[f"p_{other}"] = rows[f"p_{other}"].map(_p_value).where(rows["kind"].isin(kinds), "")
     shuffles = " or ".join(map(str, rows["shuffles"].unique()))
     note = (
-        f"Lower is better. Independent margins are the mean of {shuffles} shuffles. A p below 0.05"
-        " says that the difference is unlikely to be chance, if runs are independent."
+        f"Lower is better. Independent margins are the mean of {shuffles} shuffles. A Wilcoxon p below"
+        " 0.05 says that the difference is unlikely to be chance, if runs are independent."
     )
     return Table.of("Energy and variogram scores", shown, COLUMNS, note)
 
@@ -153,7 +154,10 @@ def _chance_tables(scores: VariableScores, joint: xr.Dataset, run: int) -> list[
         " the share of members. The other two join the same calibrated chances, as if unrelated or"
         " by the raw members' ranks."
     )
-    reading = "The mean chance should match the frequency. A lower Brier score is better."
+    reading = (
+        "The mean chance should match the frequency, and a lower Brier score is better. A gain needs"
+        f" {FEWEST_EVENTS} runs with the event and {FEWEST_EVENTS} without."
+    )
     return [
         Table.of("Joint chances in that run", single, COLUMNS, meaning),
         Table.of("Joint chances over all runs", period, COLUMNS, reading),

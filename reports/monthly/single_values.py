@@ -16,7 +16,7 @@ from .scores import FORMATS, HEADINGS, LEADS_SHOWN, MANY_LEADS, VariableScores
 
 ERRORS = ("bias", "mae", "rmse", "correlation", "mae_gain", "rmse_gain")
 WARNINGS = (*COUNTS, "pod", "far", "sr", "pofd", "frequency_bias")
-WARNING_SKILL = ("pc", "ts", "gss", "hss", "pss", "css", "odds_ratio", "yules_q")
+WARNING_SKILL = ("pc", "ts", "gss", "hss", "pss", "css", "odds_ratio", "yules_q", "sedi")
 MOST_ZONES_OFFERED = 8
 # The threat score is drawn first.
 DRAWN = {name: Columns(HEADINGS, FORMATS).heading(name) for name in ("ts", *PERFECT)}

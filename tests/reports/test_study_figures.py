@@ -143,7 +143,7 @@ def test_a_chosen_pair_and_date_are_drawn_and_scored_even_if_that_run_is_not_obs
     shown = row(found["Energy and variogram scores"].frame, labels)
     expected = energy_score(at["forecast"], at["obs"], margin_dims="station")
     assert shown["Value"] == pytest.approx(expected.item())
-    assert np.isnan(shown["In the run shown"])
+    assert np.isnan(shown["In the run\nshown"])
 
 
 def test_independent_margins_are_tested_against_the_raw_ensemble():
@@ -180,6 +180,13 @@ def test_joint_chances_of_members_that_move_together_approach_the_bounds(event):
     found = row(pair_chance_scores(chances), {"where": "both", "kind": "raw"})
     expected = [each.mean().item() for each in (share, came, (share - came) ** 2)]
     assert [found[name] for name in ("chance", "frequency", "value")] == pytest.approx(expected)
+
+
+def test_a_joint_event_that_never_came_has_a_score_but_no_gain():
+    joint = scenarios_at(wind().issued, wind().cases, "emos", [(each, 24) for each in FAR])
+    rows = pair_chance_scores(pair_chances(joint, [Event(20)]))
+    assert rows["value"].notna().all()
+    assert rows.filter(like="gain").isna().all(axis=None)
 
 
 @pytest.mark.parametrize(
