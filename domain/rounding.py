@@ -5,8 +5,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .errors import InputError
 from .events import TOLERANCE, Event, as_event
 from .units import convert, units_of
@@ -29,7 +27,7 @@ class Rounding:
         In whole m/s, a wind is reported as 5 or more from 4.5 upwards:
 
         >>> from aftercast.domain import Rounding
-        >>> str(Rounding(1).event(">=5")), float(Rounding(1).reported(4.5))
+        >>> str(Rounding(1).event(">=5")), Rounding(1).reported(4.5)
         ('>=4.5', 5.0)
     """
 
@@ -53,9 +51,9 @@ class Rounding:
         if not self.step:
             return event
         if event.above:
-            return Event(float(self._lowest(np.ceil((event.threshold - TOLERANCE) / self.step))))
-        beyond = self._lowest(np.floor((event.threshold + TOLERANCE) / self.step) + 1)
-        return Event(float(beyond) - 2 * TOLERANCE, above=False)
+            return Event(self._lowest(math.ceil((event.threshold - TOLERANCE) / self.step)))
+        beyond = self._lowest(math.floor((event.threshold + TOLERANCE) / self.step) + 1)
+        return Event(beyond - 2 * TOLERANCE, above=False)
 
     def reported(self, values: Any) -> Any:
         """Rounds true values as a station would.
@@ -83,13 +81,13 @@ class Rounding:
         return self._lowest(steps), self._lowest(steps + 1)
 
     def _steps(self, values: Any) -> Any:
-        steps = np.floor((values + TOLERANCE) / self.step + 0.5)
+        steps = ((values + TOLERANCE) / self.step + 0.5) // 1
         return steps * (values + TOLERANCE >= self._calm_limit) if self.calm else steps
 
     def _lowest(self, steps: Any) -> Any:
         """The least true value whose report has at least that many steps."""
         edge = (steps - 0.5) * self.step
-        return edge + (edge > 0) * np.maximum(self._calm_limit - edge, 0)
+        return edge + (edge > 0) * (edge < self._calm_limit) * (self._calm_limit - edge)
 
     @property
     def _calm_limit(self) -> float:

@@ -135,6 +135,17 @@ def test_a_threshold_at_a_quantile_has_that_quantiles_chance(api):
     assert first["probabilities"] == pytest.approx(expected, abs=1e-3)
 
 
+def test_an_asked_threshold_allows_for_the_reporting_step(api, project):
+    query = {"station": IDS[0], "variable": "wind_speed"}
+    exact = rows(api, "forecasts", **query, thresholds="3.5")[0]["probabilities"]
+    edit_settings(
+        project.folder, "[variables.wind_speed]", "[variables.wind_speed]\nreporting_step = 1"
+    )
+    with client_of(project) as rounded:
+        found = rows(rounded, "forecasts", **query, thresholds="3.2,4")[0]["probabilities"]
+    assert found == {">=3.2": exact[">=3.5"], ">=4": exact[">=3.5"]}
+
+
 def test_what_is_missing_or_older_is_noted(api, stored):
     move = "UPDATE forecasts SET station = :new WHERE station = :old AND init_time = :run"
     stored.database.execute(move, old="S2", new="gone", run=LATEST)

@@ -26,6 +26,7 @@ from aftercast.project.batches import Batch
 from aftercast.project.calibration import issue_forecasts
 from aftercast.project.opening import open_project
 from aftercast.reports.bulletin.latest_run import LatestRun
+from aftercast.reports.bulletin.warnings import Risk
 from aftercast.verification.compared import Compared
 from aftercast.verification.monthly import ScoreTables
 from aftercast.verification.reporting_step import find_step
@@ -184,6 +185,7 @@ def test_raw_shares_point_forecasts_and_ranks_are_rounded_too(step):
 def test_the_bulletin_gives_the_chances_of_reports(step):
     latest = LatestRun.of(replace(near_misses(), rounding=Rounding(5 * step)))
     assert (latest.chances[Event(5)] == 100 * step).all()
+    assert list(Risk(Hazard("Wet", Event(5), "minor"), latest).at_any_time) == [100] * 3 * step
     # Two days of 4.6 are 9.2, and in steps of 5 they are reported as 10.
     total = latest.chance_of(Hazard("Wet", Event(10), "minor", days=2))
     assert total[:, 1] == pytest.approx(100 * step)
