@@ -10,13 +10,14 @@ from ..domain.settings.correction import SeasonalSettings
 from ..domain.variables import Variable
 from ..feeds.network.copernicus import fetch_seasonal
 from ..feeds.series import ClimateReader, as_hindcasts
-from ..postprocess.correction import SeasonalCorrection, correct_hindcasts, tercile_probabilities
+from ..postprocess.correction import SeasonalCorrection, correct_hindcasts
 from ..postprocess.correction.hindcasts import (
     applied,
     check_training,
     known_before,
     untrained_systems,
 )
+from ..postprocess.correction.terciles import TERCILES
 from ..project.batches import Batch, BatchResult
 from ..project.corrections import SeasonalRun, seasonal_run
 from ..project.opening import Project
@@ -80,7 +81,7 @@ def correct_run(
         for method in own.methods
     ]
     result = applied(corrections, run.within(hindcasts), training)
-    terciles = tercile_probabilities(result["corrected"], result["climate"])
+    terciles = {name: result[name].broadcast_like(result["status"]) for name in TERCILES}
     members = {"raw": result["forecast"], "corrected": result["corrected"]}
     forecasts = xr.Dataset({**members, **terciles, "status": result["status"]})
     fits = [each.fits for each in corrections]

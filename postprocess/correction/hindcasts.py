@@ -11,6 +11,7 @@ from ...domain.settings.correction import TRAIN_SHARE, Members
 from ...domain.variables import as_variable
 from .methods import check_methods
 from .seasonal import SeasonalCorrection
+from .tercile_calibration import calibrated_terciles
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,8 @@ def correct_hindcasts(
 
     Returns:
         The test years' `forecast` and `obs`, with `corrected` and `status` by `correction`, and the
-        training years' observations as `climate` by `climate_year`.
+        training years' observations as `climate` by `climate_year`. `lower` and `upper` are their
+        terciles, and `below`, `normal` and `above` the calibrated chances, from 0 to 1.
 
     Raises:
         InputError: A method does not suit the variable, or no year is left to train or to test.
@@ -174,7 +176,7 @@ def known_before(hindcasts: xr.Dataset, year: int) -> xr.Dataset:
 def applied(
     corrections: Sequence[SeasonalCorrection], cases: xr.Dataset, training: xr.Dataset
 ) -> xr.Dataset:
-    """Adds each method's result, and `climate`: the case's month in every `climate_year`."""
+    """Adds each method's result, the TERCILES, and `climate`: the month in each `climate_year`."""
     methods = pd.Index(
         [each.fits.attrs["method"] for each in corrections], object, name="correction"
     )
@@ -183,7 +185,8 @@ def applied(
     climate = past.reindex_like(cases).expand_dims(start_year=cases["start_year"].to_numpy())
     climate = climate.transpose(*cases["obs"].dims, "climate_year")
     variable = corrections[0].fits.attrs["variable"]
-    return cases.assign(results).assign(climate=climate).assign_attrs(variable=variable)
+    terciles = calibrated_terciles(cases["forecast"], training, as_variable(variable))
+    return cases.assign({**results, **terciles, "climate": climate}).assign_attrs(variable=variable)
 
 
 def _corrected(

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ...domain.settings.correction import CASE_KEY
-from ...postprocess.correction import tercile_probabilities
+from ...postprocess.correction.terciles import TERCILES
 from ...verification.correction.seasonal import month_start, valid_month
 
 
@@ -37,7 +37,8 @@ def corrected_cases(result: xr.Dataset) -> pd.DataFrame:
 
 
 def tercile_rows(result: xr.Dataset) -> pd.DataFrame:
-    return _rows(tercile_probabilities(result["corrected"], result["climate"]), result)
+    """The terciles and their calibrated chances, which are the same for every method."""
+    return _rows(result[list(TERCILES)], result)
 
 
 def raw_cases(cases: pd.DataFrame) -> pd.DataFrame:

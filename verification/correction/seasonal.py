@@ -11,7 +11,7 @@ from ..continuous import correlation, skill_score
 from ..ensembles import crps_ensemble
 from ..probabilities import brier_score
 from ..reduction import average
-from ..scorecard import accuracy_scores, of_raw, scored, scored_in_groups
+from ..scorecard import ScoreSet, accuracy_scores, of_raw, scored, scored_in_groups
 from ..significance import gain_interval
 
 
@@ -54,7 +54,13 @@ def hindcast_cases(result: xr.Dataset) -> xr.Dataset:
     )
     for name in ("point", "obs"):
         cases[f"{name}_anomaly"] = cases[name] - average(cases[name], "start_year")
-    cases = cases.reset_coords(drop=True).stack(case=obs.dims).dropna("case", subset=["obs"])
+    return stacked(cases)
+
+
+def stacked(cases: xr.Dataset) -> xr.Dataset:
+    """Those with an `obs`, along `case`, with their keys, `start` and `month` as coordinates."""
+    cases = cases.reset_coords(drop=True).stack(case=cases["obs"].dims)
+    cases = cases.dropna("case", subset=["obs"])
     keys = cases.indexes["case"].to_frame(index=False)
     return cases.reset_index("case").assign_coords(
         start=("case", month_start(keys)), month=("case", valid_month(keys).dt.month)
@@ -95,18 +101,28 @@ def hindcast_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     )
 
 
-def hindcast_table(cases: xr.Dataset, *by: str) -> pd.DataFrame:
-    """The `hindcast_scores`, with a row for each value of the coordinates `by` and each method."""
+def hindcast_table(cases: xr.Dataset, *by: str, scores: ScoreSet = hindcast_scores) -> pd.DataFrame:
+    """The `scores`, with a row for each value of the coordinates `by` and each method."""
     if not by:
-        return scored(hindcast_scores, cases.reset_coords(drop=True))
+        return scored(scores, cases.reset_coords(drop=True))
     labels = pd.DataFrame({name: cases[name].to_numpy() for name in by})
-    return scored_in_groups(hindcast_scores, cases, "case", labels)
+    return scored_in_groups(scores, cases, "case", labels)
 
 
 def crps_gain_interval(cases: xr.Dataset, method: str) -> tuple[float, float]:
     """The 95 % limits of a method's gain, from resampling whole starts; NaN with fewer than ten."""
-    crps = cases["crps"].groupby("start").sum()
-    interval = gain_interval(
-        crps.sel({"method": method}, drop=True), of_raw(crps), time_dim="start"
-    )
+    return _interval(cases["crps"].sel({"method": method}, drop=True), of_raw(cases["crps"]))
+
+
+def skill_interval(cases: xr.Dataset, method: str, score: str) -> tuple[float, float]:
+    """The same for the skill of its `crps` or `rps` against climatology, where 1 is perfect."""
+    own = cases[score].sel({"method": method}, drop=True)
+    lower, upper = _interval(own, cases[f"climate_{score}"])
+    return lower / 100, upper / 100
+
+
+def _interval(score: xr.DataArray, reference: xr.DataArray) -> tuple[float, float]:
+    both = score.notnull() & reference.notnull()
+    totals = (each.where(both).groupby("start").sum(min_count=1) for each in (score, reference))
+    interval = gain_interval(*totals, time_dim="start")
     return float(interval["lower"]), float(interval["upper"])
