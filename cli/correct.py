@@ -113,5 +113,5 @@ def _print_scores(result: "xr.Dataset", title: str, wet_day: float) -> None:
         return
     overall = scores.overall()
     table = overall.to_dataframe().assign(rank=mean_rank(overall)).reset_index()
-    print(f"{title} on the days after {until}, best first.")
+    print(f"{title} on the days after {until}, best first, as ranked afterwards on those days.")
     print_table(table.sort_values("rank", kind="stable").filter(COLUMNS), COLUMNS)

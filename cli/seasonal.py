@@ -150,7 +150,9 @@ def run_seasonal(
 
 
 def _print_scores(result: "xr.Dataset", title: str) -> None:
-    from ..verification.correction.seasonal import hindcast_cases, hindcast_table
+    from ..reports.correction.skill import Skill, of_terciles, tercile_skill
+    from ..verification.correction.seasonal import hindcast_cases, hindcast_table, judged_method
+    from ..verification.correction.terciles import tercile_cases
 
     cases = hindcast_cases(result)
     if not cases.sizes["case"]:
@@ -160,3 +162,8 @@ def _print_scores(result: "xr.Dataset", title: str) -> None:
     print(f"{title}, starts of {years}. Gains are over the raw ensemble, skill over climatology.")
     by = ["system"] if any(result.indexes["system"]) else []
     print_table(hindcast_table(cases, *by).filter(COLUMNS), COLUMNS)
+    method, terciles = judged_method(cases), tercile_cases(result)
+    for system, own in cases.groupby("system"):
+        skill, where = Skill.of(own, method, "crps"), f" from {system}" if system else ""
+        print(f"With {method} the forecast{where} is {skill.verdict} ({skill.figures}).")
+        print(of_terciles(tercile_skill(terciles, str(system))))

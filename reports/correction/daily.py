@@ -10,12 +10,14 @@ from ...domain.credits import Credit
 from ...domain.variables import as_variable
 from ...verification.cases import RAW
 from ...verification.correction.aridity import CLASSES, de_martonne
-from ...verification.correction.daily import FEWEST_MONTHS, DailyScores, errors_of, mean_rank
+from ...verification.correction.daily import FEWEST_MONTHS, DailyScores, RANKED, climatology_skill, errors_of, mean_rank
 from ...verification.mismatch import Mismatch
+from ..charts import Chart, MapChart
 from ..figures import FONT_SIZE, heat_map, picture, png
 from ..maps import CREDIT, NO_COORDINATES, located, station_maps
-from ..page import FigureGroup, Finding, Page, PageSummary, Section, Table, in_doubt, write_page
+from ..page import Block, FigureGroup, Finding, Page, PageSummary, Section, Table, in_doubt, write_page
 from ..wording import counted, listed, number, station_names
+from .classes import by_class
 from .diagrams import quantile_plot, taylor
 from .fallbacks import fallback_section
 from .ranking import COLUMNS, MOST_LINES, SCORES, WET_DAY_SCORES, Ranking, changes_table, rows_of
@@ -33,6 +35,8 @@ DEFINITIONS = Section(
         " spread that was too small, the RMSE grows.",
         "The wet-day distance is the mean squared difference of the seven wet-day scores from their"
         " ideals: 0 for POFD and FAR, and 1 for the others.",
+        "Climatology is each station's observed mean of the calendar month in the training years."
+        " Skill is 1 for a perfect series and 0 for one no better than that.",
         "A change is significant at 5 % if a score lies nearer its ideal than the raw model's, or"
         " further, in 97.5 % of 1,000 resamples of whole months, drawn for all stations together.",
     ],
@@ -57,9 +61,9 @@ def write_series_report(
     fallbacks = fallback_section(result["status"], names)
     if scores := DailyScores.of(result, wet_day=wet_day):
         ranking = Ranking(variable, scores, stations, names)
-        finding, figure = _verdict(ranking), _key_figure(ranking)
+        finding, figure = _verdict(ranking, result), _key_figure(ranking)
         has_dry_days = variable.support == "mass_at_zero"
-        rain = [_wet_days(ranking, wet_day), _by_class(ranking, result)] if has_dry_days else []
+        rain = [_wet_days(ranking, wet_day), by_class(ranking, result)] if has_dry_days else []
         sections = [_overview(ranking), _distributions(ranking), *rain, _significance(ranking)]
         sections += [_by_station(ranking), fallbacks, DEFINITIONS]
     else:
@@ -76,27 +80,40 @@ def write_series_report(
     return write_page(path, Page(title, subtitle, [finding], sections, simulated, credits), figure)
 
 
-def _verdict(ranking: Ranking) -> Finding:
-    best, variable = ranking.corrections[0], ranking.variable
-    raw, own = (ranking.overall.sel(correction=name) for name in (RAW, best))
+def _verdict(ranking: Ranking, result: xr.Dataset) -> Finding:
+    """Judges the method named first. The best of several would flatter."""
+    method, variable = str(result.indexes["correction"][0]), ranking.variable
+    raw, own = (ranking.overall.sel(correction=name) for name in (RAW, method))
 
     def change(score: str) -> str:
         return f"from {number(float(raw[score]))} to {number(float(own[score]))} {variable.unit}"
 
     details = [
-        f"With {best} the absolute bias went {change('absolute_bias')}, and the quantile error"
+        f"With {method} the absolute bias went {change('absolute_bias')}, and the quantile error"
         f" {change('quantile_error')}, over {counted(int(own['cases']), 'unseen station day')}."
     ]
-    changes = ranking.changes.sel(correction=best)
+    changes = ranking.changes.sel(correction=method)
     for sign, word in ((1, "Better"), (-1, "Worse")):
         if scores := [COLUMNS.heading(name) for name in SCORES if changes.get(name) == sign]:
             details.append(f"{word} beyond chance: {listed(scores, most=10)}.")
     if changes["rmse"].isnull():
         details.append(f"It takes {FEWEST_MONTHS} unseen months to tell a change from chance.")
-    if ranking.ranks[best] >= ranking.ranks[RAW]:
-        return Finding(f"{variable.label}: no method ranks above the raw model.", details, "bad")
-    place = "first" if len(ranking.corrections) > 1 else "above the raw model"
-    return Finding(f"{variable.label}: {best} ranks {place}.", details, "good")
+    if not pd.isna(skill := climatology_skill(result, method)):
+        details.append(f"Its skill against climatology, in squared error, is {number(skill)}.")
+    if (best := ranking.corrections[0]) != method:
+        details.append(
+            f"{method} is judged because it was named first. Picked afterwards, which flatters it,"
+            f" {best} ranks first among the methods."
+        )
+    # Against the raw model alone, so that the other methods that were tried do not count.
+    ranks = mean_rank(ranking.overall.sel(correction=[RAW, method]))
+    above = ranks[method] < ranks[RAW]
+    headline = f"{variable.label}: {method} {'ranks' if above else 'does not rank'} above the raw model"
+    if skill <= 0:
+        headline += f", {'but' if above else 'and'} day by day it is no better than climatology"
+    shown = any(changes.get(name) == 1 for name in RANKED)
+    tone = "bad" if not above else "good" if shown and not skill <= 0 else "neutral"
+    return Finding(f"{headline}.", details, tone)
 
 
 def _key_figure(ranking: Ranking) -> bytes | None:
@@ -113,6 +130,7 @@ def _overview(ranking: Ranking) -> Section:
     note = (
         "The mean rank is over the absolute bias, quantile error, SD ratio, correlation, RMSE and"
         f" any wet-day distance, by nearness to the ideal. Amounts are in {ranking.variable.unit}."
+        " The order comes from the same days as the scores, so it flatters the first."
     )
     whole = taylor(ranking.overall, ranking.styles, "All stations", inches=4.4)
     each = [
@@ -166,39 +184,35 @@ def _wet_days(ranking: Ranking, wet_day: float) -> Section:
         FigureGroup(
             "Distance from the ideal", [errors], "The lighter a cell, the nearer the ideal."
         ),
+        _wet_days_by_station(ranking),
     ]
     return Section("Wet days", blocks)
 
 
-def _by_class(ranking: Ranking, result: xr.Dataset) -> Section:
-    title = "De Martonne classes"
-    climate = de_martonne(result["obs"], result.get("temperature", result["obs"].where(False)))
-    classed = climate.loc[climate["class"] != ""]
-    if classed.empty:
-        return Section(title, ["There are no classes, because no station has temperatures."])
-    classes = climate.loc[:, "class"].replace("", "Unknown")
-    order = [name for name in [*CLASSES, "Unknown"] if name in set(classes)]
-    scores = ranking.scores.by_group(classes).sel(group=order, correction=list(ranking.ranks))
-    ranks = pd.DataFrame({name: mean_rank(scores.sel(group=name, drop=True)) for name in order})
-    ranks = heat_map(ranks.rename_axis(index="Method"), "Mean rank", spec=".1f")
-    note = (
-        "The index is P / (T + 10), with the yearly rain P in mm and the mean temperature T in °C."
-    )
-    if (classed["months"] < 12).any():
-        note += " Where months are missing it describes the other months, and not the year."
-    places = classed.rename(index=ranking.names.to_dict()).reset_index(names="station")
-    tables = [
-        Table.of("Scores by class", rows_of(scores, SCORES, "class"), COLUMNS),
-        changes_table(
-            "Changes by class", ranking.scores.changes(classes).sel(group=order), "class"
+def _wet_days_by_station(ranking: Ranking) -> Section:
+    names, scores = [*WET_DAY_SCORES, "wet_day_distance"], ranking.at_stations
+    table = rows_of(ranking.named(scores), ["cases", *names], "station")
+    headings = [COLUMNS.heading(name) for name in names]
+    caption = "The ideal is 0 for POFD, FAR and the distance, and 1 for the others."
+    some = scores.sel(group=list(ranking.shown)).assign_coords(group=list(ranking.shown.values()))
+    blocks: list[Block] = [
+        Chart(
+            "Wet-day scores at each station",
+            rows_of(some, names, "station").rename(columns=COLUMNS.heading),
+            x="Station",
+            y=headings,
+            series="Method",
+            styles=ranking.styles,
+            caption=ranking.thinned(caption),
         ),
+        Table.of("Wet-day scores by station", table, COLUMNS),
     ]
-    blocks = [
-        FigureGroup("Mean rank by class", [ranks], "The lighter, the better."),
-        Table.of("Each station's class", places, COLUMNS, note),
-        Section("All scores by class", tables, folded=True),
-    ]
-    return Section(title, blocks)
+    if not located(ranking.stations, ranking.names.index).empty:
+        rows = rows_of(scores.sel(correction=list(ranking.leading)), names, "station")
+        rows = rows.rename(columns={name: COLUMNS.heading(name) for name in ("correction", *names)})
+        title = "Map of the wet-day scores"
+        blocks.insert(1, MapChart(title, rows, headings, ranking.stations, caption, "Method"))
+    return Section("Wet days at each station", blocks, folded=True)
 
 
 def _significance(ranking: Ranking) -> Section:

@@ -28,10 +28,17 @@ def outlook(terciles: pd.DataFrame, stations: pd.DataFrame, method: str, unit: s
     )
     shown = rows.filter(["system", "name", "month", *CHANCES, "lower", "upper", "status"])
     note = (
-        f"The shares of the members, corrected by {method}, below, between and above the terciles"
-        f" of the observed years ({unit}). With no signal each is a third. The scores below say"
-        " how far to trust them."
+        f"The chances of a month below, between and above the terciles of the observed years"
+        f" ({unit}). They are calibrated on the hindcasts: with no skill each is near a third, or"
+        " near the climate's own share where many months are dry. 0% means that no amount lies"
+        " below normal. The scores below say how far to trust them."
     )
+    if "calibrated" in rows and not rows["calibrated"].all():
+        shown["chances"] = rows["calibrated"].map({True: "calibrated", False: "counts"})
+        note += (
+            " Rows marked as counts are not calibrated, and are too sure: an earlier version issued"
+            " them. Run run-seasonal for this month with --replace to calibrate them."
+        )
     blocks: list[Block] = [Table.of("Tercile probabilities", shown, COLUMNS, note)]
     if not located(stations, names.index).empty:
         blocks.insert(0, _maps(rows, stations))

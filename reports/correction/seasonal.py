@@ -11,9 +11,11 @@ from matplotlib.cm import ScalarMappable
 from ...domain.credits import Credit
 from ...domain.variables import Variable, as_variable
 from ...verification.cases import RAW
-from ...verification.correction.seasonal import crps_gain_interval, hindcast_cases, hindcast_table
+from ...verification.correction.seasonal import hindcast_cases, hindcast_table, judged_method
 from ...verification.mismatch import Mismatch
 from ...verification.reduction import average
+from ...verification.correction.terciles import tercile_cases
+from ..charts import MapChart
 from ..figures import FONT_SIZE, Picture, colour_scale, heat_map, panel, png, styles
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
 from ..page import (
@@ -32,11 +34,10 @@ from ..page import (
 from ..wording import counted, lower_or_higher, number, station_names
 from .fallbacks import fallback_section
 from .outlook import outlook
+from .breakdown import COLUMNS, between_systems, breakdowns, meaningless, score_table, shown_scores
+from .terciles import tercile_section
+from .verdict import verdict
 
-COLUMNS = Columns(
-    {"lead_month": "Lead", "brier": "Brier score", "crps_gain": "CRPS gain (%)"},
-    {"crps_gain": ".1f"},
-)
 # The scores that are drawn, and the value at which each turns from red to blue.
 CENTRES = {
     "crps_skill": 0,
@@ -49,7 +50,6 @@ CENTRES = {
 }
 # The deepest colours lie at least this far from there, so that a trifle stays pale.
 LEAST_REACH = 0.25
-MOST_GROUPS = 15
 CAPTION = (
     "Skill above 0, in blue, beats climatology. For the bias, red is too low and blue too high."
 )
@@ -64,7 +64,11 @@ DEFINITIONS = Section(
         "The Brier score is for a month above the station's mean of that calendar month in the"
         " training years. The CRPS is the error of the whole ensemble, in the variable's unit.",
         "Skill is 1 for a perfect forecast and 0 for one no better than climatology: the ensemble"
-        " of the training years' observations. The gain is the per cent below the raw CRPS.",
+        " of the training years' observations. The gain is the per cent below the raw CRPS. An"
+        " ensemble with fewer members than there are training years loses some skill by that alone.",
+        "The ranked probability score (RPS) is the error of the tercile chances. Its climatology is"
+        " a third each, or the years' own shares where they tie on a tercile. Intervals come from"
+        " resampling whole starts, all stations together.",
     ],
     folded=True,
 )
@@ -85,24 +89,26 @@ def write_seasonal_report(
     """Writes the page for the result of `correct_hindcasts`, and a forecast's `tercile_rows`."""
     variable, years = as_variable(result.attrs["variable"]), result.indexes["start_year"]
     names = station_names(stations, result.indexes["station"])
-    cases = hindcast_cases(result)
+    cases, chances = hindcast_cases(result), tercile_cases(result)
     label = next((name for name in (group_by, "group") if name in stations), None)
     groups = stations.loc[:, label].astype(str).replace("", "Unknown") if label else None
     if groups is not None and set(groups) != {"Unknown"}:
-        cases.coords["group"] = "case", groups.reindex(cases["station"].data).to_numpy(object)
-    sections = (
-        [] if terciles is None else [outlook(terciles, stations, _best(cases), variable.unit)]
-    )
+        for each in (cases, chances):
+            each.coords["group"] = "case", groups.reindex(each["station"].data).to_numpy(object)
+    method = judged_method(cases)
+    sections = [] if terciles is None else [outlook(terciles, stations, method, variable.unit)]
     if not cases.sizes["case"]:
         reason = "No test year has both a forecast and an observation."
         findings, figure = [Finding("Nothing can be scored.", [reason])], None
     else:
         systems = {str(name): rows for name, rows in cases.groupby("system")}
-        findings = [_verdict(variable, name, rows) for name, rows in systems.items()]
+        findings = [verdict(variable, name, rows, chances) for name, rows in systems.items()]
         overall = hindcast_table(cases, "system") if any(systems) else hindcast_table(cases)
-        sections.append(Section("Scores", [_table("All test cases", variable, overall)]))
+        table = score_table("All test cases", variable, overall)
+        compared = [between_systems(variable, cases)] if len(systems) > 1 else []
+        sections.append(Section("Scores", [table, *compared]))
         sections += [
-            _system(variable, name, rows, stations, names) for name, rows in systems.items()
+            _system(variable, name, rows, chances, stations, names) for name, rows in systems.items()
         ]
         figure = _key_figure(variable, cases)
     if mismatches:
@@ -114,54 +120,28 @@ def write_seasonal_report(
     return write_page(path, Page(title, subtitle, findings, sections, simulated, credits), figure)
 
 
-def _best(cases: xr.Dataset) -> str:
-    """The correction with the lowest CRPS."""
-    crps = average(cases["crps"], "case").to_series().drop(RAW).dropna()
-    return "" if crps.empty else str(crps.idxmin())
-
-
-def _verdict(variable: Variable, system: str, cases: xr.Dataset) -> Finding:
-    scores, best = hindcast_table(cases).set_index("method").to_dict("index"), _best(cases)
-    gain, skill = scores[best]["crps_gain"], scores[best]["crps_skill"]
-    label = f"{variable.label}{f' from {system}' if system else ''}"
-    if pd.isna(gain):
-        return Finding(f"{label}: the raw ensemble had no error, so there is no gain.")
-    lower, upper = crps_gain_interval(cases, best)
-    starts = counted(len(set(cases["start"].data)), "start")
-    sample = f"{counted(scores[best]['cases'], 'case')} from {starts}"
-    tone, chance = against_chance(lower, upper, f" %, over {sample}")
-    if pd.isna(lower):
-        chance = f"That rests on {sample}: too few starts to tell a gain from chance."
-    raw = number(scores[RAW]["crps_skill"])
-    climatology = f"Its skill against climatology is {number(skill)}; the raw ensemble's is {raw}."
-    if skill <= 0:
-        climatology += " The corrected forecast did not beat the training years' climate."
-    change = lower_or_higher(gain, ".0f")
-    headline = f"{label}: with {best} the error (CRPS) was {change} than the raw ensemble's."
-    return Finding(headline, [chance, climatology], tone)
-
-
 def _system(
-    variable: Variable, system: str, cases: xr.Dataset, stations: pd.DataFrame, names: pd.Series
+    variable: Variable,
+    system: str,
+    cases: xr.Dataset,
+    chances: xr.Dataset,
+    stations: pd.DataFrame,
+    names: pd.Series,
 ) -> Section:
-    blocks: list[Block] = [_month_and_lead(cases)]
-    for key in (name for name in ("lead_month", "month", "group") if name in cases):
-        by, scores = f"by {COLUMNS.heading(key).lower()}", hindcast_table(cases, key)
-        if drawn := len(set(cases[key].data)) <= MOST_GROUPS:
-            maps = [_heat_map(_by_method(scores, key, name).T, name) for name in _drawn(variable)]
-            blocks.append(FigureGroup(by.capitalize(), maps, CAPTION))
-        table = _table(f"Scores {by}", variable, scores)
-        blocks.append(Section(f"All scores {by}", [table], folded=drawn))
+    blocks: list[Block] = [_month_and_lead(cases), *breakdowns(variable, cases)]
+    if (own := chances["system"].to_numpy() == system).any():
+        blocks.append(tercile_section(chances.isel(case=own)))
     scores = hindcast_table(cases, "station")
     named = scores.assign(station=names.reindex(scores["station"]).to_numpy()).sort_values(
         "station", kind="stable"
     )
-    blocks += [
-        *_maps(variable, scores, _best(cases), stations),
-        Section(
-            "All scores by station", [_table("Scores by station", variable, named)], folded=True
-        ),
-    ]
+    by_station: list[Block] = [score_table("Scores by station", variable, named)]
+    if located(stations, pd.Index(scores["station"].unique())).empty:
+        blocks.append(NO_COORDINATES)
+    else:
+        blocks += _maps(variable, scores, judged_method(cases), stations)
+        by_station.insert(0, _other_maps(variable, scores, stations))
+    blocks.append(Section("All scores by station", by_station, folded=True))
     return Section(system or "In detail", blocks)
 
 
@@ -184,19 +164,10 @@ def _by_method(scores: pd.DataFrame, key: str | list[str], score: str) -> pd.Dat
     return scores.pivot(index=key, columns="method", values=score).loc[:, scores["method"].unique()]
 
 
-def _heat_map(values: pd.DataFrame, score: str) -> Picture:
-    spec = ".1f" if (values.abs() >= 10).to_numpy().any() else ".2f"
-    return heat_map(
-        _labelled(values), COLUMNS.heading(score), scale=_scale(values, score), spec=spec
-    )
-
-
 def _maps(
-    variable: Variable, scores: pd.DataFrame, best: str, stations: pd.DataFrame
+    variable: Variable, scores: pd.DataFrame, judged: str, stations: pd.DataFrame
 ) -> list[Block]:
-    if located(stations, pd.Index(scores["station"].unique())).empty:
-        return [NO_COORDINATES]
-    methods = [RAW, best]
+    methods = [RAW, judged]
 
     def one_map(score: str, method: str) -> Picture:
         values, name = _by_method(scores, "station", score).loc[:, methods], COLUMNS.heading(score)
@@ -204,11 +175,19 @@ def _maps(
             values.loc[:, method], stations, method, name, scale=_scale(values, score)
         )
 
-    drawn = _drawn(variable)
+    drawn = [score for score in CENTRES if score not in meaningless(variable)]
     return [
         FigureGroup(title, [one_map(s, m) for m in methods for s in some], f"{CAPTION} {CREDIT}")
         for title, some in (("Skill by station", drawn[:3]), ("Errors by station", drawn[3:]))
     ]
+
+
+def _other_maps(variable: Variable, scores: pd.DataFrame, stations: pd.DataFrame) -> MapChart:
+    names = [score for score in shown_scores(variable) if score not in CENTRES]
+    headings = {name: COLUMNS.heading(name) for name in ("method", *names)}
+    rows = scores.filter(["station", *headings]).rename(columns=headings)
+    value, caption = [headings[name] for name in names], "Lower is better."
+    return MapChart("Other errors by station", rows, value, stations, caption, panels="Method")
 
 
 def _scale(values: pd.DataFrame | pd.Series, score: str) -> ScalarMappable:
@@ -231,23 +210,7 @@ def _key_figure(variable: Variable, cases: xr.Dataset) -> bytes:
     return png(axes)
 
 
-def _table(title: str, variable: Variable, scores: pd.DataFrame) -> Table:
-    rows = scores.drop(columns=_meaningless(variable))
-    if "month" in rows:
-        rows["month"] = rows["month"].map(lambda month: calendar.month_name[month])
-    return Table.of(title, rows, COLUMNS, f"Errors are in {variable.unit}.")
-
-
 def _labelled(values: pd.DataFrame) -> pd.DataFrame:
     if values.columns.name == "month":
         values = values.rename(columns=lambda month: calendar.month_abbr[month])
     return values.rename_axis(index=COLUMNS.heading, columns=COLUMNS.heading)
-
-
-def _drawn(variable: Variable) -> list[str]:
-    return [score for score in CENTRES if score not in _meaningless(variable)]
-
-
-def _meaningless(variable: Variable) -> list[str]:
-    """The scores that are not shown. A ratio means nothing where zero is arbitrary."""
-    return ["bias"] if variable.is_bounded else ["relative_rmse", "bias_ratio"]

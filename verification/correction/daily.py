@@ -14,11 +14,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...domain.events import TOLERANCE
 from ...domain.variables import as_variable
 from ...postprocess.correction.sample import Ranked
 from ..cases import RAW
 from ..contingency import COUNTS, contingency_scores, scores_of_counts
-from ..reduction import ratio
+from ..continuous import skill_score
+from ..reduction import average, ratio
 
 WET_DAY_IDEALS = {"pc": 1, "sr": 1, "pod": 1, "pofd": 0, "far": 0, "ts": 1, "frequency_bias": 1}
 SERIES_IDEALS = {
@@ -105,6 +107,18 @@ class DailyScores:
         raw, methods = errors(RAW), self.sums.indexes["correction"].drop(RAW)
         verdicts = xr.concat([_verdict(raw - errors(method)) for method in methods], methods)
         return verdicts.reindex(group=names).where(judged)
+
+
+def climatology_skill(result: xr.Dataset, method: str) -> float:
+    """The skill in mean squared error, on the unseen days, against each station's mean of the
+    calendar month in training. NaN if no unseen day has such a mean, or if that has no error."""
+    obs, unseen = result["obs"], result["unseen"].to_numpy()
+    normals = obs.where(~result["unseen"]).groupby("date.month").map(average, args=["date"])
+    obs = obs.isel(date=unseen)
+    corrected = result["corrected"].sel(correction=method, drop=True).isel(date=unseen)
+    climate = (normals.sel(month=obs["date"].dt.month).drop_vars("month") - obs) ** 2
+    skill = skill_score((corrected - obs) ** 2, climate)
+    return float(skill.where(average(climate) > TOLERANCE))
 
 
 def errors_of(scores: xr.Dataset) -> xr.Dataset:

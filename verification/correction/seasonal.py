@@ -79,10 +79,6 @@ def hindcast_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
         mean = average(by_case, dims)
         return mean.where(mean > TOLERANCE)
 
-    def skill(name: str) -> xr.DataArray:
-        climate = cases[f"climate_{name}"]
-        return skill_score(cases[name], climate, reduce_dims=dims).where(divisor(climate).notnull())
-
     accuracy, observed = accuracy_scores(cases, dims), divisor(cases["obs"])
     x, y = cases["point_anomaly"], cases["obs_anomaly"]
     varied = (average(x**2, dims) * average(y**2, dims)) ** 0.5 > TOLERANCE
@@ -94,11 +90,23 @@ def hindcast_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
         bias_ratio=average(cases["point"], dims) / observed,
         mae=accuracy["mae"],
         brier=average(cases["brier"], dims),
-        brier_skill=skill("brier"),
+        brier_skill=skill_of(cases, "brier", dims),
         crps=accuracy["crps"],
-        crps_skill=skill("crps"),
+        crps_skill=skill_of(cases, "crps", dims),
         crps_gain=accuracy["crps_gain"].where(divisor(of_raw(cases["crps"])).notnull()),
     )
+
+
+def skill_of(cases: xr.Dataset, score: str, dims: Sequence[str]) -> xr.DataArray:
+    """A score's skill against climatology; NaN where every year is alike, and that has no error."""
+    climate = cases[f"climate_{score}"]
+    skill = skill_score(cases[score], climate, reduce_dims=dims)
+    return skill.where(average(climate, dims) > TOLERANCE)
+
+
+def judged_method(cases: xr.Dataset) -> str:
+    """The correction that was named first. The best of several would flatter."""
+    return str(cases.indexes["method"].drop(RAW)[0])
 
 
 def hindcast_table(cases: xr.Dataset, *by: str, scores: ScoreSet = hindcast_scores) -> pd.DataFrame:

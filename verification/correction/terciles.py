@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from ...domain.events import TOLERANCE
 from ...domain.variables import as_variable
 from ...postprocess.correction import tercile_probabilities
 from ...postprocess.correction.tercile_calibration import climate_chances
@@ -13,7 +12,7 @@ from ...postprocess.correction.terciles import CATEGORIES
 from ..cases import RAW
 from ..probabilities import brier_score, reliability, rps
 from ..reduction import average
-from .seasonal import stacked
+from .seasonal import skill_of, stacked
 
 CALIBRATED = "calibrated"
 
@@ -49,14 +48,10 @@ def tercile_cases(result: xr.Dataset) -> xr.Dataset:
 
 def tercile_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """By method: the RPS and each category's Brier score, with their skill against climatology."""
-
-    def skill(name: str) -> xr.DataArray:
-        climate = average(cases[f"climate_{name}"], dims)
-        return 1 - average(cases[name], dims) / climate.where(climate > TOLERANCE)
-
     scores = {"cases": cases["rps"].count(dims), "rps": average(cases["rps"], dims)}
-    scores["rpss"] = skill("rps")
-    for name, values in (("brier", average(cases["brier"], dims)), ("bss", skill("brier"))):
+    scores["rpss"] = skill_of(cases, "rps", dims)
+    brier = {"brier": average(cases["brier"], dims), "bss": skill_of(cases, "brier", dims)}
+    for name, values in brier.items():
         scores |= {f"{name}_{each}": values.sel(category=each, drop=True) for each in CATEGORIES}
     return xr.Dataset(scores)
 
