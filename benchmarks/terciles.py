@@ -23,11 +23,13 @@ def skills(correlation: float, years: int, members: int) -> dict[str, float]:
     signal = xr.DataArray(random.normal(size=(STATIONS, years + TESTED)), dims=("s", "start_year"))
     rest, own = np.sqrt(1 - correlation**2), max(correlation, 0.3)
     obs = correlation * signal + rest * random.normal(size=signal.shape)
-    noise = xr.DataArray(random.normal(size=(*signal.shape, members)), dims=(*signal.dims, "member"))
+    noise = xr.DataArray(
+        random.normal(size=(*signal.shape, members)), dims=(*signal.dims, "member")
+    )
     cases = xr.Dataset({"obs": obs, "forecast": own * signal + np.sqrt(1 - own**2) * noise})
     past, new = cases.head(start_year=years), cases.tail(start_year=TESTED)
 
-    def rpss(below: object, above: object, lower: object, upper: object) -> float:
+    def rpss(below, above, lower, upper) -> float:
         low, high = 1.0 * (new["obs"] < lower), 1.0 * (new["obs"] > upper)
         own, climate = ((low - below) ** 2 + (high - above) ** 2), (low - 1 / 3) ** 2
         return float(1 - own.mean() / (climate + (high - 1 / 3) ** 2).mean())
@@ -35,7 +37,9 @@ def skills(correlation: float, years: int, members: int) -> dict[str, float]:
     slope = correlation * own / (own**2 + (1 - own**2) / members)
     mean, sd = slope * new["forecast"].mean("member"), np.sqrt(1 - slope * correlation * own)
     edge = norm.ppf(1 / 3)
-    scores = {"ideal": rpss(norm.cdf((edge - mean) / sd), norm.cdf((edge + mean) / sd), edge, -edge)}
+    scores = {
+        "ideal": rpss(norm.cdf((edge - mean) / sd), norm.cdf((edge + mean) / sd), edge, -edge)
+    }
     for prior in (0.2, 0.4, 0.5, 0.6, 0.8):
         tercile_calibration.NO_SKILL = prior
         found = tercile_calibration.calibrated_terciles(new["forecast"], past, TEMPERATURE)

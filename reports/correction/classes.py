@@ -37,9 +37,13 @@ def by_class(ranking: Ranking, result: xr.Dataset) -> Section:
         for name in order
     ]
     tables = [
-        FigureGroup("Taylor diagrams by class", diagrams, "The star is the observations.", ranking.styles),
+        FigureGroup(
+            "Taylor diagrams by class", diagrams, "The star is the observations.", ranking.styles
+        ),
         Table.of("Scores by class", rows_of(scores, SCORES, "class"), COLUMNS),
-        Table.of("Wet-day scores by class", rows_of(scores, ["cases", *WET_DAY_SCORES], "class"), COLUMNS),
+        Table.of(
+            "Wet-day scores by class", rows_of(scores, ["cases", *WET_DAY_SCORES], "class"), COLUMNS
+        ),
         changes_table(
             "Changes by class", ranking.scores.changes(classes).sel(group=order), "class"
         ),
@@ -56,8 +60,8 @@ def by_class(ranking: Ranking, result: xr.Dataset) -> Section:
 def _map(ranking: Ranking, classes: pd.Series, ranks: pd.DataFrame) -> MapChart:
     """`ranks` has a row for each method and a column for each class, the driest first."""
     classes = classes.sort_values(key=lambda names: names.map(ranks.columns.get_loc))
-    best = ranks.eq(ranks.min()).apply(lambda first: ", ".join(first.index[first]))
-    values = {"Class": classes, "Best method of the class": classes.map(best)}
+    best = {name: ", ".join(own.index[own == own.min()]) for name, own in ranks.items()}
+    values = {"Class": classes, "Best method of the class": [best[name] for name in classes]}
     rows = pd.DataFrame(values).reset_index(names="station")
     caption = "The best method has the lowest mean rank in the class, and is picked afterwards."
     return MapChart("Stations by climate class", rows, list(values), ranking.stations, caption)

@@ -9,13 +9,29 @@ import xarray as xr
 from ...domain.credits import Credit
 from ...domain.variables import as_variable
 from ...verification.cases import RAW
-from ...verification.correction.aridity import CLASSES, de_martonne
-from ...verification.correction.daily import FEWEST_MONTHS, DailyScores, RANKED, climatology_skill, errors_of, mean_rank
+from ...verification.correction.daily import (
+    FEWEST_MONTHS,
+    RANKED,
+    DailyScores,
+    climatology_skill,
+    errors_of,
+    mean_rank,
+)
 from ...verification.mismatch import Mismatch
 from ..charts import Chart, MapChart
 from ..figures import FONT_SIZE, heat_map, picture, png
 from ..maps import CREDIT, NO_COORDINATES, located, station_maps
-from ..page import Block, FigureGroup, Finding, Page, PageSummary, Section, Table, in_doubt, write_page
+from ..page import (
+    Block,
+    FigureGroup,
+    Finding,
+    Page,
+    PageSummary,
+    Section,
+    Table,
+    in_doubt,
+    write_page,
+)
 from ..wording import counted, listed, number, station_names
 from .classes import by_class
 from .diagrams import quantile_plot, taylor
@@ -106,9 +122,10 @@ def _verdict(ranking: Ranking, result: xr.Dataset) -> Finding:
             f" {best} ranks first among the methods."
         )
     # Against the raw model alone, so that the other methods that were tried do not count.
-    ranks = mean_rank(ranking.overall.sel(correction=[RAW, method]))
+    ranks = mean_rank(ranking.overall.sel(correction=[RAW, method])).to_dict()
     above = ranks[method] < ranks[RAW]
-    headline = f"{variable.label}: {method} {'ranks' if above else 'does not rank'} above the raw model"
+    place = "ranks above" if above else "does not rank above"
+    headline = f"{variable.label}: {method} {place} the raw model"
     if skill <= 0:
         headline += f", {'but' if above else 'and'} day by day it is no better than climatology"
     shown = any(changes.get(name) == 1 for name in RANKED)

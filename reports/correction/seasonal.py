@@ -12,29 +12,25 @@ from ...domain.credits import Credit
 from ...domain.variables import Variable, as_variable
 from ...verification.cases import RAW
 from ...verification.correction.seasonal import hindcast_cases, hindcast_table, judged_method
-from ...verification.mismatch import Mismatch
-from ...verification.reduction import average
 from ...verification.correction.terciles import tercile_cases
+from ...verification.mismatch import Mismatch
 from ..charts import MapChart
 from ..figures import FONT_SIZE, Picture, colour_scale, heat_map, panel, png, styles
 from ..maps import CREDIT, NO_COORDINATES, located, station_map
 from ..page import (
     Block,
-    Columns,
     FigureGroup,
     Finding,
     Page,
     PageSummary,
     Section,
-    Table,
-    against_chance,
     in_doubt,
     write_page,
 )
-from ..wording import counted, lower_or_higher, number, station_names
+from ..wording import counted, station_names
+from .breakdown import COLUMNS, between_systems, breakdowns, meaningless, score_table, shown_scores
 from .fallbacks import fallback_section
 from .outlook import outlook
-from .breakdown import COLUMNS, between_systems, breakdowns, meaningless, score_table, shown_scores
 from .terciles import tercile_section
 from .verdict import verdict
 
@@ -65,7 +61,7 @@ DEFINITIONS = Section(
         " training years. The CRPS is the error of the whole ensemble, in the variable's unit.",
         "Skill is 1 for a perfect forecast and 0 for one no better than climatology: the ensemble"
         " of the training years' observations. The gain is the per cent below the raw CRPS. An"
-        " ensemble with fewer members than there are training years loses some skill by that alone.",
+        " ensemble with fewer members than training years loses some skill by that alone.",
         "The ranked probability score (RPS) is the error of the tercile chances. Its climatology is"
         " a third each, or the years' own shares where they tie on a tercile. Intervals come from"
         " resampling whole starts, all stations together.",
@@ -108,7 +104,8 @@ def write_seasonal_report(
         compared = [between_systems(variable, cases)] if len(systems) > 1 else []
         sections.append(Section("Scores", [table, *compared]))
         sections += [
-            _system(variable, name, rows, chances, stations, names) for name, rows in systems.items()
+            _system(variable, name, rows, chances, stations, names)
+            for name, rows in systems.items()
         ]
         figure = _key_figure(variable, cases)
     if mismatches:

@@ -50,7 +50,7 @@ def tercile_section(cases: xr.Dataset) -> Section:
 def _reliability(points: pd.DataFrame, reference: str) -> Chart:
     words = {"method": "Chances", "category": "Month", "cases": "Cases"}
     words |= {"probability": "Forecast chance", "frequency": "Observed frequency"}
-    rows = points.assign(category=points["category"].map(CHANCES)).rename(columns=words)
+    rows = points.assign(category=points["category"].replace(CHANCES)).rename(columns=words)
     return Chart(
         "Reliability of the tercile chances",
         rows.drop(columns="bin"),

@@ -32,7 +32,7 @@ def verdict(variable: Variable, system: str, cases: xr.Dataset, terciles: xr.Dat
         f" is {number(scores.at[RAW, 'crps_skill'])}. {chance}",
         of_terciles(chances),
     ]
-    if (best := scores["crps"].drop(RAW).idxmin()) != method:
+    if (best := str(scores.loc[:, "crps"].drop(RAW).idxmin())) != method:
         details.append(
             f"{method} is judged because it was named first. Picked afterwards, which flatters it,"
             f" {best} has the most skill: {number(scores.at[best, 'crps_skill'])}."

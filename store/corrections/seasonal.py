@@ -103,7 +103,7 @@ def issue(
 
 def load_terciles(connection: Connection, variable: Variable, start: date) -> pd.DataFrame:
     sql = f"""
-        SELECT {CASE}, lower, upper, below, normal, above, method, status
+        SELECT {CASE}, lower, upper, below, normal, above, method, status, calibrated
         FROM seasonal_forecasts WHERE {ONE_START} ORDER BY {CASE}, method
     """
     return select(connection, sql, variable=variable.name, year=start.year, month=start.month)

@@ -71,9 +71,10 @@ def test_correct_writes_every_day_and_a_report_that_opens_offline(
     )
     classes = {row["Station"]: row["Class"] for row in found["Each station's class"]}
     assert classes == {"تهران": "Semi-arid", "<b>x": "Very humid"}
+    assert len(found["Wet-day scores by station"]) == 2 * 3
     assert {row["Absolute bias"] for row in found["All stations together"]} == {"better"}
     with chromium() as browser, visiting(browser, page, PHONE) as visit:
-        assert visit.page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 9
+        assert visit.page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 11
         assert visit.page.evaluate("document.documentElement.scrollWidth") <= PHONE[0]
         assert (visit.errors, visit.requests) == ([], [])
 
@@ -126,7 +127,10 @@ def test_seasonal_writes_the_test_years_and_their_scores(aftercast, tmp_path, hi
     ]
     assert {row["Group"] for row in found["Scores by group"]} == {"dry", "=1+1"}
     assert {row["Month"] for row in found["Scores by month"]} == {"December", "January"}
-    assert len(drawings(markup)) == 2 * (2 + 3 * 6)
+    assert len(drawings(markup)) == 2 * 2
+    assert {"Scores by group and lead", "Scores by group and month"} <= set(found)
+    chances = [row["Chances"] for row in found["Scores of the tercile chances"]]
+    assert chances == ["calibrated", "raw counts", "linear-scaling counts"]
 
 
 def test_a_new_c3s_forecast_is_corrected_by_a_table_of_hindcasts(aftercast, tmp_path, stations):
@@ -140,11 +144,13 @@ def test_a_new_c3s_forecast_is_corrected_by_a_table_of_hindcasts(aftercast, tmp_
     aftercast("seasonal", past, *RAIN, *options, *files, "--report", tmp_path / "page.html")
     assert pd.read_csv(tmp_path / "out.csv").filter(regex=r"m\d").count(axis=1).tolist() == [8, 8]
     terciles = pd.read_csv(tmp_path / "terciles.csv")
-    assert terciles[["below", "normal", "above"]].values.tolist() == [[0.125, 0, 0.875]] * 2
+    assert (terciles["above"] > 0.8).all()
+    assert (terciles[["below", "normal"]] > 0.01).all(axis=None)  # No member is normal.
     markup = (tmp_path / "page.html").read_text("utf-8")
     assert markup.count('alt="Map of stations') == 1 + 2 * 6
     row = tables(markup)["Tercile probabilities"][0]
-    assert (row["Station"], row["Month"], row["Above normal"]) == ("تهران", "December 2024", "88%")
+    assert (row["Station"], row["Month"]) == ("تهران", "December 2024")
+    assert row["Above normal"] == f"{terciles['above'][0]:.0%}"
 
 
 def test_read_shows_seasonal_months_and_reanalysis_hours(aftercast, tmp_path, stations):

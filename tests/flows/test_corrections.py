@@ -56,7 +56,7 @@ def test_the_reanalysis_flow_stores_what_correct_writes_and_then_changes_nothing
         " GROUP BY 1 ORDER BY 1",
     )
     assert fits.values.tolist() == [["gamma", 730, 9], ["line", 730, 5], ["table", 730, 205]]
-    assert "ranks first" in (tmp_path / "reports" / "reanalysis-precipitation.html").read_text(
+    assert "ranks above" in (tmp_path / "reports" / "reanalysis-precipitation.html").read_text(
         "utf-8"
     )
 
@@ -106,7 +106,9 @@ def test_the_seasonal_flow_runs_from_download_to_terciles_and_keeps_what_it_issu
         terciles = query(aftercast, tmp_path, "SELECT * FROM seasonal_terciles ORDER BY station")
         assert terciles["status"].tolist() == ["ok", "ok", "no-training"]
         assert terciles["month"][0].startswith("2024-12-01")
-        assert terciles["above"].tolist() == pytest.approx([1, 1, np.nan], nan_ok=True)
+        assert terciles["above"].between(0.5, 0.97).tolist() == [True, True, False]
+        assert np.isnan(terciles["above"][2])
+        assert terciles["calibrated"].all()
         assert "December 2024" in (
             tmp_path / "reports" / "seasonal-temperature-2024-11.html"
         ).read_text("utf-8")

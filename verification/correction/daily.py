@@ -113,7 +113,7 @@ def climatology_skill(result: xr.Dataset, method: str) -> float:
     """The skill in mean squared error, on the unseen days, against each station's mean of the
     calendar month in training. NaN if no unseen day has such a mean, or if that has no error."""
     obs, unseen = result["obs"], result["unseen"].to_numpy()
-    normals = obs.where(~result["unseen"]).groupby("date.month").map(average, args=["date"])
+    normals = obs.where(~result["unseen"]).groupby("date.month").map(average, args=("date",))
     obs = obs.isel(date=unseen)
     corrected = result["corrected"].sel(correction=method, drop=True).isel(date=unseen)
     climate = (normals.sel(month=obs["date"].dt.month).drop_vars("month") - obs) ** 2
