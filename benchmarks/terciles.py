@@ -5,6 +5,7 @@ The prior in use is the least of these that stays above −0.02 with no skill, f
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def skills(correlation: float, years: int, members: int) -> dict[str, float]:
     cases = xr.Dataset({"obs": obs, "forecast": own * signal + np.sqrt(1 - own**2) * noise})
     past, new = cases.head(start_year=years), cases.tail(start_year=TESTED)
 
-    def rpss(below, above, lower, upper) -> float:
+    def rpss(below: Any, above: Any, lower: Any, upper: Any) -> float:
         low, high = 1.0 * (new["obs"] < lower), 1.0 * (new["obs"] > upper)
         own, climate = ((low - below) ** 2 + (high - above) ** 2), (low - 1 / 3) ** 2
         return float(1 - own.mean() / (climate + (high - 1 / 3) ** 2).mean())

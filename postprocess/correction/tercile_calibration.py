@@ -89,7 +89,8 @@ def _chances(members: Floats, hindcasts: Floats, obs: Floats, climate: Floats) -
         for at, rho in enumerate(CORRELATIONS)
     )
     chances, climate = np.diff(under, prepend=0, append=1), climate[..., None, :]
-    chances = np.where(np.isnan(signal)[..., None], climate, chances)
+    varied = np.fmax.reduce(obs, -1) - np.fmin.reduce(obs, -1) > TOLERANCE
+    chances = np.where((varied[..., None] & ~np.isnan(signal))[..., None], chances, climate)
     # No model is right enough to rule out what can happen.
     chances = np.maximum(chances, LEAST_CHANCE) * (climate > 0)
     return chances / chances.sum(-1, keepdims=True)

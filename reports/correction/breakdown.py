@@ -35,7 +35,9 @@ def breakdowns(variable: Variable, cases: xr.Dataset) -> list[Block]:
         blocks: list[Block] = [score_table(f"Scores by {words}", variable, scores)]
         if few or "group" not in by:
             panels = by[0] if len(by) > 1 else ""
-            blocks.insert(0, _chart(f"By {words}", variable, scores, by[-1], "method", panels))
+            blocks.insert(
+                0, _chart(f"Each score by {words}", variable, scores, by[-1], "method", panels)
+            )
         sections.append(Section(f"By {words}", blocks, folded=True))
     return sections
 
@@ -95,5 +97,6 @@ def _chart(
         caption=f"Skill above 0 beats climatology. Errors are in {variable.unit}. The Brier score"
         " is for a month above the station's mean.",
         panels=COLUMNS.heading(panels),
+        reference=0,
         choices=[COLUMNS.heading(choice)] if choice else [],
     )

@@ -30,8 +30,8 @@ def outlook(terciles: pd.DataFrame, stations: pd.DataFrame, method: str, unit: s
     note = (
         f"The chances of a month below, between and above the terciles of the observed years"
         f" ({unit}). They are calibrated on the hindcasts: with no skill each is near a third, or"
-        " near the climate's own share where many months are dry. Below normal is 0% only where"
-        " normal starts at nothing. The scores below say how far to trust them."
+        " near the climate's own share where many months are dry. Below normal is 0% only where no"
+        " lower value can occur. The scores below say how far to trust them."
     )
     if "calibrated" in rows and not rows["calibrated"].all():
         shown["chances"] = rows["calibrated"].map({True: "calibrated", False: "counts"})

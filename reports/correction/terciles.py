@@ -12,6 +12,7 @@ from ..page import Block, Columns, Section, Table
 from .breakdown import month_names
 from .outlook import CHANCES
 
+FEWEST_CASES = 10
 SCORES = {
     "rps": "RPS",
     "rpss": "RPS skill",
@@ -36,10 +37,9 @@ def tercile_section(cases: xr.Dataset) -> Section:
         "The calibrated chances are those that are issued. The counts are the shares of the"
         " members. Skill is against climatology, with its 95 % interval from ten starts on."
     )
-    blocks: list[Block] = [
-        Table.of("Scores of the tercile chances", scores, COLUMNS, note),
-        _reliability(tercile_reliability(cases), names[RAW]),
-    ]
+    blocks: list[Block] = [Table.of("Scores of the tercile chances", scores, COLUMNS, note)]
+    if len(points := tercile_reliability(cases).query(f"cases >= {FEWEST_CASES}")):
+        blocks.append(_reliability(points, names[RAW]))
     for key in (name for name in ("lead_month", "month", "group") if name in cases):
         title = f"Tercile scores by {COLUMNS.heading(key).lower()}"
         rows = month_names(hindcast_table(cases, key, scores=tercile_scores))
@@ -59,7 +59,8 @@ def _reliability(points: pd.DataFrame, reference: str) -> Chart:
         series="Chances",
         styles=styles(points["method"].unique(), reference=reference),
         caption="Reliable chances lie on the diagonal, and a flatter line is too sure. With no"
-        " skill the calibrated chances stay near a third. A point of few cases says little.",
+        " skill the calibrated chances stay near a third. A point needs"
+        f" {FEWEST_CASES} cases.",
         panels="Month",
         reference="diagonal",
         limits=(0, 1),

@@ -28,8 +28,8 @@ def verdict(variable: Variable, system: str, cases: xr.Dataset, terciles: xr.Dat
     if pd.isna(lower):
         chance = f"That rests on {sample}: too few starts to tell a gain from chance."
     details = [
-        f"Its error (CRPS) was {lower_or_higher(gain, '.0f')} than the raw ensemble's, whose skill"
-        f" is {number(scores.at[RAW, 'crps_skill'])}. {chance}",
+        f"Its error (CRPS) was {lower_or_higher(gain, '.0f')} than the raw ensemble's. {chance}"
+        f" The raw ensemble's skill is {number(scores.at[RAW, 'crps_skill'])}.",
         of_terciles(chances),
     ]
     if (best := str(scores.loc[:, "crps"].drop(RAW).idxmin())) != method:

@@ -57,6 +57,6 @@ def tercile_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 
 
 def tercile_reliability(cases: xr.Dataset) -> pd.DataFrame:
-    """A row for each method, category and bin that holds cases."""
+    """A row for each method, category and bin."""
     points = reliability(cases["chance"], cases["occurred"], reduce_dims="case")
-    return points.to_dataframe(["method", "category", "bin"]).reset_index().query("cases > 0")
+    return points.to_dataframe(["method", "category", "bin"]).reset_index()

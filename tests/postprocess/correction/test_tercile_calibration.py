@@ -81,6 +81,12 @@ def test_dry_months_relax_to_the_climates_own_shares(dry):
     assert float(found["above"].mean()) == pytest.approx(happened, abs=0.03)
 
 
+def test_a_month_that_was_always_dry_says_nothing_of_the_model():
+    cases = simulated(0)
+    found = issued(cases.assign(obs=0 * cases["obs"]), PRECIPITATION)
+    np.testing.assert_allclose(found["above"], 0.5 / 21)
+
+
 def test_a_model_that_never_varies_gives_climatology():
     cases = simulated(0.9)
     found = issued(cases.assign(forecast=0 * cases["forecast"]))
