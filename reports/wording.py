@@ -17,7 +17,7 @@ METHOD_NAMES = {
     "learned": "Learned",
 }
 ABBREVIATIONS = re.compile(
-    r"\b(crps|mae|rmse|rmsd|rps|roc|sd|pc|ts|far|pod|pofd|sr|hss|pss|css|gss|sedi)\b"
+    r"\b(crps|mae|rmse|rmsd|rps|roc|sd|pc|ts|far|pod|pofd|sr|hss|pss|css|gss|sedi|mcb|dsc|unc)\b"
 )
 
 

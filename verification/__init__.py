@@ -8,6 +8,7 @@ score is NaN. The works cited are listed, with their DOIs, in docs/verification.
 
 from .contingency import contingency_scores, outcome
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
+from .corp import corp_decomposition, corp_reliability
 from .discrimination import economic_value, roc_area, roc_curve
 from .dispersion import interval_scores, pit_histogram, spread_error
 from .ensembles import crps_ensemble, ensemble_probability, rank_histogram
@@ -21,6 +22,8 @@ __all__ = [
     "brier_decomposition",
     "brier_score",
     "contingency_scores",
+    "corp_decomposition",
+    "corp_reliability",
     "correlation",
     "crps_ensemble",
     "economic_value",

@@ -120,9 +120,9 @@ def tw_crps_by_event(
         scored = ~np.isnan(y) & (family != "") & bool(events)
         raw, smooth = scored & (family == "ensemble"), scored & (family != "ensemble")
 
-        rows = {"family": ("case", family[smooth])}
-        rows["parameters"] = (("case", "parameter"), parameters[smooth])
-        quantiles = quantile(xr.Dataset(rows), LEVELS).to_numpy()
+        rows = xr.Dataset({"family": ("case", family[smooth])})
+        rows["parameters"] = ("case", "parameter"), parameters[smooth]
+        quantiles = quantile(rows, LEVELS).to_numpy()
         found[smooth] = _quantile_loss(quantiles, LEVELS, WEIGHTS, y[smooth], events)
 
         members = np.sort(parameters[raw])

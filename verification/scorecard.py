@@ -15,6 +15,7 @@ from .cases import RAW, outcomes
 from .comparison import INTERVAL
 from .contingency import scores_of_outcomes
 from .continuous import bias, correlation, gain, mae, rmse, skill_score
+from .corp import corp_decomposition
 from .discrimination import roc_area
 from .dispersion import interval_scores, spread_error
 from .probabilities import brier_decomposition, brier_score, rps
@@ -73,6 +74,7 @@ def event_scores(cases: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     climate = cases["climate_brier"]
     area = roc_area(chance, occurred, reduce_dims=dims)
     scores = brier_decomposition(chance, occurred, reduce_dims=dims)
+    scores = scores.assign(corp_decomposition(chance, occurred, reduce_dims=dims))
     scores = scores.assign(_against_references("brier", by_case, climate, dims))
     return scores.assign(
         events=occurred.sum(dims).astype(int), roc_area=area, roc_skill=2 * area - 1

@@ -1,33 +1,26 @@
 """The report's parts on probabilities: is the spread right, and can the chances be trusted."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
+import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 
 from ...postprocess.archive import CASE
 from ...verification.cases import RAW
-from ...verification.discrimination import PERCENTS, economic_value, roc_curve
 from ...verification.dispersion import pit_histogram, spread_error
-from ...verification.probabilities import reliability
-from ...verification.scorecard import category_scores, event_scores, spread_scores
-from ..figures import INK, MUTED, Picture, Style, panel, picture
+from ...verification.scorecard import category_scores, event_scores, extreme_scores, spread_scores
+from ..charts import Chart
+from ..figures import INK, MUTED, Picture, panel, picture
 from ..page import Block, FigureGroup, Section
-from ..wording import counted, listed, method_name
+from ..wording import listed, method_name
+from . import curves
+from .curves import FEWEST_EVENTS_DRAWN
 from .rounding import rounding_notes
 from .scores import BRIER_PARTS, VariableScores
 
 GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": ":"}
 SMALL = (2.45, 2.3)
-# A rare event's chances are mostly far below 1 %, and its ROC curve lies there.
-ROC_THRESHOLDS = np.union1d(np.geomspace(1e-8, 0.01, 30), PERCENTS)
 SPREAD_CLASSES = 8
-FEWEST_EVENTS_DRAWN = 5
-FEWEST_CASES_FOR_TEN_BINS = 300
-COST_LOSS = np.array([1, 2, 3, *range(5, 100, 5), 99]) / 100
-BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill")
+BRIER = ("events", "brier", "brier_gain", "brier_skill", "roc_area", "roc_skill", *BRIER_PARTS)
 
 
 def spread(scores: VariableScores) -> Section:
@@ -86,21 +79,24 @@ def thresholds(scores: VariableScores) -> Section:
     ]
     blocks += rounding_notes(scores)
     if drawn.any():
-        blocks += _event_figures(scores, list(counts.loc[drawn].index))
-    rows = scores.broken_down(event_scores)
+        blocks += curves.charts(scores, list(counts.loc[drawn].index))
+    blocks += _by_lead(scores)
     blocks += [
         scores.table(
             "Brier score and ROC",
-            rows,
+            scores.broken_down(event_scores),
             BRIER,
-            "Lower is better for the Brier score, higher for the rest. ROC skill is 2 × area − 1.",
+            "Lower is better for the Brier score and MCB, higher for gain, skill, DSC and ROC."
+            " Brier = MCB − DSC + UNC: the CORP curve's miscalibration and discrimination, and the"
+            " weather's own uncertainty. With few cases, chance raises both MCB and DSC. ROC skill"
+            " is 2 × area − 1.",
         ),
         scores.table(
-            "Parts of the Brier score",
-            rows,
-            BRIER_PARTS,
-            "Brier = reliability − resolution + uncertainty + within bins. A good forecast has a"
-            " low reliability term and a high resolution.",
+            "Threshold-weighted CRPS",
+            scores.broken_down(extreme_scores),
+            ("tw_crps", "tw_crps_gain"),
+            f"The part of the CRPS that lies beyond the threshold, in {scores.unit}; lower is"
+            " better. All cases count, so false alarms cost as well as misses.",
         ),
         scores.table(
             "Ranked probability score",
@@ -112,86 +108,44 @@ def thresholds(scores: VariableScores) -> Section:
     return Section(title, blocks, folded=True)
 
 
-def _event_figures(scores: VariableScores, events: list[str]) -> list[Block]:
-    bins = 10 if scores.cases["obs"].count() >= FEWEST_CASES_FOR_TEN_BINS else 5
+def _by_lead(scores: VariableScores) -> list[Chart]:
+    if scores.cases.sizes["lead_hours"] == 1:
+        return []
 
-    def figure_group(
-        title: str,
-        measure: Callable[..., xr.Dataset],
-        draw: Callable[[Axes, xr.Dataset, Style], None],
-        labels: tuple[str, str],
-        caption: str,
-        guide: tuple[float, float] = (0, 1),
-    ) -> FigureGroup:
-        pictures = []
-        for event in events:
-            chance, occurred = (
-                scores.cases[name].sel(event=event) for name in ("probability", "occurred")
-            )
-            numbers = measure(chance, occurred, reduce_dims=CASE)
-            name, count = scores.event_name(event), int(occurred.sum())
-            axes = panel(f"{name}: {counted(count, 'event')}", *labels, size=(2.45, 2.5))
-            axes.plot((0, 1), guide, **GUIDE)
-            for method, style in scores.styles.items():
-                draw(axes, numbers.sel({"method": method}), style)
-            axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
-            pictures.append(picture(axes, f"{title} for {name}"))
-        return FigureGroup(title, pictures, caption, scores.legend)
+    def chart(title: str, table: pd.DataFrame, shown: dict[str, str], caption: str) -> Chart:
+        table = table.loc[table["lead_hours"].notna()]
+        labels = {"Lead, h": table["lead_hours"], "Forecast": table["method"].map(method_name)}
+        if by_event := "event" in table:
+            labels["Threshold"] = table["event"].map(scores.event_name)
+        rows = pd.DataFrame(labels | {words: table[name] for name, words in shown.items()})
+        y, choices = list(shown.values()), ["Threshold"] * by_event
+        return Chart(title, rows, "Lead, h", y, "Forecast", scores.legend, caption, choices=choices)
 
+    by_event = scores.broken_down(event_scores).merge(
+        scores.broken_down(extreme_scores), on=["lead_hours", "zone", "event", "method"]
+    )
     return [
-        figure_group(
-            "Reliability",
-            partial(reliability, bins=bins),
-            _draw_reliability,
-            ("Forecast chance", "Observed frequency"),
-            "On the diagonal, an event comes as often as forecast; below it, less often. Larger"
-            " marks hold more cases. Bins of under 10 cases are hollow, and mean little.",
+        chart(
+            "Brier score, ROC skill and weighted CRPS by lead",
+            by_event,
+            {
+                "brier": "Brier score",
+                "brier_gain": "Brier gain, %",
+                "brier_skill": "Brier skill against climatology",
+                "roc_skill": "ROC skill",
+                "tw_crps": f"Weighted CRPS, {scores.unit}",
+                "tw_crps_gain": "Weighted CRPS gain, %",
+            },
+            "Lower is better for the Brier score and the threshold-weighted CRPS, higher for gains"
+            " and skills. The tables below give the gains' intervals.",
         ),
-        figure_group(
-            "ROC",
-            partial(roc_curve, thresholds=ROC_THRESHOLDS),
-            _draw_roc,
-            ("False alarm rate (POFD)", "Hit rate (POD)"),
-            "The nearer a curve comes to the top left corner, the better the forecast tells events"
-            " from other days. The diagonal is guessing.",
-        ),
-        figure_group(
-            "Economic value",
-            partial(economic_value, cost_loss=COST_LOSS),
-            _draw_value,
-            ("Cost / loss", "Value"),
-            "The share of a perfect forecast's saving that a user gets by acting when the chance"
-            " reaches their cost/loss ratio. Thin lines use the best trigger in hindsight. Values"
-            " below zero are cut off.",
-            guide=(0, 0),
+        chart(
+            "RPS by lead",
+            scores.broken_down(category_scores),
+            {"rps": "RPS", "rps_gain": "RPS gain, %", "rps_skill": "RPS skill against climatology"},
+            "Lower is better for the ranked probability score, higher for its gain and skill.",
         ),
     ]
-
-
-def _draw_reliability(axes: Axes, bins: xr.Dataset, style: Style) -> None:
-    cases, x, y = (bins[name].to_numpy() for name in ("cases", "probability", "frequency"))
-    full, held = cases >= 10, cases > 0
-    axes.plot(x[full], y[full], color=style.colour, linewidth=1.2)
-    axes.scatter(
-        x[held],
-        y[held],
-        8 + 50 * np.sqrt(cases[held] / cases.sum()),
-        marker=style.marker,
-        facecolors=np.where(full[held], style.colour, "white"),
-        edgecolors=style.colour,
-        linewidths=0.6,
-        zorder=3,
-    )
-
-
-def _draw_roc(axes: Axes, curve: xr.Dataset, style: Style) -> None:
-    axes.plot(curve["pofd"].to_numpy(), curve["pod"].to_numpy(), markevery=20, **style.line)
-
-
-def _draw_value(axes: Axes, curves: xr.Dataset, style: Style) -> None:
-    ratios = curves["cost_loss"].to_numpy()
-    axes.plot(ratios, curves["potential"].to_numpy(), color=style.colour, linewidth=0.5)
-    axes.plot(ratios, curves["value"].to_numpy().clip(-1), markevery=4, **style.line)
 
 
 def _histogram(

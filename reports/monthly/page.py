@@ -55,7 +55,8 @@ DEFINITIONS = Section(
         " PIT: the forecast's chance of a value below the observed one. ROC: relative operating"
         " characteristic. POD and POFD: probability of detection and of false detection. FAR and"
         " SR: false alarm and success ratio. PC: proportion correct. TS: threat score. GSS, HSS,"
-        " PSS and CSS: the skill scores of Gilbert, Heidke, Peirce and Clayton.",
+        " PSS and CSS: the skill scores of Gilbert, Heidke, Peirce and Clayton. SEDI: symmetric"
+        " extremal dependence index, a score for rare events.",
     ],
     folded=True,
 )

@@ -24,13 +24,15 @@ HEADINGS = {
     "coverage": "Inside the interval",
     "pit_coverage": "PIT from 0.1 to 0.9",
     "spread_ratio": "Spread / RMSE",
+    "tw_crps": "Weighted CRPS",
+    "tw_crps_gain": "Gain, %",
     "yules_q": "Yule's Q",
 }
 MAIN = ("crps", "crps_gain", "crps_skill", "bias", "mae", "rmse", "rmse_gain")
 MANY_LEADS, LEADS_SHOWN = 20, 8
-BRIER_PARTS = ("brier", "reliability", "resolution", "uncertainty", "within_bins")
+BRIER_PARTS = ("mcb", "dsc", "unc")
 FORMATS = {
-    **dict.fromkeys(BRIER_PARTS, ".4f"),
+    **dict.fromkeys(["brier", *BRIER_PARTS, "tw_crps"], ".4f"),
     **dict.fromkeys(["crps", "rps", "roc_area"], ".3f"),
     **dict.fromkeys(["crps_gain", "mae_gain", "rmse_gain", "brier_gain", "rps_gain"], ".1f"),
     **dict.fromkeys(["coverage", "pit_coverage"], ".1%"),

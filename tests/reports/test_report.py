@@ -20,7 +20,17 @@ from aftercast.reports.wording import number, station_names
 from aftercast.verification.compared import Compared
 from support import pages
 from support.browser import PHONE, chromium, visiting
-from support.pages import STATIONS, drawings, march, part_of, tables, with_errors, with_obs, words
+from support.pages import (
+    STATIONS,
+    chart_rows,
+    drawings,
+    march,
+    part_of,
+    tables,
+    with_errors,
+    with_obs,
+    words,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -204,7 +214,7 @@ def test_an_event_that_came_twice_is_scored_but_not_drawn(tmp_path):
     wet = issued.archive["init_time"].dt.day
     page = written(tmp_path, with_obs(issued, 1.0 * (wet <= 8) + 5.0 * (wet <= 2)))
     assert "≥ 2.5 mm and ≥ 5 mm occurred in fewer than 5 cases" in words(page)
-    assert page.count('alt="ROC for') == 1
+    assert set(map(words, chart_rows(page, "ROC")["Threshold"])) == {"≥ 0.1 mm"}
     rows = [row for row in tables(page)["Brier score and ROC"] if row["Event"] == "≥ 5 mm"]
     assert {row["Events"] for row in rows} == {"2"}
 

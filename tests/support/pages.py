@@ -2,12 +2,14 @@
 
 import base64
 import html
+import json
 import re
 from dataclasses import replace
 from datetime import date
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from aftercast.domain.events import Event
@@ -109,6 +111,19 @@ def tables(markup):
         )
         found.setdefault(words(title), [dict(zip(headings, row, strict=True)) for row in rows])
     return found
+
+
+def chart_rows(markup, title):
+    """The rows of the first chart with this title, as the browser gets them."""
+    found = re.search(rf"<h3>{re.escape(title)}</h3>\s*<script[^>]*>(.*?)</script>", markup)
+    return pd.DataFrame(
+        {
+            name: pd.Categorical.from_codes(each["codes"], each["labels"])
+            if "labels" in each
+            else np.array(each["numbers"], float)
+            for name, each in json.loads(found[1])["columns"].items()
+        }
+    )
 
 
 def drawings(markup):
