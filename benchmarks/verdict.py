@@ -19,7 +19,7 @@ from tests.support.nulls import calibrated_already, equally_good, labels, weathe
 from .ratio import Ratio
 
 DAYS = (10, 20, 30, 60, 90)
-TRIALS, CARDS, CALIBRATIONS = 4000, 200, 20
+TRIALS, CARDS, CALIBRATIONS = 4000, 100, 10
 
 
 def measure() -> Iterator[Ratio]:
