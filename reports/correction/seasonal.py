@@ -64,7 +64,7 @@ DEFINITIONS = Section(
         " ensemble with fewer members than training years loses some skill by that alone.",
         "The ranked probability score (RPS) is the error of the tercile chances. Its climatology is"
         " a third each, or the years' own shares where they tie on a tercile. Intervals come from"
-        " resampling whole starts, all stations together.",
+        " the scores of whole starts, all stations together.",
     ],
     folded=True,
 )
