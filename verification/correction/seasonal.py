@@ -118,7 +118,7 @@ def hindcast_table(cases: xr.Dataset, *by: str, scores: ScoreSet = hindcast_scor
 
 
 def crps_gain_interval(cases: xr.Dataset, method: str) -> tuple[float, float]:
-    """The 95 % limits of a method's gain, from the scores of whole starts; NaN with fewer than ten."""
+    """The 95 % limits of a method's gain, over whole starts; NaN with fewer than ten."""
     return _interval(cases["crps"].sel({"method": method}, drop=True), of_raw(cases["crps"]))
 
 
