@@ -122,8 +122,8 @@ def _score_table(joint: xr.Dataset, run: int, budget: int) -> Table:
         shown[f"p_{other}"] = rows[f"p_{other}"].map(_p_value).where(rows["kind"].isin(kinds), "")
     shuffles = " or ".join(map(str, rows["shuffles"].unique()))
     note = (
-        f"Lower is better. Independent margins are the mean of {shuffles} shuffles. A Wilcoxon p below"
-        " 0.05 says that the difference is unlikely to be chance, if runs are independent."
+        f"Lower is better. Independent margins are the mean of {shuffles} shuffles. A Wilcoxon p"
+        " below 0.05 says that the difference is unlikely to be chance, if runs are independent."
     )
     return Table.of("Energy and variogram scores", shown, COLUMNS, note)
 
@@ -155,8 +155,8 @@ def _chance_tables(scores: VariableScores, joint: xr.Dataset, run: int) -> list[
         " by the raw members' ranks."
     )
     reading = (
-        "The mean chance should match the frequency, and a lower Brier score is better. A gain needs"
-        f" {FEWEST_EVENTS} runs with the event and {FEWEST_EVENTS} without."
+        "The mean chance should match the frequency, and a lower Brier score is better. A gain"
+        f" needs {FEWEST_EVENTS} runs with the event and {FEWEST_EVENTS} without."
     )
     return [
         Table.of("Joint chances in that run", single, COLUMNS, meaning),

@@ -1,6 +1,6 @@
 """The report's part on medians, the raw mean and raw members: their errors and their warnings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -35,7 +35,7 @@ def point_forecasts(scores: VariableScores) -> Section:
         f"In {scores.unit}. A row with an event counts only the cases in which it was observed,"
         " which favours forecasts that overstate it."
     )
-    blocks: list[Block] = [scores.table("Errors", _named(scores, rows), ERRORS, note)]
+    blocks: list[Block] = [_table(scores, "Errors", rows, ERRORS, note)]
     if scores.issued.events:
         errors = {name: f"{name.upper()}, {scores.unit}" for name in ("rmse", "mae")}
         errors |= {f"{name}_gain": f"{name.upper()} gain, %" for name in errors}
@@ -53,8 +53,8 @@ def _warnings(scores: VariableScores) -> list[Block]:
     blocks: list[Block] = [
         _by_threshold(scores, "Warnings by threshold", rows, DRAWN, f"{warns} {BEST}"),
         *_by_lead(scores, rows),
-        scores.table("Hits and false alarms", _named(scores, rows), WARNINGS, f"{warns} {BEST}"),
-        scores.table("Skill of warnings", _named(scores, rows), WARNING_SKILL, BEST),
+        _table(scores, "Hits and false alarms", rows, WARNINGS, f"{warns} {BEST}"),
+        _table(scores, "Skill of warnings", rows, WARNING_SKILL, BEST),
     ]
     if scores.calibrated:
         gains = warning_gains(rows).loc[rows["method"].isin(scores.calibrated)]
@@ -65,6 +65,17 @@ def _warnings(scores: VariableScores) -> list[Block]:
             Table(table.title, table.frame, table.note, formats),
         ]
     return blocks
+
+
+def _table(
+    scores: VariableScores, title: str, rows: pd.DataFrame, shown: Sequence[str], note: str
+) -> Table:
+    """Members at many leads would be most of the page, so they keep only the leads charted."""
+    if LEADS_SHOWN < scores.cases.sizes["lead_hours"] <= MANY_LEADS and "members" in scores.cases:
+        leads, lead = some_leads(scores, LEADS_SHOWN), rows["lead_hours"]
+        rows = rows.loc[rows["method"].isin(list(scores.styles)) | lead.isna() | lead.isin(leads)]
+        note += f" The members and their median are listed at {len(leads)} of the leads."
+    return scores.table(title, _named(scores, rows), shown, note)
 
 
 def _by_threshold(
