@@ -104,7 +104,7 @@ def init(
             stored = create_from_archive(
                 folder, own, readings, places, source=str(pairs), predictors=file
             )
-        reports = days.observations.set_index("station")["value"]
+        reports = days.observations.set_index("station").loc[:, "value"]
         rounding = rounding_of(readings.variable, own.reporting_step, own.calm)
         remedy = "set reporting_step = {} in aftercast.toml before the backfill"
         advice = step_advice(reports, readings.variable, rounding, remedy)

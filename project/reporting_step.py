@@ -19,6 +19,7 @@ def step_notices(project: Project, variable: Variable, latest: datetime | None) 
     ids = list(project.stations.index[:: -(-len(project.stations) // MOST_STATIONS) or 1])
     with project.database.transaction() as connection:
         reports = load_observations(connection, variable, ids, latest - RECENT, latest)
-    values, rounding = reports.set_index("station")["value"], project.settings.rounding(variable)
+    values = reports.set_index("station").loc[:, "value"]
+    rounding = project.settings.rounding(variable)
     advice = step_advice(values, variable, rounding, "set reporting_step = {}")
     return [advice[0].lower() + advice[1:]] if advice else []

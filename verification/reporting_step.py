@@ -16,6 +16,7 @@ FINEST, COARSEST = 0.25, 1.0
 # Of a station's reports, this share must lie on the steps. Of tenths, at most 0.4 do by chance.
 ON_STEPS = 0.9
 FEWEST_AT_A_STATION, FEWEST_REPORTS, FEWEST_VALUES = 10, 20, 4
+MOST_REPORTS = 500_000
 # Gauges that give whole millimetres often give tenths below the first, where the thresholds are.
 MOST_SMALL_AMOUNTS = 0.02
 
@@ -34,7 +35,9 @@ def find_step(reports: pd.Series, variable: Variable) -> FoundStep | None:
     Zeros are left out, since calms and dry days lie on every step.
     """
     reports = reports.loc[reports.abs() > 0]
-    reports = reports.loc[reports.groupby(level=0).transform("size") >= FEWEST_AT_A_STATION]
+    reports = reports.loc[
+        reports.index.map(reports.index.value_counts()).to_numpy() >= FEWEST_AT_A_STATION
+    ]
     left, judged = reports, reports.index.nunique()
     for setting, step in _candidates(variable):
         on_steps = (left - Rounding(step).reported(left)).abs() <= NEAR
@@ -51,10 +54,11 @@ def find_step(reports: pd.Series, variable: Variable) -> FoundStep | None:
 
 
 def by_station(obs: xr.DataArray) -> pd.Series:
-    """An archive's observations, as `find_step` takes them."""
+    """An archive's observations as `find_step` takes them, thinned evenly if there are many."""
     values = obs.transpose("station", ...).to_numpy()
-    known = np.nonzero(~np.isnan(values))
-    return pd.Series(values[known], known[0])
+    known = np.flatnonzero(~np.isnan(values))
+    known = known[:: 1 + len(known) // MOST_REPORTS]
+    return pd.Series(values.flat[known], np.unravel_index(known, values.shape)[0])
 
 
 def step_advice(reports: pd.Series, variable: Variable, rounding: Rounding, remedy: str) -> str:
