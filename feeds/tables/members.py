@@ -68,8 +68,8 @@ _UNLIKE = 3
 _POWERS = {"real": 1, "non_negative": 2 / 3, "mass_at_zero": 1 / 2}
 
 
-def member_columns(table: Table, variable: Variable) -> dict[str, str]:
-    """Maps each column that holds a member to the member's name."""
+def member_columns(table: Table, variable: Variable, used: Sequence[str] = ()) -> dict[str, str]:
+    """Maps each column that holds a member to its name. The caller has `used` some others."""
     titles = {name: table.headers[name].title for name in table.columns}
     counted = _stems(table.columns)
     own = [name for name in table.columns if meaning_of(name) is None or name in counted]
@@ -91,7 +91,7 @@ def member_columns(table: Table, variable: Variable) -> dict[str, str]:
             f"not taken as members: {some(left, 20)}. To choose the members yourself, pass "
             f"{_flags_for(titles[name] for name in members)}."
         )
-    elif ignored := [titles[name] for name in own if name not in members]:
+    elif ignored := [titles[name] for name in own if name not in (*members, *used)]:
         note(f"Ignored columns: {some(ignored, 20)}.")
     # A header that capitalises `station` has capitalised the members too.
     keep_case = table.headers["station"].title.islower()

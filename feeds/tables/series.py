@@ -59,7 +59,7 @@ def hindcast_rows(table: Table, variable: Variable, stations: pd.DataFrame | Non
     )
     if "valid_month" in table:
         _check_valid_month(table, keys["start_month"].to_numpy(), keys["lead_month"].to_numpy())
-    columns = {} if "member" in table else member_columns(table, variable)
+    columns = {} if "member" in table else member_columns(table, variable, used=["system"])
     if not columns and "member" not in table:
         check_for_members(table)
     if holds_finer(table, list(columns) or [*{"value"}.intersection(table.columns)], variable):

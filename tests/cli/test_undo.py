@@ -43,9 +43,10 @@ def load(aftercast, tmp_path, monkeypatch):
 
 
 def contents(folder="."):
-    """Every public view but for the time of issue, and the members that forecasts count."""
+    """Every public view but for what the clock sets, and the members that forecasts count."""
     views = "SELECT viewname FROM pg_views WHERE schemaname = 'aftercast'"
-    row = "SELECT to_jsonb(t) - 'issued_at' FROM aftercast.{} AS t ORDER BY 1"
+    clock = "{{issued_at,run_age_hours,forecast_age_hours,observation_age_hours}}"
+    row = f"SELECT to_jsonb(t) - '{clock}'::text[] FROM aftercast.{{}} AS t ORDER BY 1"
     with open_project(Path(folder)) as project:
         rows = project.database.rows
         members = rows("SELECT variable, member FROM members ORDER BY 1, 2")

@@ -10,6 +10,7 @@ from aftercast.domain import InputError
 from aftercast.domain.settings.correction import ClimateOptions
 from aftercast.domain.variables import PRECIPITATION, TEMPERATURE
 from aftercast.feeds.days import read_observed
+from aftercast.feeds.notes import taking_notes
 from aftercast.feeds.series import ClimateReader
 
 RAIN = ClimateReader(PRECIPITATION)
@@ -126,3 +127,11 @@ def test_extra_daytime_reports_do_not_warm_a_day(file):
         {"station": "a", "time": times, "value": [0, 4, 12, 12, 12, 12, 4, 0, 4, 12]}
     )
     assert observed(file, rows, TEMPERATURE) == {"2020-01-01": 5}
+
+
+def test_the_column_of_systems_is_not_said_to_be_ignored(file):
+    with taking_notes() as notes:
+        rows = "x,a,2000,11,1,1,2,3\ny,a,2000,11,1,4,5,3\n"
+        hindcasts = RAIN.hindcasts(file(f"system,{CASES},m1,m2,obs\n{rows}"))
+    assert list(hindcasts.indexes["system"]) == ["x", "y"]
+    assert not [note for note in notes if "system" in note]

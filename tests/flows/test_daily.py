@@ -57,7 +57,8 @@ def test_a_run_takes_dropped_files_fills_gaps_and_writes_the_report_that_is_due(
     edit_settings(project, "# heal_days = 7", "heal_days = 5")
     missing = aftercast("run", "--project", project, "--date", "2024-02-04", status=1)
     assert "no wind_speed ensemble for 2024-02-04" in missing.err
-    assert not list(project.glob("reports/*"))
+    [front] = project.glob("reports/*")
+    assert "A run has failed" in front.read_text("utf-8")
 
     for day in ("2024-02-04", "2024-02-05", "2024-02-06"):
         drop(project, table, day)
