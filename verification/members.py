@@ -1,5 +1,7 @@
 """The raw members as forecasts, and their scores from sums over portions of the cases."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -60,6 +62,24 @@ def member_sums(cases: xr.Dataset) -> xr.Dataset:
     )
 
 
+def sums_broken_down(cases: xr.Dataset, zones: pd.Series) -> xr.Dataset:
+    """The `member_sums` of all cases, of each lead and of each zone, end to end along `member`."""
+    some = cases[["members", "obs", "point", "occurred"]]
+    parts: list[tuple[float, str, dict[str, Any]]] = [(np.nan, "", {})]
+    parts += [(lead, "", {"lead_hours": [lead]}) for lead in cases.indexes["lead_hours"]]
+    parts += [
+        (np.nan, str(zone), {"station": ids})
+        for zone, ids in zones.groupby(zones).groups.items()
+        if zone
+    ]
+    sums = xr.concat([member_sums(some.sel(labels)) for *_, labels in parts], "member")
+    count = cases.sizes["member"]
+    return sums.assign_coords(
+        lead_hours=("member", np.repeat([lead for lead, _, _ in parts], count)),
+        zone=("member", np.repeat([zone for _, zone, _ in parts], count)),
+    )
+
+
 def member_errors(sums: xr.Dataset) -> pd.DataFrame:
     """The `point_scores` of each member, against the raw mean on the member's own cases."""
     mean = sums.map(ratio, denominator=sums["cases"])
@@ -93,4 +113,6 @@ def member_warnings(sums: xr.Dataset) -> pd.DataFrame:
 
 def _rows(scores: xr.Dataset) -> pd.DataFrame:
     rows = scores.to_dataframe(["event", "member"]).reset_index()
-    return rows.assign(method="Member " + rows["member"], zone="").drop(columns="member")
+    return rows.assign(method="Member " + rows["member"], zone=rows.get("zone", "")).drop(
+        columns="member"
+    )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..postprocess.issued import IssuedSource
 from .compared import Compared
-from .members import member_errors, member_warnings, single_values
+from .members import member_errors, member_warnings, single_values, sums_broken_down
 from .scorecard import (
     ScoreSet,
     broken_down,
@@ -68,14 +68,22 @@ class ScoreTables:
     def _with_members(self, scores: ScoreSet) -> pd.DataFrame:
         """Members are broken down only if they are few enough to have been kept."""
         cases = self.cases
-        beside = cases[["obs", "occurred"]].assign(point=single_values(cases))
-        table = broken_down(scores, beside, self.zones)
-        if "members" in cases:
-            return table
-        of_members = member_errors if scores is point_scores else member_warnings
-        return pd.concat(
-            [table, of_members(self.compared.sums.drop_dims("rank"))], ignore_index=True
+        beside = cases[["obs", "occurred"]].assign(
+            point=single_values(cases.drop_dims("member", errors="ignore"))
         )
+        of_members = member_errors if scores is point_scores else member_warnings
+        parts = [broken_down(scores, beside, self.zones), of_members(self._member_sums)]
+        table = pd.concat(parts, ignore_index=True).astype({"lead_hours": "Int64"})
+        if "members" not in cases:
+            return table
+        groups = table.groupby(["lead_hours", "zone", "event"], sort=False, dropna=False).ngroup()
+        return table.iloc[groups.argsort(kind="stable")].reset_index(drop=True)
+
+    @cached_property
+    def _member_sums(self) -> xr.Dataset:
+        if "members" in self.cases:
+            return sums_broken_down(self.cases, self.zones)
+        return self.compared.sums.drop_dims("rank")
 
 
 def score_rows(variables: Iterable[ScoreTables]) -> pd.DataFrame:
