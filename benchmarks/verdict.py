@@ -60,7 +60,7 @@ def equal_scores() -> Iterator[Ratio]:
             own, raw = (xr.DataArray(each, coords) for each in scores)
             for block, found in shares.items():
                 limits = gain_interval(own, raw, block_days=block, preserve_dims="trial")
-                found.append(100 * float((limits["lower"] > 0).mean()))
+                found.append(100 * float(np.mean(limits["lower"].to_numpy() > 0)))
         detail = f"{_by_days(shares[None])}; resampled blocks of 3 days: {_by_days(shares[3])}"
         yield Ratio(f"False “helped”, %: {name}", max(shares[None]), detail, at_most=target)
 
@@ -90,8 +90,8 @@ def real_calibration() -> Iterator[Ratio]:
     random, variable, training = np.random.default_rng(2), VARIABLES["temperature"], 60
     for method in ("emos", "bma", "adaptive"):
         helped = []
-        for trial in range(CALIBRATIONS):
-            archive = calibrated_already(random, training + max(DAYS), 0.7 * (trial % 2))
+        for _ in range(CALIBRATIONS):
+            archive = calibrated_already(random, training + max(DAYS))
             forecast = calibrate(archive, variable, method)
             stations = stations_named(archive.indexes["station"])
             for days in (10, 30, 90):

@@ -1,5 +1,7 @@
 """The verdict in plain words: did calibration help, by how much, beyond chance, and where not."""
 
+import re
+
 import pandas as pd
 import xarray as xr
 
@@ -47,7 +49,9 @@ def verdict(scores: VariableScores) -> Finding:
         return finding
     sentence, evidence = shortfall
     tone = "neutral" if finding.tone == "good" else finding.tone
-    return Finding(f"{finding.headline} {sentence}", [*finding.details, evidence], tone)
+    # "That" would now point at the sentence on climatology.
+    first = re.sub("^That ", "The difference from the raw ensemble ", finding.details[0])
+    return Finding(f"{finding.headline} {sentence}", [first, *finding.details[1:], evidence], tone)
 
 
 def _against_raw(scores: VariableScores) -> Finding:

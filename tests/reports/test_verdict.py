@@ -33,7 +33,7 @@ def judged(issued):
 
 def skilful_until(last_lead, *, beyond=0, method="emos"):
     """The raw members are 9 degrees off. Past `last_lead` the method is the climate + `beyond`."""
-    archive = calibrated_already(np.random.default_rng(0), 61, 0, leads=4, members=20)
+    archive = calibrated_already(np.random.default_rng(0), 61, leads=4, members=20)
     members = archive["forecast"]
     climate = 10 + beyond + 17**0.5 * (members - members.mean("member"))
     own = archive.assign(forecast=members.where(members["lead_hours"] <= last_lead, climate))
@@ -59,7 +59,8 @@ def test_the_verdict_is_on_the_method_that_leads_though_another_scored_better():
     ],
 )
 def test_the_verdict_says_where_climatology_is_as_good(last_lead, beyond, tone, ending):
-    found, headline, _ = judged(skilful_until(last_lead, beyond=beyond))
+    found, headline, details = judged(skilful_until(last_lead, beyond=beyond))
+    assert details.startswith("That is" if tone == "good" else "The difference from the raw")
     assert "calibration helped" in headline
     assert (found, headline[-len(ending) :]) == (tone, ending)
 

@@ -64,9 +64,12 @@ def equally_good(random, days, persistence, *, methods=("raw", "emos"), better=0
     return xr.Dataset(values).transpose(..., *CASE)
 
 
-def calibrated_already(random, runs, persistence, *, stations=4, leads=2, members=50):
-    """An archive of temperatures whose members are the quantiles of the true distribution."""
-    signal, error = weather(random, (2, stations, runs, leads), persistence)
+def calibrated_already(random, runs, *, stations=4, leads=2, members=50):
+    """An archive of temperatures whose members are the quantiles of the true distribution.
+
+    Its errors do not persist, since calibration could learn from those that do.
+    """
+    signal, error = weather(random, (2, stations, runs, leads), 0)
     quantiles = norm.ppf((np.arange(members) + 0.5) / members)
     forecast = 10 + 4 * signal[..., None] + quantiles
     coords = labels(stations, runs, leads) | {"member": [f"m{each:02}" for each in range(members)]}
