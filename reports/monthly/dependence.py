@@ -66,8 +66,8 @@ def scenarios(scores: VariableScores, chosen: Pair | None = None) -> Section:
     labels = (margins[0], margins[1])
     star = "It has no verified observations." if np.isnan(obs).any() else "The star was observed."
     blocks = [
-        f"ECC gives the {method_name(scores.best)} quantiles the order of the raw members, so that"
-        " each scenario is consistent from place to place. It is tried here on"
+        f"ECC gives the {method_name(scores.leading)} quantiles the order of the raw members, so"
+        " that each scenario is consistent from place to place. It is tried here on"
         f" {listed(margins)}."
         + " The figures and chances are of the first two."
         * (len(margins) > 2),
@@ -104,9 +104,9 @@ def _joint(
     if not scores.calibrated:
         return None, None
     if chosen is None:
-        return neighbours(scores.issued, scores.cases, scores.best, scores.stations), None
+        return neighbours(scores.issued, scores.cases, scores.leading, scores.stations), None
     margins, runs = chosen.found_in(scores.issued, scores.stations)
-    return scenarios_at(scores.issued, scores.cases, scores.best, margins, runs), runs
+    return scenarios_at(scores.issued, scores.cases, scores.leading, margins, runs), runs
 
 
 def _score_table(joint: xr.Dataset, run: int, budget: int) -> Table:

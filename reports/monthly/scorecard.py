@@ -59,7 +59,7 @@ class VariableCard:
         ]
         title = f"{scores.issued.variable.label}, {scores.unit}"
         columns = lead_columns(list(scores.cases.indexes["lead_hours"]))
-        issued = scores.best if scores.calibrated else RAW
+        issued = scores.leading if scores.calibrated else RAW
         return cls(title, scores.calibrated, issued, columns, labels, rows)
 
 

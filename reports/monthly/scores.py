@@ -86,7 +86,7 @@ class VariableScores(ScoreTables):
         return self.main.loc[self.main["zone"] != ""]
 
     @property
-    def best(self) -> str:
+    def leading(self) -> str:
         """The calibrated method that leads the bulletin, whatever it scored."""
         return leading_first(self.calibrated)[0]
 

@@ -52,7 +52,7 @@ def zone_map(scores: VariableScores) -> list[Block]:
 def by_station(scores: VariableScores) -> Section:
     rows = scores.by_station
     if scores.calibrated:
-        gains = rows.loc[rows["method"] == scores.best].set_index("station")["crps_gain"]
+        gains = rows.loc[rows["method"] == scores.leading].set_index("station")["crps_gain"]
         rows = rows.sort_values("station", key=lambda ids: ids.map(gains), kind="stable")
     note = (
         "The stations that gained least come first. Even where calibration does no harm, up to"

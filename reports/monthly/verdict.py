@@ -57,7 +57,7 @@ def verdict(scores: VariableScores) -> Finding:
 def _against_raw(scores: VariableScores) -> Finding:
     label = scores.issued.variable.label
     rows = scores.overall.set_index("method").to_dict("index")
-    best, name, sample = rows[scores.best], method_name(scores.best), _sample(scores)
+    best, name, sample = rows[scores.leading], method_name(scores.leading), _sample(scores)
     if pd.isna(best["crps_gain"]):
         crps = f"{number(best['crps'], '.3f')} {scores.unit}"
         reason = f"The raw ensemble had no error in {sample}; {name} had a CRPS of {crps}."
@@ -65,7 +65,7 @@ def _against_raw(scores: VariableScores) -> Finding:
     changes = [
         f"{_change(rows[method]['crps_gain'])} with {method_name(method)}"
         for method in scores.calibrated
-        if method != scores.best
+        if method != scores.leading
     ]
     others = [f"The error was {listed(changes)}."] if changes else []
     if abs(best["crps_gain"]) < NO_CHANGE:
@@ -94,7 +94,7 @@ def _against_raw(scores: VariableScores) -> Finding:
 def _against_climatology(scores: VariableScores) -> tuple[str, str] | None:
     """A sentence and its evidence, unless the forecast beats climatology up to its last lead."""
     climate = scores.cases["climate_crps"]
-    own = scores.cases["crps"].sel({"method": scores.best}, drop=True).where(climate.notnull())
+    own = scores.cases["crps"].sel({"method": scores.leading}, drop=True).where(climate.notnull())
     totals = xr.Dataset({"own": own, "climate": climate}).sum("station", min_count=1)
     totals = totals.sortby("lead_hours", ascending=False)
     observed = totals["own"].notnull().cumsum("lead_hours") > 0
@@ -148,19 +148,19 @@ def _change(gain: float) -> str:
 def _coverage(scores: VariableScores) -> str:
     """How often the 80 % intervals held, judged by the PIT, which is fair to dry days."""
     rows = overall(scores.broken_down(spread_scores)).set_index("method")
-    held = f"{100 * rows['pit_coverage'].at[scores.best]:.0f}\N{NO-BREAK SPACE}%"
-    return f"The {method_name(scores.best)} 80 % intervals held {held} of the observations."
+    held = f"{100 * rows['pit_coverage'].at[scores.leading]:.0f}\N{NO-BREAK SPACE}%"
+    return f"The {method_name(scores.leading)} 80 % intervals held {held} of the observations."
 
 
 def _where_it_hurt(scores: VariableScores) -> list[str]:
     table = scores.by_station.set_index(["method", "station"])
-    rows = table.xs(scores.best).assign(raw=table.xs(RAW)["crps"]).query("cases > 0")
+    rows = table.xs(scores.leading).assign(raw=table.xs(RAW)["crps"]).query("cases > 0")
     if len(rows) < 2:
         return []
     # By the error added in all, so that a station with one unlucky case does not head the list.
     rows = rows.assign(added=(rows["crps"] - rows["raw"]) * rows["cases"])
     hurt = rows.loc[rows["crps"] > rows["raw"] * (1 + NO_CHANGE / 100) + 1e-6]
-    hurt, name = hurt.sort_values("added", ascending=False), method_name(scores.best)
+    hurt, name = hurt.sort_values("added", ascending=False), method_name(scores.leading)
     if hurt.empty:
         return [f"{name} hurt at none of the {len(rows):,} stations."]
     names = scores.names.loc[hurt.index].map(isolated)
@@ -179,7 +179,7 @@ def _where_it_hurt(scores: VariableScores) -> list[str]:
 
 
 def _caveats(scores: VariableScores) -> list[str]:
-    statuses = scores.compared.census["status"].sel({"method": scores.best}, drop=True)
+    statuses = scores.compared.census["status"].sel({"method": scores.leading}, drop=True)
     kinds, compared = caveats.caveats(statuses), scores.cases["obs"].notnull()
     shares = {kind: 100 * float((kinds == kind).where(compared).mean()) for kind in CAVEATS}
     parts = [
@@ -187,4 +187,4 @@ def _caveats(scores: VariableScores) -> list[str]:
         for kind, share in shares.items()
         if share >= WORTH_A_MENTION
     ]
-    return [f"Of the {method_name(scores.best)} forecasts, {listed(parts)}."] if parts else []
+    return [f"Of the {method_name(scores.leading)} forecasts, {listed(parts)}."] if parts else []
