@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..domain.errors import InputError, choice_from
 from ..domain.settings import Settings, VariableSettings
-from ..domain.settings.project import USUAL_RUN_HOUR, Schedule
+from ..domain.settings.project import USUAL_RUN_HOUR
+from ..domain.settings.service import Schedule
 from ..domain.settings.sources import DynamicalSource, EcmwfSource, GefsSource
 from ..domain.times import DAY, Days, now
 from ..domain.variables import Variable

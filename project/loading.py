@@ -80,13 +80,6 @@ def stored_days(
     return days
 
 
-def load_reports(project: Project, variable: Variable, days: Days) -> pd.DataFrame:
-    """Loads the good reports of those days."""
-    ids = list(project.stations.index)
-    with project.database.transaction() as connection:
-        return load_observations(connection, variable, ids, days.start, days.end)
-
-
 def verifying_minutes(runs: pd.Index, leads: pd.Index, match_minutes: int) -> list[int]:
     """Gives the minutes of the day in which a report can verify a case. Most reports cannot."""
     starts = {60 * run.hour + run.minute for run in runs}

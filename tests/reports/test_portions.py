@@ -16,11 +16,12 @@ from aftercast.postprocess.issued import Issued
 from aftercast.project.create import new_settings, write_project
 from aftercast.project.ingest import ingest
 from aftercast.project.issued import find_issued
-from aftercast.project.loading import load_archive, load_reports
+from aftercast.project.loading import load_archive
 from aftercast.project.opening import open_project
 from aftercast.reports.bulletin.latest_run import LatestRun
 from aftercast.reports.export.writing import export_forecasts, export_scenarios
 from aftercast.store.forecasts import Configuration, save_forecasts
+from aftercast.store.observations import load_observations
 from aftercast.verification.cases import main_values
 from aftercast.verification.compared import Compared
 from support.margins import STATIONS, scenarios_of
@@ -39,7 +40,9 @@ def stored(tmp_path_factory, new_database):
         patch.setenv("AFTERCAST_DATABASE_URL", new_database())
         with open_project(folder) as project:
             issued = [_issue(project, each) for each in project.settings.daily_variables]
-            reports = {each.name: load_reports(project, each, DAYS) for each in own}
+            with project.database.transaction() as connection:
+                asked = list(places.index), DAYS.start, DAYS.end
+                reports = {each.name: load_observations(connection, each, *asked) for each in own}
             yield project, issued, reports
 
 

@@ -1,4 +1,4 @@
-"""Quantiles beside each forecast, and views for dashboards."""
+"""The mean and some quantiles beside each forecast, and views for dashboards."""
 
 from alembic import op
 
@@ -7,7 +7,8 @@ down_revision = "0012"
 
 TABLES = """
 ALTER TABLE forecasts
-    ADD COLUMN q10 float8, ADD COLUMN q25 float8, ADD COLUMN q75 float8, ADD COLUMN q90 float8;
+    ADD COLUMN q10 float8, ADD COLUMN q25 float8, ADD COLUMN q75 float8, ADD COLUMN q90 float8,
+    ADD COLUMN mean float8;
 
 -- What the views need of the settings. `methods` has the leading one first.
 CREATE TABLE variables (
@@ -53,10 +54,23 @@ SELECT {VALID_TIME} AS time, station, {NAME} AS name, variable, unit,
              AND o.time BETWEEN {VALID_TIME} - match_minutes * interval '1 minute' AND {VALID_TIME}
              AND (trains OR flag = '') AND flag <> 'future'
            ORDER BY trains DESC, o.time DESC LIMIT 1
-       ) AS obs
+       ) AS obs,
+       mean
 FROM {{}} AS f JOIN variables AS own USING (variable)
 """
 VIEWS = f"""
+CREATE OR REPLACE VIEW aftercast.forecasts AS
+SELECT station, variable, init_time, lead_hours, {VALID_TIME} AS valid_time,
+       method, median, status, family, parameters, coefficients,
+       training_start, training_end, training_size, fingerprint, version, issued_at,
+       nullif(model, '') AS model, mean
+FROM forecasts AS f;
+
+CREATE OR REPLACE VIEW aftercast.observations AS
+SELECT station, variable, time, hours, value, nullif(flag, '') AS flag,
+       nullif(reason, '') AS reason, nullif(samples, 0) AS samples, trains
+FROM observations;
+
 CREATE VIEW aftercast.variables AS SELECT variable, label, unit, hours FROM variables;
 
 CREATE VIEW aftercast.forecast_series AS {SERIES.format("forecasts")};

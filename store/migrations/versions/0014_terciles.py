@@ -2,8 +2,8 @@
 
 from alembic import op
 
-revision = "0016"
-down_revision = "0015"
+revision = "0014"
+down_revision = "0013"
 
 STATEMENTS = """
 ALTER TABLE seasonal_forecasts ADD calibrated boolean NOT NULL DEFAULT false;
