@@ -84,7 +84,7 @@ class Pair:
         if not verified:
             raise InputError(
                 f"--pair: no run has forecasts and observations at both {both}."
-                f" Choose other stations{' or leads' * any(self.leads)}."
+                f" Choose other stations{' or leads' * any(self.leads)}, or a longer period."
             )
         if self.starts is None:
             return verified[0], _runs_with(present & observed, verified[0])

@@ -1,11 +1,13 @@
 """The verdict in plain words: did calibration help, by how much, beyond chance, and where not."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
 
 from ...verification.cases import RAW
+from ...verification.climatology import FEWEST_OTHERS
 from ...verification.compared import Compared
 from ...verification.paired import FEWEST_DAYS
 from ...verification.scorecard import spread_scores
@@ -46,7 +48,7 @@ def verdict(scores: VariableScores) -> Finding:
         return Finding(f"{label}: no calibrated forecast was issued; the raw one is scored alone.")
     finding = _against_raw(scores)
     if (shortfall := _against_climatology(scores)) is None:
-        return finding
+        return replace(finding, details=[*finding.details, *_without_climatology(scores)])
     sentence, evidence = shortfall
     tone = "neutral" if finding.tone == "good" else finding.tone
     # "That" would now point at the sentence on climatology.
@@ -118,6 +120,19 @@ def _against_climatology(scores: VariableScores) -> tuple[str, str] | None:
         f"{subject} was {standing} than climatology.",
         f"{subject} had a skill of {skill} against climatology (95 % interval {lower} to {upper}).",
     )
+
+
+def _without_climatology(scores: VariableScores) -> list[str]:
+    """Silence would say that the forecast beat climatology."""
+    climate = scores.cases["climate_crps"]
+    if climate.sum() > 0:
+        return []
+    reason = (
+        "the observations never varied, so that had no error"
+        if climate.count()
+        else f"that takes {FEWEST_OTHERS + 1} observed runs of one month and hour at a station"
+    )
+    return [f"The forecast was not tested against climatology: {reason}."]
 
 
 def nothing_to_verify(compared: Compared) -> Finding:

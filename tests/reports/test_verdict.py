@@ -65,6 +65,15 @@ def test_the_verdict_says_where_climatology_is_as_good(last_lead, beyond, tone, 
     assert (found, headline[-len(ending) :]) == (tone, ending)
 
 
+@pytest.mark.parametrize(("every", "reason"), [(1, "never varied"), (7, "takes 10 observed runs")])
+def test_the_verdict_says_when_climatology_could_not_be_tested(every, reason):
+    issued = skilful_until(96)
+    obs = issued.archive["obs"]
+    kept = obs["init_time"].isin(obs["init_time"][::every])
+    issued = replace(issued, archive=issued.archive.assign(obs=(0 * obs + 10).where(kept)))
+    assert reason in judged(issued)[2].partition("not tested against climatology")[2]
+
+
 def test_the_terminal_prints_the_gain_in_rmse_that_the_verdict_gives(capsys):
     issued = skilful_until(96)
     members = issued.archive["forecast"] - 9
