@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from .evaluate import print_skill
 from .runs import running
+from .skill import print_skill
 
 
 def demo(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from aftercast.cli.evaluate import print_skill
+from aftercast.cli.skill import print_skill
 from aftercast.domain.times import Days
 from aftercast.domain.variables import VARIABLES
 from aftercast.feeds.simulation import PREDICTOR_NAMES, demo_stations, simulate, simulate_predictors

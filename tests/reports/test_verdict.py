@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aftercast.cli.evaluate import print_skill
+from aftercast.cli.skill import print_skill
 from aftercast.domain.variables import VARIABLES
 from aftercast.postprocess import raw_ensemble
 from aftercast.postprocess.issued import Issued
