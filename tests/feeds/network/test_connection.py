@@ -1,7 +1,9 @@
 import base64
 import logging
 import os
+import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from pydantic import ValidationError
@@ -39,8 +41,13 @@ def get(server, tmp_path):
 def waits(monkeypatch):
     """The clock moves only by what is slept."""
     asked = []
-    monkeypatch.setattr(connection.time, "sleep", lambda seconds: seconds and asked.append(seconds))
-    monkeypatch.setattr(connection.time, "time", lambda: 1000.0 + sum(asked))
+    clock = SimpleNamespace(
+        sleep=lambda seconds: seconds and asked.append(seconds),
+        time=lambda: 1000.0 + sum(asked),
+        monotonic=time.monotonic,
+    )
+    for module in (connection, mirror):  # Other threads keep the real clock.
+        monkeypatch.setattr(module, "time", clock)
     return asked
 
 
