@@ -71,10 +71,6 @@ def tell_of_crash(folder: Path, project: str, accounts: Sequence[str]) -> None:
                 alerts["failed"] = failed | alerts.get("failed", {})
 
 
-def announces_runs() -> bool:
-    return bool(os.environ.get(ANNOUNCE))
-
-
 def announce_run(
     folder: Path, project: str, run: datetime, warnings: Sequence[Mapping[str, Any]], text: str
 ) -> None:
@@ -82,26 +78,17 @@ def announce_run(
 
     What the webhook did not take is posted by the next call for that run.
     """
-    if not announces_runs():
+    if not os.environ.get(ANNOUNCE):
         return
     start = f"{run.astimezone(UTC) if run.tzinfo else run:%Y-%m-%dT%H:%M:%SZ}"
-    plain = json.loads(json.dumps(list(map(dict, warnings)), default=_plain), parse_constant=_null)
-    each = sorted(json.dumps(warning, sort_keys=True) for warning in plain)
+    each = sorted(json.dumps(warning, sort_keys=True) for warning in warnings)
     digest = hashlib.sha256("".join(each).encode()).hexdigest()[:16]
-    message = {"project": project, "event": "issued", "run": start, "warnings": plain}
+    message = {"project": project, "event": "issued", "run": start, "warnings": warnings}
     with editing_record(folder, "announced") as told:
         if told.get(start) != digest and _send(ANNOUNCE, message | {"update": start in told}, text):
             told[start] = digest
             for earliest in list(told)[:-RUNS_REMEMBERED]:
                 del told[earliest]
-
-
-def _plain(value: Any) -> object:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _null(_: str) -> None:
-    """JSON has no NaN."""
 
 
 def _post(

@@ -2,7 +2,6 @@ import json
 import logging
 from datetime import UTC, datetime, timedelta, timezone
 
-import numpy as np
 import pytest
 
 from aftercast.project.alerts import ANNOUNCE, WEBHOOK, announce_run, tell_of_crash
@@ -70,12 +69,6 @@ def test_a_mistyped_address_fails_no_run_and_is_not_shown(tmp_path, monkeypatch,
     monkeypatch.setenv(ANNOUNCE, address)
     announce_run(tmp_path, "iran", RUN, [], "Quiet")
     assert "was not told" in caplog.text and "hunter2" not in caplog.text
-
-
-def test_numpy_values_are_sent_as_plain_ones(hook, tmp_path):
-    warning = {"chance": np.float32(0.5), "stations": np.array(["A"]), "other": np.nan}
-    announce_run(tmp_path, "iran", RUN, [warning], "")
-    assert hook.messages[0]["warnings"] == [{"chance": 0.5, "stations": ["A"], "other": None}]
 
 
 def test_names_stay_text_in_chat_and_exact_in_the_fields(hook, tmp_path):

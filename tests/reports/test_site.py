@@ -1,5 +1,6 @@
 """The whole site, from a real store to a real browser. The data are SIMULATED."""
 
+import json
 import re
 from dataclasses import replace
 from datetime import UTC, date, datetime
@@ -22,6 +23,7 @@ from aftercast.project.ingest import ingest
 from aftercast.project.opening import open_project
 from aftercast.project.site import publish_day, write_front_pages
 from support.browser import DESKTOP, PHONE, chromium, visiting
+from support.loopback import Loopback
 from support.pages import MARKUP, PERSIAN, STATIONS, words
 
 DAYS = Days(date(2024, 3, 1), date(2024, 3, 20))
@@ -141,6 +143,23 @@ def test_every_link_leads_to_a_file_and_an_earlier_day_leaves_the_latest(project
     assert "Run of 20 March 2024, 15:30." in read["bulletin.html"]
     assert "bulletin-2024-03-19.html" in read["index.html"]
     assert "۱ فروردین ۱۴۰۳" in read["fa/bulletin.html"]
+
+
+def test_a_run_announces_its_warnings(project, monkeypatch):
+    from aftercast.tasks import publish
+
+    class Hook(Loopback):
+        def answer(self, call):
+            return b"ok"
+
+    monkeypatch.setattr(publish, "announce_page", lambda *_: None)
+    with Hook() as hook:
+        monkeypatch.setenv("AFTERCAST_ANNOUNCE_URL", hook.url)
+        publish.publish_bulletin.fn(project, DAYS.last)
+    [message] = [json.loads(call.body) for call in hook.calls]
+    worst = message["warnings"][0]
+    assert (message["run"], worst["name"], worst["chance"]) == ("2024-03-20T12:00:00Z", WORST, 1)
+    assert sorted(worst["stations"]) == list(STATIONS.index)
 
 
 def test_the_front_page_tells_of_a_failed_run_until_one_succeeds(project):
