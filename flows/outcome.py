@@ -58,6 +58,7 @@ class Outcome:
 def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
     """Opens the project for a flow, and records how it ends, for `status`, the site and alerts."""
     name, outcome, project = folder.name, Outcome(), None
+    failed = True
     try:
         with recorded_run(folder, str(flow_run.flow_name), str(flow_run.name)):
             with open_project(folder) as project:
@@ -67,9 +68,11 @@ def run_on(folder: Path) -> Generator[tuple[Project, Outcome]]:
             create_markdown_artifact(summary, key="summary", description="What the run did")
             if outcome.problems:
                 raise outcome.failure()
+        failed = False
     finally:
         tell_of_changes(folder, name, "failed", failed_runs(folder))
-        refresh_front_pages(project or folder)
+        # A full disk, say, is told once: by the run's own error.
+        refresh_front_pages(project or folder, quietly=failed)
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

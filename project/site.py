@@ -106,7 +106,7 @@ def publish_day(
     return (bulletin, pages[0]) if pages else None
 
 
-def refresh_front_pages(project: Project | Path) -> None:
+def refresh_front_pages(project: Project | Path, *, quietly: bool = False) -> None:
     """As `write_front_pages`, but a failure only warns, so that it hides no other.
 
     A project that could not be opened is given by its folder.
@@ -117,7 +117,8 @@ def refresh_front_pages(project: Project | Path) -> None:
         elif (project / PAGES / FRONT_PAGE).exists():
             write_front_pages(ClosedProject(project, read_settings(project)))
     except Exception as error:
-        logger.warning("The front page may be out of date. %s", error)
+        level = logging.DEBUG if quietly else logging.WARNING
+        logger.log(level, "The front page may be out of date. %s", error)
 
 
 def write_front_pages(project: Project | ClosedProject) -> None:

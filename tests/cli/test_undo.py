@@ -181,6 +181,7 @@ def test_after_a_daily_run_on_wrong_data_the_remedies_give_an_undisturbed_store(
     assert "Dropped 5 forecasts" in follow(aftercast, said)[0].err
     repaired = contents()
     assert {row["month"] for (row,) in repaired.pop("scores")} == {"2024-01-01"}
+    assert {row["time"][:10] for (row,) in repaired.pop("monthly_skill")} == {"2024-01-01"}
     assert repaired == {view: undisturbed[view] for view in repaired}
 
     said = aftercast("undo").out
