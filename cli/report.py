@@ -80,6 +80,7 @@ def _report_period(
     pair: "Pair | None",
 ) -> None:
     """This writes nothing to the store, and needs no flow. A pair's page stays out of the site."""
+    from ..project.issued import find_issued
     from ..project.loading import stored_days
     from ..project.opening import open_project
     from ..project.reporting import report_on
@@ -89,12 +90,12 @@ def _report_period(
     check_outputs([output, scores], inputs=[])
     with working("Verifying"), open_project(project) as opened:
         days = stored_days(opened, "forecasts", first, last)
-        title = f"{opened.settings.name}: {days}"
+        issued, title = find_issued(opened, days), f"{opened.settings.name}: {days}"
         if pair and output:
-            _, rows = report_on(opened, days, output, title, pair)
+            _, rows = report_on(opened, days, issued, output, title, pair)
         else:
             page = opened.pages / f"report-{days.first}-to-{days.last}.html"
-            _, rows = report_on(opened, days, page, title)
+            _, rows = report_on(opened, days, issued, page, title)
             refresh_front_pages(opened)
             _copy(page, output)
             print(f"Wrote {page}")

@@ -79,9 +79,8 @@ def publish_day(
     record: dict[str, Any] = {"checked": str(now()), "problems": list(map(asdict, problems))}
     pages, faults = [], list[AftercastError]()
     if bulletin.runs:
-        credits = united(find_credits(project, [each.variable for each in bulletin.runs]).values())
         record |= {"day": str(day), "run": str(bulletin.run), "latest": {}}
-        record["credits"] = list(map(asdict, credits))
+        record["credits"] = list(map(asdict, bulletin.credits))
         for edition in _editions(project, record, faults):
             named = bulletin.named_in(edition.language.code)
             with _noting(faults):
@@ -222,8 +221,10 @@ def _bulletin(project: Project, day: date, problems: list[Problem]) -> Bulletin:
                     connection, variable, ids, until - DOUBTS_SHOWN, until, kind="doubted"
                 )
     hazards = {variable: settings.hazards(variable) for variable in settings.daily_variables}
-    group_by = next((own.group_by for own in settings.variables.values()), "zone")
-    return Bulletin(runs, hazards, project.stations, reports, set_aside, problems, group_by)
+    credits = united(find_credits(project, [each.variable for each in runs]).values())
+    return Bulletin(
+        runs, hazards, project.stations, reports, set_aside, problems, settings.group_by, credits
+    )
 
 
 def _with_recent_runs(issued: StoredIssued, runs: list[datetime]) -> StoredIssued:

@@ -4,10 +4,8 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from ..domain.credits import united
 from ..domain.times import Days
 from ..project.alerts import announce_run
-from ..project.credits import find_credits
 from ..project.issued import find_issued
 from ..project.months import count_forecasts, report_page
 from ..project.opening import Project
@@ -27,9 +25,10 @@ def publish_bulletin(project: Project, day: date) -> Path | None:
     if not published:
         return None
     (bulletin, page), settings = published, project.settings
-    credits = united(find_credits(project, [each.variable for each in bulletin.runs]).values())
     subtitle = _subtitle(bulletin)
-    brief = Page(settings.name, subtitle, findings(bulletin), [], settings.simulated, credits)
+    brief = Page(
+        settings.name, subtitle, findings(bulletin), [], settings.simulated, bulletin.credits
+    )
     announce_page(project, "bulletin", page, summary_of(brief, key_figure(bulletin)))
     return page
 
@@ -49,10 +48,11 @@ def _subtitle(bulletin: Bulletin) -> str:
 def verify(project: Project, month: Days) -> Path:
     """Scores the month's runs as they were issued, against all observations known by now."""
     forecasts, page = count_forecasts(project, month), report_page(project, month)
+    issued = find_issued(project, month)
     summary, scores = report_on(
-        project, month, page, f"{project.settings.name}: {month.first:%B %Y}"
+        project, month, issued, page, f"{project.settings.name}: {month.first:%B %Y}"
     )
-    if find_issued(project, month):
+    if issued:
         save_scores(project.database, month.first, scores, forecasts)
     announce_page(project, "report", page, summary)
     return page

@@ -189,6 +189,11 @@ class Settings(Section):
     def daily_variables(self) -> list[Variable]:
         return [VARIABLES[name] for name in self.variables]
 
+    @property
+    def group_by(self) -> str:
+        """The label by which the pages group stations: that of the first variable."""
+        return next((own.group_by for own in self.variables.values()), "zone")
+
     def of(self, variable: Variable) -> VariableSettings:
         return self.variables[variable.name]
 

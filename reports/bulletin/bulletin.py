@@ -9,6 +9,7 @@ from typing import Self
 
 import pandas as pd
 
+from ...domain.credits import Credit
 from ...domain.hazards import Hazard
 from ...domain.problems import Problem
 from ...domain.variables import Variable
@@ -33,6 +34,7 @@ class Bulletin:
     set_aside: Mapping[Variable, pd.DataFrame] = field(default_factory=dict)
     problems: Sequence[Problem] = ()
     group_by: str = "zone"
+    credits: Sequence[Credit] = ()
 
     @property
     def run(self) -> datetime:

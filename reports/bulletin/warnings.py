@@ -58,8 +58,8 @@ class Risk:
     @cached_property
     def warned(self) -> list[Warned]:
         """The likeliest first."""
-        chances, earlier = self.chances.to_numpy(), self._earlier.reindex_like(self.chances)
-        was_warned = self._passes(earlier).any(axis=1).to_numpy()
+        chances, earlier = self.chances.to_numpy(), self._earlier.to_numpy()
+        was_warned = self._passes(self._earlier).any(axis=1).to_numpy()
         passes, warned = self._passes(self.chances).to_numpy(), []
         for row in np.flatnonzero(passes.any(axis=1)):
             at = int(np.nanargmax(chances[row]))
@@ -69,7 +69,7 @@ class Risk:
                     float(chances[row, at]),
                     self.latest.valid_times[at],
                     self.latest.caveats[row, at],
-                    float(earlier.to_numpy()[row, at]),
+                    float(earlier[row, at]),
                     self.latest.previous is not None and not was_warned[row],
                     self.latest.valid_times[int(passes[row].argmax())],
                 )
@@ -101,7 +101,7 @@ class Risk:
     @cached_property
     def ended(self) -> list[str]:
         """The stations that the previous run warned, and that this one clears for those times."""
-        before = self._passes(self._earlier.reindex_like(self.chances))
+        before = self._passes(self._earlier)
         unknown = (before & self.chances.isna()).any(axis=1)
         cleared = before.any(axis=1) & ~unknown & ~self._passes(self.chances).any(axis=1)
         return cleared.loc[cleared].index.tolist()
@@ -131,8 +131,10 @@ class Risk:
 
     @cached_property
     def _earlier(self) -> pd.DataFrame:
-        previous = self.latest.previous
-        return Risk(self.hazard, previous).chances if previous else self.chances * np.nan
+        """The previous run's chances at this run's stations and times."""
+        if not (previous := self.latest.previous):
+            return self.chances * np.nan
+        return Risk(self.hazard, previous).chances.reindex_like(self.chances)
 
     def _passes(self, chances: pd.DataFrame) -> pd.DataFrame:
         """Judged as they are shown, in whole per cents."""
